@@ -1,0 +1,1 @@
+"""The functions that a group may use on the training rows: one block a group."""

@@ -1,0 +1,1 @@
+"""What a fitted expansion says about its inputs: indices, intervals and the summary."""

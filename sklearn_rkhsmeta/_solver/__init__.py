@@ -1,0 +1,1 @@
+"""The convex solver. It sees blocks of features and a loss, and knows no kernel."""

@@ -1,0 +1,1 @@
+"""What is chosen from the data: kernels, group weights and penalties."""

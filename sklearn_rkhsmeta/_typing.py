@@ -1,0 +1,10 @@
+"""Type aliases shared by every layer."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+#: The sorted column positions of a main effect or an interaction.
+Group: TypeAlias = tuple[int, ...]
