@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 from scipy.stats import uniform
 
-from sklearn_rkhsmeta._screening import plan_pick_freeze, randomized_pick_freeze
+from sklearn_rkhsmeta import plan_pick_freeze, randomized_pick_freeze
 
 
 def first_example(X):

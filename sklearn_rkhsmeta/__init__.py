@@ -1,3 +1,41 @@
 """Sparse functional-ANOVA kernel models and their Sobol indices."""
 
+from . import datasets, kernels
+from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
+from ._estimators.path import RKHSPath, rkhs_path
+from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
+from ._estimators.selector import SobolSelector
+from ._estimators.transformer import ANOVAKernelTransformer
+from ._screening import (
+    PickFreezeDesign,
+    PickFreezePlan,
+    PickFreezeResult,
+    plan_pick_freeze,
+    randomized_pick_freeze,
+)
+from ._sensitivity.summary import Summary
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ANOVAKernelTransformer",
+    "COSSOClassifier",
+    "COSSOClassifierCV",
+    "COSSORegressor",
+    "COSSORegressorCV",
+    "PickFreezeDesign",
+    "PickFreezePlan",
+    "PickFreezeResult",
+    "RKHSGroupLasso",
+    "RKHSMetaModelCV",
+    "RKHSPath",
+    "RKHSRidgeGroupSparse",
+    "SobolSelector",
+    "Summary",
+    "datasets",
+    "kernels",
+    "plan_pick_freeze",
+    "randomized_pick_freeze",
+    "rkhs_path",
+    "sobol_intervals",
+][:-1]

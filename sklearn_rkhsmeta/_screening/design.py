@@ -75,7 +75,7 @@ class PickFreezeDesign:
     --------
     >>> import numpy as np
     >>> from scipy.stats import norm
-    >>> from sklearn_rkhsmeta._screening import PickFreezeDesign
+    >>> from sklearn_rkhsmeta import PickFreezeDesign
     >>> design = PickFreezeDesign(
     ...     norm(), n_features=200, n_subsets=30, n_samples=100, random_state=0
     ... )

@@ -119,7 +119,7 @@ def randomized_pick_freeze(
     --------
     >>> import numpy as np
     >>> from scipy.stats import uniform
-    >>> from sklearn_rkhsmeta._screening import randomized_pick_freeze
+    >>> from sklearn_rkhsmeta import randomized_pick_freeze
     >>> def model(X):
     ...     return np.sin(6 * X[:, 7]) + 2 * X[:, 42] ** 2 + X[:, 250]
     >>> result = randomized_pick_freeze(

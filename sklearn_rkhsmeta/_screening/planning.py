@@ -29,7 +29,7 @@ class PickFreezePlan:
 
     Examples
     --------
-    >>> from sklearn_rkhsmeta._screening import plan_pick_freeze
+    >>> from sklearn_rkhsmeta import plan_pick_freeze
     >>> plan = plan_pick_freeze(n_features=1000, n_active=4, n_samples=500)
     >>> plan.n_subsets, plan.n_evaluations
     (56, 57000)
@@ -104,7 +104,7 @@ def plan_pick_freeze(
 
     Examples
     --------
-    >>> from sklearn_rkhsmeta._screening import plan_pick_freeze
+    >>> from sklearn_rkhsmeta import plan_pick_freeze
     >>> plan = plan_pick_freeze(n_features=30_000, n_active=3, n_samples=2000, n_subsets=30_000)
     >>> plan.min_subsets, round(plan.error_bound, 3)
     (20828, 0.037)

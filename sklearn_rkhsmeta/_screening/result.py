@@ -36,7 +36,7 @@ class PickFreezeResult:
     Examples
     --------
     >>> from scipy.stats import norm
-    >>> from sklearn_rkhsmeta._screening import randomized_pick_freeze
+    >>> from sklearn_rkhsmeta import randomized_pick_freeze
     >>> result = randomized_pick_freeze(
     ...     lambda X: 2 * X[:, 3] + X[:, 8], norm(), n_features=50,
     ...     n_subsets=20, n_samples=2000, random_state=0,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_rkhsmeta._screening import PickFreezeDesign
+from sklearn_rkhsmeta import PickFreezeDesign
 from sklearn_rkhsmeta._screening import design as design_module
 
 UNIFORM = stats.uniform(0, 1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sklearn_rkhsmeta._screening import PickFreezeDesign, plan_pick_freeze
+from sklearn_rkhsmeta import PickFreezeDesign, plan_pick_freeze
 
 SIZE = {"n_features": 500, "n_active": 2, "n_samples": 400}
 SCHEMES = [{"design": "rademacher"}, {"design": "bernoulli", "probability": 0.4}]

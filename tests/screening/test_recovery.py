@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.linear_model import Lasso, LinearRegression
 
-from sklearn_rkhsmeta._screening import PickFreezeDesign, randomized_pick_freeze
+from sklearn_rkhsmeta import PickFreezeDesign, randomized_pick_freeze
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -1,0 +1,52 @@
+"""What the solver may ask of a basis."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
+
+from .._inputs.groups import Candidates
+from .._typing import Array, Group
+
+
+class Terms(Protocol):
+    """The functions f_v of a fit, free of the training rows' caches."""
+
+    @property
+    def groups(self) -> list[Group]: ...
+
+    def components(self, X: Array) -> Array:
+        """Return f_v(x_i), shape (n_groups, n_rows), for a moderate number of rows."""
+
+    def variances(self) -> Array:
+        """Return Var f_v under the input law."""
+
+
+class Rows(Protocol):
+    """A basis on a run of training rows, few enough to hold their features."""
+
+    @property
+    def span(self) -> slice: ...
+
+    def features(self, number: int) -> Array:
+        """Return a new array Φ_v, shape (rank, n_rows).
+
+        The block's Gram matrix is Φ_vᵀ Φ_v, so f_v = Φ_vᵀ β has the Hilbert norm ‖β‖.
+        """
+
+    def evaluate(self, number: int, coef: Array) -> Array:
+        """Return Φ_vᵀ β."""
+
+
+class Basis(Protocol):
+    """One block of features for each candidate group, which is known by its number."""
+
+    candidates: Candidates
+
+    def chunks(self) -> Iterator[Rows]: ...
+
+    def rank(self, number: int) -> int:
+        """Return the number of features of a block."""
+
+    def scores(self, residual: Array, numbers: Sequence[int] | None = None) -> Array:
+        """Return ‖Φ_v r‖ for the given candidates, or for all of them."""
+
+    def terms(self, coefs: Mapping[int, Array]) -> Terms: ...

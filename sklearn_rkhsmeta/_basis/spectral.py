@@ -1,0 +1,204 @@
+"""The spectral basis: products of eigenfunctions whose eigenvalues pass a cut-off."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import gen_batches
+
+from .._inputs.groups import Candidates
+from .._typing import Array
+from ..kernels._space import Space
+from ..kernels._spectrum import Spectrum
+from .scoring import Stack
+from .tensor import SpectralTerms, TensorTerm, leading_products, product_features, transposed
+
+#: The most features that the numeric inputs of a group contribute, whatever the cut-off.
+MAX_RANK = 512
+_CHUNK_ROWS = 8192
+_CHUNK_FLOATS = 2**24
+
+
+class SpectralLayout:
+    """Which features each candidate has. `cutoffs` holds one cut-off a candidate."""
+
+    def __init__(self, space: Space, candidates: Candidates, cutoffs: Array) -> None:
+        self.candidates, self._cutoffs = candidates, cutoffs
+        lowest = float(cutoffs.min(initial=1.0))
+        self.main = [kernel.spectrum(lowest) for kernel in space.main]
+        self.joint = [kernel.spectrum(lowest) for kernel in space.joint]
+        if candidates.max_order > 1:
+            self.joint = _usable_in_products(self.joint, lowest)
+        self._levels: dict[int, Array] = {}
+
+    def levels(self, number: int) -> Array:
+        if number not in self._levels:
+            group = self.candidates[number]
+            spectra = [(self.main if len(group) == 1 else self.joint)[a] for a in group]
+            cutoff = self._cutoffs[number]
+            if len(group) > 1 and self.candidates.complete:
+                cutoff = max(cutoff, self.order_cutoffs[len(group)])
+            elif len(group) > 1:
+                cutoff = _raised_to_max_rank(spectra, cutoff)
+            self._levels[number] = leading_products([s.eigenvalues for s in spectra], cutoff)[0]
+        return self._levels[number]
+
+    @cached_property
+    def order_cutoffs(self) -> dict[int, float]:
+        """The lowest cut-off in use at each order of interaction."""
+        orders = (self.candidates.members >= 0).sum(axis=1)
+        return {
+            order: _raised_to_max_rank(self._richest[:order], self._cutoffs[orders == order].min())
+            for order in np.unique(orders[orders > 1]).tolist()
+        }
+
+    @property
+    def largest_rank(self) -> int:
+        """The rank of the largest block of numeric inputs, or near it."""
+        ranks = [len(spectrum) for spectrum in self.main if spectrum.scale is not None]
+        for order, cutoff in self.order_cutoffs.items():
+            spectra = [spectrum.eigenvalues for spectrum in self._richest[:order]]
+            ranks.append(len(leading_products(spectra, cutoff)[1]))
+        return max(ranks, default=0)
+
+    @property
+    def largest_level_product(self) -> int:
+        """The most features that the categorical inputs of a group contribute."""
+        ranks = [max(1, len(s)) if s.scale is None else 1 for s in self.joint] + [1]
+        return int(
+            np.array(ranks, dtype=float)[self.candidates.members].prod(axis=1).max(initial=1)
+        )
+
+    @cached_property
+    def _richest(self) -> list[Spectrum]:
+        numeric = [spectrum for spectrum in self.joint if spectrum.scale is not None]
+        return sorted(numeric, key=len, reverse=True)
+
+    def terms(self, coefs: Mapping[int, Array]) -> SpectralTerms:
+        terms = [TensorTerm(self.candidates[k], self.levels(k), coefs[k]) for k in coefs]
+        main, ranks = {}, dict[int, int]()
+        for term in terms:
+            if len(term.group) == 1:
+                main[term.group[0]] = self.main[term.group[0]].leading(len(term.coef))
+                continue
+            for a, top in zip(term.group, term.levels.max(axis=0).tolist(), strict=True):
+                ranks[a] = max(ranks.get(a, 0), top + 1)
+        return SpectralTerms(terms, main, {a: self.joint[a].leading(ranks[a]) for a in ranks})
+
+
+class SpectralBasis:
+    """A `SpectralLayout` on the rows `X`."""
+
+    def __init__(self, layout: SpectralLayout, X: Array) -> None:
+        self.layout, self.candidates, self._X = layout, layout.candidates, X
+        width = sum(map(len, layout.joint)) if self.candidates.max_order > 1 else 0
+        self._chunk_rows = int(np.clip(_CHUNK_FLOATS // (width + 1), 256, _CHUNK_ROWS))
+        # A row's splines take the room of about eight features an input.
+        small = len(X) * (width + 8 * X.shape[1]) <= _CHUNK_FLOATS
+        self._kept = list(self._new_chunks()) if small else None
+
+    def chunks(self) -> Iterator["_SpectralRows"]:
+        return self._new_chunks() if self._kept is None else iter(self._kept)
+
+    def _new_chunks(self) -> Iterator["_SpectralRows"]:
+        for span in gen_batches(len(self._X), self._chunk_rows):
+            yield _SpectralRows(self.layout, self._X[span], span)
+
+    def rank(self, number: int) -> int:
+        return len(self.layout.levels(number))
+
+    def terms(self, coefs: Mapping[int, Array]) -> SpectralTerms:
+        return self.layout.terms(coefs)
+
+    def scores(self, residual: Array, numbers: Sequence[int] | None = None) -> Array:
+        if numbers is not None or not self.candidates.complete:
+            return self._direct_scores(residual, numbers or range(len(self.candidates)))
+        squares = [self._direct_scores(residual, range(self._X.shape[1])) ** 2]
+        for order, cutoff in self.layout.order_cutoffs.items():
+            squares.append(
+                self._stack.squared_scores(
+                    order,
+                    cutoff,
+                    lambda: ((c.stacked(self._stack), residual[c.span]) for c in self.chunks()),
+                )
+            )
+        return np.sqrt(np.concatenate(squares))
+
+    @cached_property
+    def _stack(self) -> Stack:
+        return Stack([spectrum.eigenvalues for spectrum in self.layout.joint])
+
+    def _direct_scores(self, residual: Array, numbers: Sequence[int]) -> Array:
+        sums = [np.zeros(self.rank(number)) for number in numbers]
+        for chunk in self.chunks():
+            for number, total in zip(numbers, sums, strict=True):
+                if len(total):
+                    total += chunk.correlate(number, residual[chunk.span])
+        return np.sqrt([total @ total for total in sums])
+
+
+class _SpectralRows:
+    def __init__(self, layout: SpectralLayout, X: Array, span: slice) -> None:
+        self._layout, self._X, self.span = layout, X, span
+        self._designs: dict[tuple[int, object], sparse.csr_array] = {}
+        self._joint: dict[int, Array] = {}
+        self._stacked: Array | None = None
+
+    def features(self, number: int) -> Array:
+        group, levels = self._layout.candidates[number], self._layout.levels(number)
+        if len(group) > 1:
+            return product_features([self._joint_values(a) for a in group], levels)
+        design, table = self._main(group[0], len(levels))
+        return (design @ table).T
+
+    def evaluate(self, number: int, coef: Array) -> Array:
+        group, levels = self._layout.candidates[number], self._layout.levels(number)
+        if len(group) > 1:
+            return TensorTerm(group, levels, coef).evaluate([self._joint_values(a) for a in group])
+        design, table = self._main(group[0], len(levels))
+        return design @ (table @ coef)
+
+    def correlate(self, number: int, residual: Array) -> Array:
+        group = self._layout.candidates[number]
+        if len(group) > 1:
+            return self.features(number) @ residual
+        design, table = self._main(group[0], len(self._layout.levels(number)))
+        return (residual @ design) @ table
+
+    def stacked(self, stack: Stack) -> Array:
+        if self._stacked is None:
+            self._stacked = np.empty((len(stack.owners), len(self._X)))
+            for a, places in enumerate(stack.places):
+                self._stacked[places] = self._joint_values(a)
+        return self._stacked
+
+    def _design(self, a: int, spectrum: Spectrum) -> sparse.csr_array:
+        if (a, spectrum.scale) not in self._designs:
+            self._designs[a, spectrum.scale] = spectrum.design(self._X[:, a])
+        return self._designs[a, spectrum.scale]
+
+    def _main(self, a: int, rank: int) -> tuple[sparse.csr_array, Array]:
+        spectrum = self._layout.main[a]
+        return self._design(a, spectrum), spectrum.table[:, :rank]
+
+    def _joint_values(self, a: int) -> Array:
+        if a not in self._joint:
+            spectrum = self._layout.joint[a]
+            self._joint[a] = transposed(self._design(a, spectrum) @ spectrum.table)
+        return self._joint[a]
+
+
+def _usable_in_products(spectra: Sequence[Spectrum], cutoff: float) -> list[Spectrum]:
+    """Drop the eigenfunctions that stay below the cut-off even beside the largest of others."""
+    tops = np.array([spectrum.eigenvalues[0] for spectrum in spectra if len(spectrum)])
+    cutoff /= min(1.0, tops.max(initial=cutoff))
+    trimmed = {spectrum: spectrum.above(cutoff) for spectrum in set(spectra)}
+    return [trimmed[spectrum] for spectrum in spectra]
+
+
+def _raised_to_max_rank(spectra: Sequence[Spectrum], cutoff: float) -> float:
+    numeric = [spectrum.eigenvalues for spectrum in spectra if spectrum.scale is not None]
+    products = leading_products(numeric, cutoff, at_most=2 * MAX_RANK)[1]
+    # Equal products are common, and the factor keeps rounding from splitting them.
+    return cutoff if len(products) <= MAX_RANK else np.sort(products)[-MAX_RANK - 1] * (1 + 1e-9)

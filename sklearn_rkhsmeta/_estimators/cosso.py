@@ -1,0 +1,308 @@
+"""COSSO for exponential families (Zhang and Lin): a likelihood with the Hilbert-norm penalty."""
+
+from typing import Any
+
+from .fixed import FixedPenaltyModel
+from .parameters import described
+from .responses import Classifier, FamilyRegressor
+from .search import SearchModel
+
+
+@described
+class COSSOClassifier(Classifier, FixedPenaltyModel):
+    """A sparse ANOVA model of the log-odds, at one μ.
+
+    With y in {0, 1} it minimises, over f = f0 + Σ_v f_v::
+
+        mean(log(1 + exp f) − y f) + μ Σ_v μ'_v ‖f_v‖_H
+
+    With three or more classes, each is fitted against the rest at the same μ. The indices are
+    those of f, with the classes' variances added up.
+
+    Parameters
+    ----------
+    <parameters>
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels.
+    <model_attributes>
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import COSSOClassifier
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.random((400, 4))
+    >>> y = np.where(6 * X[:, 2] + 3 * X[:, 0] + rng.logistic(size=400) > 4, "yes", "no")
+    >>> COSSOClassifier().fit(X, y).groups_[:2]
+    [(2,), (0,)]
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: Any = "sobolev",
+        input_distribution: Any = "empirical",
+        categorical_features: Any = "from_dtype",
+        max_order: int = 1,
+        groups: Any = None,
+        mu: float | None = None,
+        mu_ratio: float = 0.01,
+        mu_weights: Any = None,
+        max_groups: int | None = None,
+        class_weight: Any = None,
+        basis: str = "auto",
+        n_basis: int = 200,
+        sobol_method: str = "exact",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.kernel = kernel
+        self.input_distribution = input_distribution
+        self.categorical_features = categorical_features
+        self.max_order = max_order
+        self.groups = groups
+        self.mu = mu
+        self.mu_ratio = mu_ratio
+        self.mu_weights = mu_weights
+        self.max_groups = max_groups
+        self.class_weight = class_weight
+        self.basis = basis
+        self.n_basis = n_basis
+        self.sobol_method = sobol_method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.verbose = verbose
+        self.random_state = random_state
+
+
+@described
+class COSSOClassifierCV(Classifier, SearchModel):
+    """`COSSOClassifier` with μ chosen by cross-validated likelihood.
+
+    With ``kernel="auto"`` it first learns the groups worth having, their weights μ'_v and a
+    length scale for each input. ``kernel="sobolev"`` gives the paper's method.
+
+    Parameters
+    ----------
+    <parameters>
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels.
+    <search_attributes>
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import COSSOClassifierCV
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.random((400, 4))
+    >>> y = np.where(6 * X[:, 2] + 3 * X[:, 0] + rng.logistic(size=400) > 4, "yes", "no")
+    >>> COSSOClassifierCV(random_state=0).fit(X, y).groups_[:2]
+    [(2,), (0,)]
+    """
+
+    _is_cosso = True
+
+    def __init__(
+        self,
+        *,
+        kernel: Any = "auto",
+        input_distribution: Any = "empirical",
+        categorical_features: Any = "from_dtype",
+        max_order: int | str = "auto",
+        groups: Any = None,
+        mus: Any = None,
+        mu_ratios: Any = None,
+        mu_weights: Any = None,
+        max_groups: int | None = None,
+        class_weight: Any = None,
+        basis: str = "auto",
+        n_basis: int = 200,
+        sobol_method: str = "exact",
+        cv: Any = None,
+        scoring: Any = None,
+        refit: bool = True,
+        n_jobs: int | None = None,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.kernel = kernel
+        self.input_distribution = input_distribution
+        self.categorical_features = categorical_features
+        self.max_order = max_order
+        self.groups = groups
+        self.mus = mus
+        self.mu_ratios = mu_ratios
+        self.mu_weights = mu_weights
+        self.max_groups = max_groups
+        self.class_weight = class_weight
+        self.basis = basis
+        self.n_basis = n_basis
+        self.sobol_method = sobol_method
+        self.cv = cv
+        self.scoring = scoring
+        self.refit = refit
+        self.n_jobs = n_jobs
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+        self.random_state = random_state
+
+
+@described
+class COSSORegressor(FamilyRegressor, FixedPenaltyModel):
+    """A sparse ANOVA model of a Gaussian, Poisson or gamma response, at one μ.
+
+    It minimises, over f = f0 + Σ_v f_v::
+
+        mean(loss(y, f)) + μ Σ_v μ'_v ‖f_v‖_H
+
+    The loss is ½ (y − f)², exp f − y f or y exp(−f) + f, and the indices are those of f. For
+    counts with an exposure, pass the rates as y and the exposure as ``sample_weight``.
+
+    Parameters
+    ----------
+    <parameters>
+
+    Attributes
+    ----------
+    <model_attributes>
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import COSSORegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.random((400, 4))
+    >>> y = rng.poisson(np.exp(1 + np.sin(6 * X[:, 1]) + X[:, 3]))
+    >>> COSSORegressor(family="poisson").fit(X, y).groups_[:2]
+    [(1,), (3,)]
+    """
+
+    def __init__(
+        self,
+        *,
+        family: str = "gaussian",
+        kernel: Any = "sobolev",
+        input_distribution: Any = "empirical",
+        categorical_features: Any = "from_dtype",
+        max_order: int = 1,
+        groups: Any = None,
+        mu: float | None = None,
+        mu_ratio: float = 0.01,
+        mu_weights: Any = None,
+        max_groups: int | None = None,
+        basis: str = "auto",
+        n_basis: int = 200,
+        sobol_method: str = "exact",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.family = family
+        self.kernel = kernel
+        self.input_distribution = input_distribution
+        self.categorical_features = categorical_features
+        self.max_order = max_order
+        self.groups = groups
+        self.mu = mu
+        self.mu_ratio = mu_ratio
+        self.mu_weights = mu_weights
+        self.max_groups = max_groups
+        self.basis = basis
+        self.n_basis = n_basis
+        self.sobol_method = sobol_method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.verbose = verbose
+        self.random_state = random_state
+
+
+@described
+class COSSORegressorCV(FamilyRegressor, SearchModel):
+    """`COSSORegressor` with μ chosen by cross-validated likelihood.
+
+    With ``kernel="auto"`` it first learns the groups worth having, their weights μ'_v and a
+    length scale for each input. ``kernel="sobolev"`` gives the paper's method.
+
+    Parameters
+    ----------
+    <parameters>
+
+    Attributes
+    ----------
+    <search_attributes>
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import COSSORegressorCV
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.random((400, 4))
+    >>> y = rng.poisson(np.exp(1 + np.sin(6 * X[:, 1]) + X[:, 3]))
+    >>> COSSORegressorCV(family="poisson", random_state=0).fit(X, y).groups_[:2]
+    [(1,), (3,)]
+    """
+
+    _is_cosso = True
+
+    def __init__(
+        self,
+        *,
+        family: str = "gaussian",
+        kernel: Any = "auto",
+        input_distribution: Any = "empirical",
+        categorical_features: Any = "from_dtype",
+        max_order: int | str = "auto",
+        groups: Any = None,
+        mus: Any = None,
+        mu_ratios: Any = None,
+        mu_weights: Any = None,
+        max_groups: int | None = None,
+        basis: str = "auto",
+        n_basis: int = 200,
+        sobol_method: str = "exact",
+        cv: Any = None,
+        scoring: Any = None,
+        refit: bool = True,
+        n_jobs: int | None = None,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.family = family
+        self.kernel = kernel
+        self.input_distribution = input_distribution
+        self.categorical_features = categorical_features
+        self.max_order = max_order
+        self.groups = groups
+        self.mus = mus
+        self.mu_ratios = mu_ratios
+        self.mu_weights = mu_weights
+        self.max_groups = max_groups
+        self.basis = basis
+        self.n_basis = n_basis
+        self.sobol_method = sobol_method
+        self.cv = cv
+        self.scoring = scoring
+        self.refit = refit
+        self.n_jobs = n_jobs
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+        self.random_state = random_state

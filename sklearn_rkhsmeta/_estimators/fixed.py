@@ -1,0 +1,65 @@
+"""Fitting at one penalty."""
+
+from typing import Any, Self
+
+from .._parallel import one_blas_thread
+from .._solver.working_set import Penalty
+from .._tuning.fitting import Fitter, Hint, fit_at_most
+from .model import ANOVAModel
+
+_MERGED_ROWS = 2000
+
+
+class FixedPenaltyModel(ANOVAModel):
+    mu: float | None
+    mu_ratio: float
+    warm_start: bool
+    _hint: Hint | None = None
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs, which may hold categories and missing values.
+        y : array-like of shape (n_samples,)
+            The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight of k counts a row k times, in the criterion and in the empirical law.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with self._fitting() as model:
+            fitter = model._fitter(X, y, sample_weight)
+            with one_blas_thread():
+                model._fit_with(fitter)
+            model._warn_unless_converged(model.dual_gap_)
+        return self
+
+    def _fitter(self, X: Any, y: Any, sample_weight: Any) -> Fitter:
+        training = self._read_training(X, y, sample_weight)
+        sample = training.sample
+        plan = self._plan(training, self.kernel, self.max_order)
+        # Merging leaves the criterion as it is. The solver then takes the same steps whatever
+        # the order of the rows, and whether a row is repeated or weighted.
+        return Fitter(
+            plan, sample.merged(sample.ranks()) if len(sample) <= _MERGED_ROWS else sample
+        )
+
+    def _penalty(self, fitter: Fitter) -> Penalty:
+        mu = self.mu_ratio * fitter.mu_max if self.mu is None else self.mu
+        gamma = getattr(self, "gamma", 0.0)
+        return Penalty(float(mu), 0.01 * fitter.sample.spread if gamma is None else float(gamma))
+
+    def _fit_with(self, fitter: Fitter) -> None:
+        penalty, stopping = self._penalty(fitter), self._stopping(bool(self.verbose))
+        if self.max_groups is None:
+            fit = fitter.fit(penalty, stopping, self._hint if self.warm_start else None)
+        else:
+            fit = fit_at_most(fitter, self.max_groups, penalty, stopping)
+        self._adopt(fit, fitter.sample, fitter.mu_max)
+        self._hint = fit.hint

@@ -1,0 +1,255 @@
+"""The constraint and the documentation of each parameter and attribute, stated once."""
+
+import inspect
+import textwrap
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
+
+from .._solver.losses import FAMILIES
+
+_POSITIVE = Interval(Real, 0, None, closed="neither")
+_COUNT = Interval(Integral, 1, None, closed="left")
+
+#: name: (constraints, the type as documented, the description)
+_PARAMETERS: dict[str, tuple[Any, str, str]] = {
+    "family": (
+        [StrOptions(set(FAMILIES))],
+        '{"gaussian", "poisson", "gamma"}',
+        "The law of y. The last two have a log link.",
+    ),
+    "kernel": (
+        [str, callable, "array-like", Mapping],
+        "str, kernel, callable, list or dict",
+        'One of "matern", "gaussian", "brownian", "linear", "quad" and "sobolev", an object from '
+        "`sklearn_rkhsmeta.kernels`, a function k(x, z) on [0, 1], or one of these for each "
+        "column, as a list or a dict by name. Categorical columns always have the categorical "
+        'kernel. The cross-validated estimators also take "auto", which learns from the data.',
+    ),
+    "input_distribution": (
+        [StrOptions({"empirical"}), HasMethods("support"), "array-like", Mapping],
+        '"empirical", distribution, list or dict',
+        "The law under which terms are centred and indices computed: the observed marginals, "
+        "one `scipy.stats` distribution for all numeric columns, or one for each column.",
+    ),
+    "categorical_features": (
+        [StrOptions({"from_dtype"}), "array-like", None],
+        '"from_dtype", array-like or None',
+        "The categorical columns, as names, positions or a mask. By default they are those of "
+        "category, text or boolean type.",
+    ),
+    "max_order": (
+        [_COUNT],
+        "int",
+        "The highest order of interaction, capped at the number of inputs.",
+    ),
+    "groups": (
+        ["array-like", None],
+        "list of tuples or None",
+        "The candidate groups, by column name or position. It overrides `max_order`.",
+    ),
+    "mu": ([_POSITIVE, None], "float or None", "μ, the penalty on the Hilbert norms."),
+    "mu_ratio": ([_POSITIVE], "float", "μ as a fraction of `mu_max_`, while `mu` is None."),
+    "gamma": (
+        [Interval(Real, 0, None, closed="left"), None],
+        "float or None",
+        "γ, the penalty on the empirical norms, in the units of y. None means 1% of the "
+        "standard deviation of y.",
+    ),
+    "mus": (["array-like", None], "array-like or None", "The values of μ to try."),
+    "mu_ratios": (
+        ["array-like", None],
+        "array-like or None",
+        "The values of μ to try, as fractions of `mu_max_`, while `mus` is None. With neither, "
+        "μ is lowered until the validation error turns.",
+    ),
+    "gammas": (
+        ["array-like", None],
+        "array-like or None",
+        "The values of γ to try, in the units of y. None scales a short grid with the data.",
+    ),
+    "search": (
+        [StrOptions({"grid", "two_step"})],
+        '{"grid", "two_step"}',
+        "Try every pair (μ, γ), or first every μ at γ = 0 and then the other γ at the best μ "
+        "and its two neighbours.",
+    ),
+    "mu_weights": (
+        [Mapping, callable, None],
+        "dict, callable or None",
+        "The positive weights μ'_v: a mapping from groups, in which the others have weight 1, or "
+        "a function of a tuple of column positions. They multiply any weights that are learned.",
+    ),
+    "gamma_weights": (
+        [Mapping, callable, None],
+        "dict, callable or None",
+        "The weights γ'_v, given like `mu_weights`. They may be zero.",
+    ),
+    "max_groups": (
+        [_COUNT, None],
+        "int or None",
+        "The most groups that the model may hold, the papers' qmax. μ is raised until it does.",
+    ),
+    "basis": (
+        [StrOptions({"auto", "gram", "spectral", "subset"})],
+        '{"auto", "gram", "spectral", "subset"}',
+        '"gram" solves the criterion with no approximation, in memory quadratic in the rows. '
+        '"spectral" keeps the kernels\' leading eigenfunctions, at a cost linear in the rows. '
+        '"subset" places kernels on `n_basis` rows drawn at random. "auto" is "gram" when there '
+        'are fewer rows than a block has eigenfunctions, and "spectral" otherwise.',
+    ),
+    "n_basis": ([_COUNT], "int", "The number of rows in the subset basis."),
+    "sobol_method": (
+        [StrOptions({"exact", "empirical", "ancova"})],
+        '{"exact", "empirical", "ancova"}',
+        "A group's share is its term's variance under the input law, its variance over the "
+        "training rows, or its covariance with the whole model over the training rows. The last "
+        "suits dependent inputs and may be negative.",
+    ),
+    "cv": (
+        ["cv_object"],
+        "int, splitter, iterable or None",
+        "The splits that score the grid, as in `GridSearchCV`. None holds out a random fifth "
+        "of the rows, up to five times when they are few.",
+    ),
+    "scoring": (
+        [str, callable, None],
+        "str, callable or None",
+        "A scikit-learn scorer. None is the share of held-out deviance explained, which is R² "
+        "for a Gaussian response.",
+    ),
+    "refit": (
+        ["boolean"],
+        "bool",
+        "Whether the final model is fitted to all rows of X, or to the first split's training "
+        "rows.",
+    ),
+    "n_jobs": (
+        [Integral, None],
+        "int or None",
+        "The number of joblib workers for the grid. The results do not depend on it.",
+    ),
+    "tol": (
+        [Interval(Real, 0, None, closed="left")],
+        "float",
+        "The relative duality gap to reach.",
+    ),
+    "max_iter": ([_COUNT], "int", "The most sweeps over the blocks that one fit may take."),
+    "warm_start": (["boolean"], "bool", "Whether to start from the previous fit."),
+    "verbose": (["verbose"], "int", "Whether to print progress."),
+    "random_state": (
+        ["random_state"],
+        "int, RandomState or None",
+        "Seeds whatever rows are drawn at random: the subset basis, splits and subsamples.",
+    ),
+    "class_weight": (
+        [dict, StrOptions({"balanced"}), None],
+        'dict, "balanced" or None',
+        "The weight of each class, which multiplies `sample_weight`.",
+    ),
+    "output": (
+        [StrOptions({"blocks", "sum", "features"})],
+        '{"blocks", "sum", "features"}',
+        "What `transform` gives: the Gram blocks side by side; their sum, for a model with "
+        '``kernel="precomputed"``; or low-rank features whose inner products are near that sum.',
+    ),
+}
+
+_COLUMN_ATTRIBUTES = """\
+n_features_in_ : int
+    The number of columns.
+feature_names_in_ : ndarray of shape (n_features,)
+    Their names, if X had names that are all strings."""
+
+_MODEL_ATTRIBUTES = f"""\
+sobol_indices_ : dict
+    The index of each selected group, by its tuple of column positions, largest first. The
+    indices sum to 1; the dict is empty for a constant model.
+groups_ : list of tuples
+    The selected groups, in the order of the columns of `predict_components`.
+first_order_indices_ : ndarray of shape (n_features,)
+    The index of each input alone.
+total_indices_ : ndarray of shape (n_features,)
+    The sum of the indices of the groups that hold each input.
+shapley_effects_ : ndarray of shape (n_features,)
+    Each group's index, shared equally among its inputs.
+feature_importances_ : ndarray of shape (n_features,)
+    The Shapley effects.
+term_dependence_ : float
+    How far the terms are from orthogonal on the training rows:
+    ``Σ_v |Cov(f_v, f − f_v)| / Σ_v Var f_v``. It is near 0 for independent inputs.
+kernels_ : list of kernels
+    The kernel of each input.
+intercept_ : float
+    The constant f0; an array with one for each class if there are three or more.
+mu_ : float
+    The μ of the fit.
+gamma_ : float
+    The γ of the fit.
+mu_max_ : float
+    The least μ at which the model with γ = 0 is constant.
+objective_ : float
+    The value of the criterion.
+dual_gap_ : float
+    The relative duality gap, over all candidate groups.
+n_iter_ : int
+    The number of sweeps.
+{_COLUMN_ATTRIBUTES}"""
+
+_SEARCH_ATTRIBUTES = f"""\
+cv_results_ : dict of ndarrays
+    One entry a grid point, as in `GridSearchCV`, with ``mean_n_groups`` besides.
+best_params_ : dict
+    The penalties with the best mean score.
+best_score_ : float
+    That score.
+best_index_ : int
+    Their place in `cv_results_`.
+relevances_ : ndarray of shape (n_features,) or None
+    With ``kernel="auto"``, each input's share of the learned prior variance. An input that
+    was left out has 0 here, and None in `kernels_`.
+mu_weights_ : dict
+    The weight μ'_v of each selected group, learned or given.
+{_MODEL_ATTRIBUTES}"""
+
+
+def read_penalties(name: str, setting: Any) -> list[float]:
+    """Return the distinct values of ``mus``, ``mu_ratios`` or ``gammas``, in increasing order."""
+    if setting is None:
+        return []
+    values, allow_zero = np.asarray(setting), name == "gammas"
+    is_list = values.ndim == 1 and len(values) > 0 and values.dtype.kind in "fiu"
+    if not (is_list and np.all(np.isfinite(values) & (values >= 0 if allow_zero else values > 0))):
+        least = "of 0 or more" if allow_zero else "above 0"
+        raise ValueError(f"{name} is {setting!r}; give a list of finite numbers {least}.")
+    return np.unique(values.astype(float)).tolist()
+
+
+Estimator = TypeVar("Estimator", bound=type)
+
+
+def described(cls: Estimator) -> Estimator:
+    """Give an estimator the constraints of its parameters, and fill in its docstring."""
+    constraints, entries = {}, []
+    for name, parameter in inspect.signature(cls).parameters.items():
+        constraints[name], kind, text = _PARAMETERS[name]
+        if name == "max_order" and parameter.default == "auto":
+            constraints[name] = [_COUNT, StrOptions({"auto"})]
+            kind, text = 'int or "auto"', f'{text} "auto" adapts it to the data.'
+        default = repr(parameter.default).replace("'", '"')
+        body = textwrap.indent(textwrap.fill(text, 88), "    ")
+        entries.append(f"{name} : {kind}, default={default}\n{body}")
+    cls._parameter_constraints = constraints  # type: ignore[attr-defined]
+    sections = {
+        "parameters": "\n".join(entries),
+        "column_attributes": _COLUMN_ATTRIBUTES,
+        "model_attributes": _MODEL_ATTRIBUTES,
+        "search_attributes": _SEARCH_ATTRIBUTES,
+    }
+    cls.__doc__ = inspect.cleandoc(cls.__doc__ or "")
+    for marker, section in sections.items():
+        cls.__doc__ = cls.__doc__.replace(f"<{marker}>", section)
+    return cls

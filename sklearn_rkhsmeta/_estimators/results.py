@@ -1,0 +1,27 @@
+"""The trials of a search, laid out as ``GridSearchCV`` lays out its ``cv_results_``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._tuning.grid import GridSearch
+
+
+def cv_results(search: GridSearch, parameters: Sequence[str]) -> dict[str, Any]:
+    def table(name: str) -> Any:
+        return np.array([[getattr(t, name) for t in trials] for trials in search.trials.values()])
+
+    params = [{name: getattr(penalty, name) for name in parameters} for penalty in search.trials]
+    results: dict[str, Any] = {"params": params}
+    for name in parameters:
+        results[f"param_{name}"] = np.array([point[name] for point in params])
+    for split, scores in enumerate(table("score").T):
+        results[f"split{split}_test_score"] = scores
+    for key, name in (("test_score", "score"), ("fit_time",) * 2, ("score_time",) * 2):
+        results[f"mean_{key}"], results[f"std_{key}"] = table(name).mean(1), table(name).std(1)
+    losses = np.nan_to_num(-results["mean_test_score"], nan=np.inf)
+    results["rank_test_score"] = rankdata(losses, method="min").astype(np.int32)
+    results["mean_n_groups"] = table("n_groups").mean(axis=1)
+    return results

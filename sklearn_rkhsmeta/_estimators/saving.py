@@ -1,0 +1,77 @@
+"""The saved form of a fitted model: plain containers and arrays under a format number.
+
+A pickle names only public classes, so the private ones are free to move. A change to the fields
+of a class in `_STORED` needs a new `FORMAT` and a migration in `restore`.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+from .._basis.anchored import AnchoredTerms, Factors
+from .._basis.tensor import SpectralTerms, TensorTerm
+from .._expansion import Expansion
+from .._inputs.scales import Scale
+from .._inputs.schema import Column
+from .._sensitivity.indices import Dependence
+from ..kernels._centred import CentredKernel
+from ..kernels._spectrum import Spectrum
+
+FORMAT = 1
+
+_STORED: dict[str, type] = {
+    "anchored terms": AnchoredTerms,
+    "centred kernel": CentredKernel,
+    "column": Column,
+    "dependence": Dependence,
+    "expansion": Expansion,
+    "factors": Factors,
+    "scale": Scale,
+    "spectral terms": SpectralTerms,
+    "spectrum": Spectrum,
+    "tensor term": TensorTerm,
+}
+_TAGS = {kind: tag for tag, kind in _STORED.items()}
+_TAG = "__stored__"
+
+
+def store(state: dict[str, Any]) -> dict[str, Any]:
+    """Return an estimator's attributes with the private ones as plain data."""
+    memo: dict[int, Any] = {}
+    plain = {key: _plain(value, memo) if key[0] == "_" else value for key, value in state.items()}
+    return plain | {"_format_version": FORMAT}
+
+
+def restore(state: dict[str, Any]) -> dict[str, Any]:
+    state = dict(state)
+    found = state.pop("_format_version", None)
+    if found != FORMAT:
+        raise ValueError(
+            f"This model was saved in format {found}, but this version of sklearn-rkhsmeta reads "
+            f"formats up to {FORMAT}. Upgrade to a newer sklearn-rkhsmeta to load it."
+        )
+    memo: dict[int, Any] = {}
+    return {key: _rebuilt(value, memo) if key[0] == "_" else value for key, value in state.items()}
+
+
+def _plain(value: Any, memo: dict[int, Any]) -> Any:
+    if type(value) in _TAGS:
+        if id(value) not in memo:
+            content = {f.name: _plain(getattr(value, f.name), memo) for f in fields(value)}
+            memo[id(value)] = {_TAG: _TAGS[type(value)]} | content
+        return memo[id(value)]
+    if type(value) is dict:
+        return {key: _plain(item, memo) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_plain(item, memo) for item in value)
+    return value
+
+
+def _rebuilt(value: Any, memo: dict[int, Any]) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_rebuilt(item, memo) for item in value)
+    if type(value) is not dict:
+        return value
+    if id(value) not in memo:
+        content = {key: _rebuilt(item, memo) for key, item in value.items() if key != _TAG}
+        memo[id(value)] = _STORED[value[_TAG]](**content) if _TAG in value else content
+    return memo[id(value)]

@@ -1,0 +1,74 @@
+"""The fitted function, free of everything that only training needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sklearn.utils import gen_batches
+
+from ._basis.base import Terms
+from ._typing import Array, Group
+
+_CHUNK_ROWS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """f = f0 + Σ_v f_v, for each output. Only a classifier of three or more classes has several.
+
+    `groups` lists the groups that any output uses, in the order of the components.
+    """
+
+    intercepts: Array
+    outputs: tuple[Terms, ...]
+    groups: tuple[Group, ...]
+
+    @classmethod
+    def of(cls, intercepts: Array, outputs: tuple[Terms, ...]) -> "Expansion":
+        groups = dict.fromkeys(group for terms in outputs for group in terms.groups)
+        return cls(intercepts, outputs, tuple(groups))
+
+    def predict(self, X: Array) -> Array:
+        """Return f, shape (n_rows, n_outputs), in memory that does not grow with the groups."""
+        result = np.tile(self.intercepts, (len(X), 1))
+        for rows, output, components in self._pieces(X):
+            result[rows, output] += components.sum(axis=0)
+        return result
+
+    def components(self, X: Array) -> Array:
+        """Return the f_v, shape (n_rows, n_groups, n_outputs)."""
+        result = np.zeros((len(X), len(self.groups), len(self.outputs)))
+        for rows, output, components in self._pieces(X):
+            result[rows, self._places[output], output] = components.T
+        return result
+
+    def variances(self) -> Array:
+        """Return Var f_v under the input law, summed over the outputs."""
+        result = np.zeros(len(self.groups))
+        for terms, places in zip(self.outputs, self._places, strict=True):
+            result[places] += terms.variances()
+        return result
+
+    def sample_moments(self, X: Array, weight: Array) -> tuple[Array, Array]:
+        """Return Var f_v and Cov(f_v, f) over the weighted rows, summed over the outputs."""
+        means, squares, products = np.zeros((3, len(self.outputs), len(self.groups)))
+        for rows, output, components in self._pieces(X):
+            places, weighted = self._places[output], components * weight[rows]
+            means[output, places] += weighted.sum(axis=1)
+            squares[output, places] += np.einsum("vi,vi->v", weighted, components)
+            products[output, places] += weighted @ components.sum(axis=0)
+        variances = np.maximum(squares - means**2, 0)
+        covariances = products - means * means.sum(axis=1, keepdims=True)
+        return variances.sum(axis=0), covariances.sum(axis=0)
+
+    @cached_property
+    def _places(self) -> list[list[int]]:
+        place = {group: number for number, group in enumerate(self.groups)}
+        return [[place[group] for group in terms.groups] for terms in self.outputs]
+
+    def _pieces(self, X: Array) -> Iterator[tuple[slice, int, Array]]:
+        for output, terms in enumerate(self.outputs):
+            if terms.groups:
+                for rows in gen_batches(len(X), _CHUNK_ROWS):
+                    yield rows, output, terms.components(X[rows])

@@ -1,0 +1,132 @@
+"""The candidate groups of a fit, and their penalty weights."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from .._limits import MAX_CANDIDATE_GROUPS
+from .._typing import Array, Group
+from .schema import position_of
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """A numbered list of groups.
+
+    `members` has one row a group, padded with -1. If the list is `complete` it holds every
+    group up to `max_order`, by order and then in the order of `colex_rank`.
+    """
+
+    members: Array
+    complete: bool
+
+    @classmethod
+    def up_to(cls, n_inputs: int, max_order: int) -> "Candidates":
+        max_order = min(max_order, n_inputs)
+        count = count_groups(n_inputs, max_order)
+        if count > MAX_CANDIDATE_GROUPS:
+            raise ValueError(
+                f"{n_inputs} inputs at max_order={max_order} make {count:,} candidate groups, "
+                f"and the limit is {MAX_CANDIDATE_GROUPS:,}. Lower max_order, list the groups "
+                "you want in groups, or screen the inputs first."
+            )
+        layers = [np.arange(n_inputs)[:, None]]
+        for order in range(2, max_order + 1):
+            # The groups that end in `last` are the first C(last, order - 1) shorter ones.
+            sizes = [comb(last, order - 1) for last in range(n_inputs)]
+            heads = np.concatenate([layers[-1][:size] for size in sizes])
+            layers.append(np.column_stack([heads, np.repeat(np.arange(n_inputs), sizes)]))
+        padded = [
+            np.pad(layer, ((0, 0), (0, max_order - layer.shape[1])), constant_values=-1)
+            for layer in layers
+        ]
+        return cls(np.concatenate(padded), complete=True)
+
+    @classmethod
+    def listed(cls, groups: Sequence[Group]) -> "Candidates":
+        members = np.full((len(groups), max(map(len, groups), default=1)), -1)
+        for row, group in zip(members, groups, strict=True):
+            row[: len(group)] = group
+        return cls(members, complete=False)
+
+    @property
+    def max_order(self) -> int:
+        return int(self.members.shape[1])
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __getitem__(self, number: int) -> Group:
+        return tuple(a for a in self.members[number].tolist() if a >= 0)
+
+    def __iter__(self) -> Iterator[Group]:
+        return (tuple(a for a in row if a >= 0) for row in self.members.tolist())
+
+    def number_of(self, group: Group) -> int | None:
+        if len(group) > self.max_order:
+            return None
+        padded = group + (-1,) * (self.max_order - len(group))
+        found = np.flatnonzero((self.members == padded).all(axis=1))
+        return int(found[0]) if len(found) else None
+
+
+def count_groups(n_inputs: int, max_order: int) -> int:
+    return sum(comb(n_inputs, order) for order in range(1, min(max_order, n_inputs) + 1))
+
+
+def colex_rank(members: Array) -> Array:
+    """Return Σ_i C(a_i, i) for each increasing row (a_1, ..., a_k): its number in its order."""
+    rank = np.zeros(len(members), dtype=np.intp)
+    for size, column in enumerate(members.T, start=1):
+        table = [comb(a, size) for a in range(column.max(initial=0) + 1)]
+        rank += np.array(table, dtype=np.intp)[column]
+    return rank
+
+
+def read_candidates(groups: Any, max_order: int, names: Sequence[str]) -> Candidates:
+    if groups is None:
+        return Candidates.up_to(len(names), max_order)
+    listed = [read_group(group, names, "groups") for group in groups]
+    if not 0 < len(listed) <= MAX_CANDIDATE_GROUPS:
+        raise ValueError(
+            f"groups lists {len(listed):,} groups; give from 1 to {MAX_CANDIDATE_GROUPS:,}, "
+            "as in [(0,), (0, 1)]."
+        )
+    return Candidates.listed(list(dict.fromkeys(listed)))
+
+
+def read_group(group: Any, names: Sequence[str], parameter: str) -> Group:
+    """Return the sorted positions of a group given by names or positions, or of one column."""
+    keys = list(group) if isinstance(group, Iterable) and not isinstance(group, str) else [group]
+    positions = tuple(sorted({position_of(key, names, parameter) for key in keys}))
+    if not keys or len(positions) < len(keys):
+        raise ValueError(
+            f"{parameter} holds the group {group!r}; a group is one or more different columns."
+        )
+    return positions
+
+
+def read_group_weights(
+    setting: Any, candidates: Candidates, names: Sequence[str], parameter: str, allow_zero: bool
+) -> Array:
+    """Return one weight a candidate, from ``None``, a mapping or a function of the group."""
+    weights = np.ones(len(candidates))
+    if isinstance(setting, Mapping):
+        given = {read_group(key, names, parameter): value for key, value in setting.items()}
+        setting = lambda group: given.get(group, 1.0)  # noqa: E731
+    if setting is not None:
+        try:
+            weights[:] = [float(setting(group)) for group in candidates]
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{parameter} must give one number a group: {error}") from error
+    valid = np.isfinite(weights) & ((weights >= 0) if allow_zero else (weights > 0))
+    if not valid.all():
+        first = int(np.argmin(valid))
+        raise ValueError(
+            f"{parameter} is {weights[first]} for the group {candidates[first]}; each weight "
+            f"must be finite and {'at least 0' if allow_zero else 'positive'}."
+        )
+    return weights

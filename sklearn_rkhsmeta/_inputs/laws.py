@@ -1,0 +1,173 @@
+"""The law of each input, as nodes and weights to integrate with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .distributions import Distribution, read_distribution
+from .sample import Sample
+from .schema import Column, per_column
+
+#: Gauss panels of 8 nodes for a continuous law. 256 integrate a kernel with a kink to 1e-8.
+FINE_PANELS = 256
+#: The probability beyond each end of the range on which an unbounded input is modelled.
+_TAIL = 1e-5
+_MAX_ATOMS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """E g(U) = `weights` · g(`nodes`), with the nodes in increasing order.
+
+    The model varies between `low` and `high`. A law without nodes belongs to an input that
+    does not vary in the training rows and so has no part in the model.
+    """
+
+    nodes: Array
+    weights: Array
+    low: float
+    high: float
+    declared: Distribution | None = field(default=None, repr=False)
+
+    def rule(self, n_panels: int) -> tuple[Array, Array]:
+        """Return nodes and weights, fewer than the law's own if it is continuous."""
+        if self.declared is None or self.declared.mass is not None:
+            return self.nodes, self.weights
+        return _continuous_rule(self.declared, n_panels)
+
+
+_CONSTANT = Law(np.empty(0), np.empty(0), 0.0, 1.0)
+
+
+def declared_distributions(setting: Any, columns: Sequence[Column]) -> list[Distribution | None]:
+    """Read ``input_distribution``; ``None`` stands for the empirical law."""
+    names = [column.name for column in columns]
+    shared = not isinstance(setting, Mapping | list | tuple | np.ndarray)
+    known: dict[int, Distribution] = {}
+    result: list[Distribution | None] = []
+    entries = per_column(setting, names, "input_distribution", "empirical")
+    for column, entry in zip(columns, entries, strict=True):
+        empirical = entry is None or (isinstance(entry, str) and entry == "empirical")
+        if empirical or (shared and column.levels is not None):
+            result.append(None)
+            continue
+        if id(entry) not in known:
+            known[id(entry)] = read_distribution(entry, f"column {column.name!r}")
+        result.append(known[id(entry)])
+    return result
+
+
+def with_declared_levels(column: Column, distribution: Distribution | None) -> Column:
+    """Give a categorical column the values of its declared law as further levels."""
+    if column.levels is None or distribution is None:
+        return column
+    if distribution.mass is None or not all(isinstance(level, Real) for level in column.levels):
+        raise ValueError(
+            f"Column {column.name!r} is categorical, so its input_distribution must be "
+            "'empirical', or a discrete law if its levels are numbers."
+        )
+    atoms, _ = _discrete_rule(distribution)
+    return Column(column.name, tuple(sorted({*column.levels, *atoms.tolist()})))
+
+
+def learn_laws(
+    columns: Sequence[Column], distributions: Sequence[Distribution | None], sample: Sample
+) -> tuple[Law, ...]:
+    """Return each input's law. Columns with one declared law share one object."""
+    shared: dict[Distribution, Law] = {}
+    laws = []
+    for column, distribution, values in zip(columns, distributions, sample.X.T, strict=True):
+        present = ~np.isnan(values)
+        values, weight = values[present], sample.weight[present]
+        if distribution is not None:
+            levels = np.array(column.levels or (), dtype=float)
+            _check_support(
+                column, distribution, levels[values.astype(int)] if len(levels) else values
+            )
+        if len(values) == 0 or values.min() == values.max():
+            laws.append(_CONSTANT)
+        elif distribution is None:
+            laws.append(_empirical(values, weight))
+        elif column.levels is not None and distribution.mass is not None:
+            mass = distribution.mass(levels)
+            codes = np.arange(len(levels), dtype=float)
+            laws.append(Law(codes, mass / mass.sum(), 0.0, codes[-1], distribution))
+        else:
+            if distribution not in shared:
+                shared[distribution] = _declared(distribution)
+            laws.append(shared[distribution])
+    return tuple(laws)
+
+
+def _empirical(values: Array, weight: Array) -> Law:
+    nodes, inverse = np.unique(values, return_inverse=True)
+    return Law(nodes, np.bincount(inverse, weight) / weight.sum(), nodes[0], nodes[-1])
+
+
+def _declared(distribution: Distribution) -> Law:
+    if distribution.mass is None:
+        nodes, weights = _continuous_rule(distribution, FINE_PANELS)
+    else:
+        nodes, weights = _discrete_rule(distribution)
+    low, high = distribution.low, distribution.high
+    far_low, far_high = distribution.quantile(np.array([_TAIL, 1 - _TAIL]))
+    low, high = low if np.isfinite(low) else far_low, high if np.isfinite(high) else far_high
+    return Law(nodes, weights, float(low), float(high), distribution)
+
+
+@cache
+def _probability_rule(n_panels: int, open_low: bool, open_high: bool) -> tuple[Array, Array]:
+    """Gauss-Legendre panels on (0, 1), shrinking towards an end where the quantile diverges."""
+    tail = 0.25 ** np.arange(1, 9) / n_panels
+    edges = np.unique(
+        np.concatenate([np.linspace(0, 1, n_panels + 1), tail * open_low, 1 - tail * open_high])
+    )
+    points, weights = np.polynomial.legendre.leggauss(8)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (points + 1)).ravel(), (half * weights).ravel()
+
+
+def _continuous_rule(distribution: Distribution, n_panels: int) -> tuple[Array, Array]:
+    # The quantile is singular at a finite end too, unless the density is flat there.
+    probes = np.array([1e-3, 0.25, 0.75, 1 - 1e-3])
+    slopes = np.diff(distribution.quantile(probes)) / np.diff(probes)
+    curved = not np.allclose(slopes, slopes[1], rtol=1e-6, atol=0)
+    probabilities, weights = _probability_rule(n_panels, curved, curved)
+    return np.asarray(distribution.quantile(probabilities), dtype=float), weights
+
+
+def _discrete_rule(distribution: Distribution) -> tuple[Array, Array]:
+    assert distribution.mass is not None
+    # The quantiles find values that are not a step apart; the steps find the improbable ones.
+    nodes, weights = _continuous_rule(distribution, FINE_PANELS)
+    if nodes[-1] - nodes[0] < _MAX_ATOMS:
+        nodes = np.union1d(nodes, np.arange(nodes[0], nodes[-1]))
+    atoms = np.unique(nodes)
+    mass = distribution.mass(atoms)
+    if mass.sum() < 1 - 1e-6:  # Too many values to list: integrate as for a continuous law.
+        return _continuous_rule(distribution, FINE_PANELS)[0], weights
+    return atoms[mass > 0], mass[mass > 0] / mass.sum()
+
+
+def _check_support(column: Column, distribution: Distribution, values: Array) -> None:
+    # A bound that went through float32 or a change of units may be off by its rounding.
+    ends = np.array([distribution.low, distribution.high])
+    size = np.abs(ends[np.isfinite(ends)]).max(initial=0.0)
+    slack = min(1e-7 * size, 1e-4 * (distribution.high - distribution.low))
+    outside = (values < distribution.low - slack) | (values > distribution.high + slack)
+    hint = "Note that uniform takes (low, high - low)."
+    if distribution.mass is not None:
+        outside |= distribution.mass(values) == 0
+        hint = "A discrete law allows its own values only."
+    if outside.any():
+        raise ValueError(
+            f"Column {column.name!r} has {outside.sum()} value(s), such as "
+            f"{values[outside][0]:g}, outside the support [{distribution.low:g}, "
+            f"{distribution.high:g}] of its input_distribution. Widen the law or drop those "
+            f"rows. {hint}"
+        )

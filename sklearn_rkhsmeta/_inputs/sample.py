@@ -1,0 +1,118 @@
+"""The rows of a fit: encoded inputs, response and weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array, column_or_1d
+
+from .._typing import Array
+from .table import RawColumn, read_column
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`X` has shape (n_rows, n_inputs); `weight` is positive and sums to 1."""
+
+    X: Array
+    y: Array
+    weight: Array
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: Array) -> "Sample":
+        weight = self.weight[rows]
+        return Sample(np.asfortranarray(self.X[rows]), self.y[rows], weight / weight.sum())
+
+    def at_most(self, n_rows: int, seed: int) -> "Sample":
+        """Return the sample itself, or `n_rows` of its rows at random if it has more."""
+        if len(self) <= n_rows:
+            return self
+        return self.take(np.sort(np.random.default_rng(seed).permutation(len(self))[:n_rows]))
+
+    def merged(self, labels: Array) -> "Sample":
+        """Keep one row for each of `labels`, in their order, with the weight of all its rows."""
+        _, first = np.unique(labels, return_index=True)
+        return Sample(
+            np.asfortranarray(self.X[first]), self.y[first], np.bincount(labels, self.weight)
+        )
+
+    def ranks(self) -> Array:
+        """Number the distinct rows in sorted order."""
+        # NaN equals nothing, so infinity, which is refused as input, stands in for it.
+        keys = np.column_stack([self.X, self.y])
+        keys[np.isnan(keys)] = np.inf
+        return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+    def runs(self, numeric: Sequence[int]) -> Array:
+        """Number the rows so that copies of one run, which are no new evidence, share a number.
+
+        Equal rows are copies only if one of the `numeric` columns is continuous. Otherwise they
+        are equal by chance, and each counts.
+        """
+        n_values = max((len(np.unique(self.X[:, a])) for a in numeric), default=0)
+        if 20 <= n_values < len(self):
+            ranks = self.ranks()
+            if n_values > 0.9 * ranks.max() and ranks.max() + 1 < len(self):
+                return ranks
+        return np.arange(len(self))
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the response."""
+        shifted = self.y - self.y[0]
+        return float(np.sqrt(self.weight @ (shifted - self.weight @ shifted) ** 2))
+
+
+def read_response(y: Any, n_rows: int, name: str = "y") -> RawColumn:
+    """Check that `y` has one value for each row, and no gap."""
+    if y is None:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    values = column_or_1d(np.asarray(y), warn=True)
+    if len(values) != n_rows:
+        raise ValueError(
+            f"X and {name} have inconsistent numbers of samples: {n_rows} rows but "
+            f"{len(values)} values."
+        )
+    raw = read_column(name, values)
+    gaps = np.isnan(raw.values) if raw.kind == "number" else np.equal(raw.values, np.array(None))
+    if gaps.any():
+        raise ValueError(
+            f"Input {name} contains NaN in {gaps.sum()} of {n_rows} rows. Drop those failed runs "
+            "first: keep = ~np.isnan(y), or ~pandas.isna(y), then fit(X[keep], y[keep])."
+        )
+    if raw.kind == "number" and np.isinf(raw.values).any():
+        raise ValueError(
+            f"Input {name} contains infinity in {np.isinf(raw.values).sum()} of {n_rows} rows. "
+            "Drop those runs first: keep = np.isfinite(y), then fit(X[keep], y[keep])."
+        )
+    return raw
+
+
+def read_numeric_response(y: Any, n_rows: int, name: str = "y") -> Array:
+    raw = read_response(y, n_rows, name)
+    if raw.kind == "text":
+        raise ValueError(
+            f"{name} holds text, such as {raw.values[0]!r}. Convert it to numbers, or use "
+            "COSSOClassifierCV for class labels."
+        )
+    return raw.values.astype(float)
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> Array:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weight = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    if weight.shape != (n_rows,):
+        raise ValueError(f"sample_weight has shape {weight.shape}; expected ({n_rows},).")
+    if weight.min() < 0:
+        raise ValueError(f"sample_weight holds the negative value {weight.min()}; use 0 or more.")
+    if not weight.any():
+        raise ValueError("sample_weight is zero for all rows; at least one must be positive.")
+    return weight

@@ -1,0 +1,134 @@
+"""Block descent with Anderson extrapolation, which turns to Newton steps when it crawls."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from .._typing import Array
+from .newton import newton_seconds, newton_step
+from .system import System
+
+_SWEEPS_A_CYCLE = 5
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Where a descent stopped. `dual_norm` is the largest over the blocks."""
+
+    g: Array
+    dual_norm: float
+    n_iter: int
+
+
+def update_block(
+    z: Array, eigenvalues: Array, empirical: float, hilbert: float, t: float
+) -> tuple[Array | None, float]:
+    """Minimise ‖z − g‖² + A ‖g‖ + B ‖g / √l‖; return g, or None if it is zero, and t.
+
+    The block is zero if ‖√l z‖ ≤ B/2. Otherwise t solves ‖√l z / (1 + t l)‖ = B/2, and
+    g = z t l / (1 + t l) is shrunk by max(0, 1 − A / 2‖g‖). The given t is a first guess.
+    """
+    energy = eigenvalues * z
+    if energy @ z <= hilbert * hilbert / 4:
+        return None, 0.0
+    energy *= z
+    for _ in range(100):
+        # Newton's method on the reciprocal of the norm, which is concave and nearly linear.
+        keep = 1 / (1 + t * eigenvalues)
+        kept = energy * keep * keep
+        square = kept.sum()
+        step = square * (2 * sqrt(square) / hilbert - 1) / (kept @ (eigenvalues * keep))
+        t = max(t + step, 0.0)
+        if abs(step) <= 1e-7 * t:  # The error left is the square of that.
+            break
+    gain = t * eigenvalues
+    g = z * gain / (1 + gain)
+    if empirical > 0:
+        size = sqrt(g @ g)
+        if 2 * size <= empirical:
+            return None, t
+        g *= 1 - empirical / (2 * size)
+    return g, t
+
+
+def descend(system: System, g: Array, relative: float, absolute: float, max_iter: int) -> Descent:
+    """Iterate from `g` until the gap is at most `absolute` + `relative` × objective."""
+    g, residual = g.copy(), system.residual(g)
+    guesses = [0.0] * len(system.frames)
+    blocks = np.arange(len(system.frames))
+    n_iter, spent, newton = 0, 0.0, False
+    while True:
+        if newton:
+            g, residual, newton = _with_newton_step(system, g, residual)
+            spent *= newton
+            gap, dual_norms = system.gap(g, residual)
+            if gap <= absolute + relative * system.objective(g, residual):
+                return Descent(g, float(dual_norms.max()), n_iter)
+        n_sweeps = 1 if newton or n_iter == 0 else min(_SWEEPS_A_CYCLE, max_iter - n_iter)
+        history = [g.copy()]
+        for _ in range(n_sweeps):
+            residual = _sweep(system, g, residual, blocks, guesses)
+            history.append(g.copy())
+        n_iter += n_sweeps
+        if n_sweeps > 2:
+            g, residual = _extrapolated(system, np.array(history), residual)
+        gap, dual_norms = system.gap(g, residual)
+        if gap <= absolute + relative * system.objective(g, residual) or n_iter >= max_iter:
+            return Descent(g, float(dual_norms.max()), n_iter)
+        active = system.penalties.by_block(g != 0) > 0
+        blocks = np.flatnonzero(active | (dual_norms > 1))
+        # Costs are modelled and not timed, so that a fit takes the same steps on every machine.
+        n_features = int(system.penalties.sizes[active].sum())
+        spent += n_sweeps * (2.5e-5 * len(blocks) + 6e-10 * n_features * len(residual))
+        newton = n_features > 0 and (
+            newton or spent > 2 * newton_seconds(n_features, len(residual))
+        )
+
+
+def _with_newton_step(system: System, g: Array, residual: Array) -> tuple[Array, Array, bool]:
+    """Return the point after a Newton step, or as it was if rounding spoiled the step."""
+    moved = newton_step(system, g)
+    moved_residual = system.residual(moved)
+    # Near the optimum the gain is below rounding, though the gap still needs the step.
+    if system.objective(moved, moved_residual) <= (1 + 1e-9) * system.objective(g, residual):
+        return moved, moved_residual, True
+    return g, residual, False
+
+
+def _sweep(system: System, g: Array, residual: Array, blocks: Array, guesses: list[float]) -> Array:
+    """Update each of `blocks` in `g` in place, and return the new residual."""
+    penalties = system.penalties
+    for k in blocks.tolist():
+        frame, old = system.frames[k], g[penalties.spans[k]]
+        new, guesses[k] = update_block(
+            frame @ residual + old,
+            penalties.spectra[k],
+            penalties.empirical[k],
+            penalties.hilbert[k],
+            guesses[k],
+        )
+        if new is not None:
+            residual -= (new - old) @ frame
+            old[:] = new
+        elif old.any():
+            residual += old @ frame
+            old[:] = 0
+    return system.centred(residual)
+
+
+def _extrapolated(system: System, iterates: Array, residual: Array) -> tuple[Array, Array]:
+    """Return the affine combination of the iterates with the least step, if it is better."""
+    g = iterates[-1]
+    steps = np.diff(iterates, axis=0)
+    products = steps @ steps.T
+    if not products.trace() > 0:
+        return g, residual
+    products = products / products.trace() + 1e-12 * np.eye(len(steps))
+    weights = np.linalg.solve(products, np.ones(len(steps)))
+    weights /= weights.sum()
+    mixed = (weights @ iterates[1:]) * (g != 0)
+    mixed_residual = system.residual(mixed)
+    if system.objective(mixed, mixed_residual) < system.objective(g, residual):
+        return mixed, mixed_residual
+    return g, residual

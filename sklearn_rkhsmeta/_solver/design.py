@@ -1,0 +1,187 @@
+"""From a basis and weighted rows to blocks in their eigenbases."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._basis.base import Basis, Rows
+from .._limits import check_memory
+from .._linalg import pivoted_cholesky
+from .._typing import Array
+
+#: Past this many rows only cross-products are kept.
+MANY_ROWS = 8192
+_CACHE_FLOATS = 2**26
+_REMEDY = "Raise mu or mu_ratio, lower max_order, set max_groups, or use basis='spectral'."
+
+
+@dataclass(frozen=True)
+class Block:
+    """With Φ the weighted features, the frame U = `rotation`ᵀ Φ has orthonormal rows.
+
+    The coefficients β = `rotation` g give the function Uᵀg, and ‖β‖ = ‖g / √l‖.
+    """
+
+    eigenvalues: Array
+    rotation: Array
+
+    @classmethod
+    def from_cross(cls, cross: Array) -> "Block":
+        eigenvalues, vectors = _eigen(cross)
+        return cls(eigenvalues, vectors / np.sqrt(eigenvalues))
+
+    def coordinates(self, coef: Array) -> Array:
+        return self.eigenvalues * (coef @ self.rotation)
+
+
+class Design(ABC):
+    """The problem Σ_i `weight`_i (`target`_i − f(x_i))². Blocks are built when first needed."""
+
+    #: Whether `rows` gives the training rows themselves.
+    keeps_rows: bool
+
+    def __init__(self, basis: Basis, weight: Array, target: Array) -> None:
+        self._basis, self._root, self._target = basis, np.sqrt(weight), target
+        self.blocks: dict[int, Block] = {}
+
+    @abstractmethod
+    def correlate(self, numbers: Sequence[int], residual: Array) -> list[Array]:
+        """Return U_v r for each block, where r is `residual` with the rows' weights."""
+
+    @abstractmethod
+    def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
+        """Return the frames, the weighted constant and the weighted target, on common rows."""
+
+    def _features(self, chunk: Rows, number: int) -> Array:
+        features = chunk.features(number)
+        features *= self._root[chunk.span]
+        return features
+
+
+class DenseDesign(Design):
+    """Holds each frame on the training rows."""
+
+    keeps_rows = True
+
+    def __init__(self, basis: Basis, weight: Array, target: Array) -> None:
+        super().__init__(basis, weight, target)
+        self._frames: dict[int, Array] = {}
+        self._in_use: set[int] = set()
+        self._n_floats = 0
+
+    def correlate(self, numbers: Sequence[int], residual: Array) -> list[Array]:
+        self._make_room()
+        return [self._frame(number) @ (self._root * residual) for number in numbers]
+
+    def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
+        ranks = np.array([self._basis.rank(number) for number in numbers])
+        n_rows = len(self._root)
+        size = (n_rows + ranks) @ np.minimum(ranks, n_rows)
+        check_memory(size, f"The blocks of {len(numbers)} groups", _REMEDY)
+        self._in_use = set(numbers)
+        return [self._frame(number) for number in numbers], self._root, self._root * self._target
+
+    def _frame(self, number: int) -> Array:
+        if number not in self._frames:
+            parts = [self._features(chunk, number) for chunk in self._basis.chunks()]
+            features = parts[0] if len(parts) == 1 else np.hstack(parts)
+            if len(features) <= features.shape[1]:
+                block = Block.from_cross(features @ features.T)
+                frame = block.rotation.T @ features
+            else:
+                eigenvalues, vectors = _eigen(features.T @ features)
+                block = Block(eigenvalues, features @ vectors / eigenvalues)
+                frame = np.ascontiguousarray(vectors.T)
+            self.blocks[number], self._frames[number] = block, frame
+            self._n_floats += frame.size + block.rotation.size
+        return self._frames[number]
+
+    def _make_room(self) -> None:
+        if self._n_floats > _CACHE_FLOATS:
+            for number in set(self._frames) - self._in_use:
+                self._n_floats -= self._frames.pop(number).size
+                self._n_floats -= self.blocks.pop(number).rotation.size
+
+
+class CompressedDesign(Design):
+    """Holds cross-products, whose Cholesky factor stands in for the rows."""
+
+    keeps_rows = False
+
+    def __init__(self, basis: Basis, weight: Array, target: Array) -> None:
+        super().__init__(basis, weight, target)
+        # The first two rows and columns are the constant and the target.
+        self._cross = np.empty((0, 0))
+        self._places: dict[int, Array] = {}
+
+    def correlate(self, numbers: Sequence[int], residual: Array) -> list[Array]:
+        ranks = {number: self._basis.rank(number) for number in numbers}
+        sums = {number: np.zeros(rank) for number, rank in ranks.items()}
+        crosses = {k: np.zeros((ranks[k], ranks[k])) for k in numbers if k not in self.blocks}
+        for chunk in self._basis.chunks():
+            weighted = self._root[chunk.span] * residual[chunk.span]
+            for number in numbers:
+                features = self._features(chunk, number)
+                sums[number] += features @ weighted
+                if number in crosses:
+                    crosses[number] += features @ features.T
+        self.blocks.update({number: Block.from_cross(cross) for number, cross in crosses.items()})
+        return [sums[number] @ self.blocks[number].rotation for number in numbers]
+
+    def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
+        if not self._places or any(number not in self._places for number in numbers):
+            self._extend(numbers)
+        chosen = np.concatenate([[0, 1], *(self._places[number] for number in numbers)])
+        cross = self._cross[np.ix_(chosen, chosen)]
+        scale = np.sqrt(cross.diagonal())
+        scale[scale == 0] = 1
+        root = pivoted_cholesky(cross / scale / scale[:, None])[0] * scale
+        ends = np.cumsum([2, *(len(self._places[number]) for number in numbers)])
+        frames = [
+            self.blocks[number].rotation.T @ root[:, start:stop].T
+            for number, start, stop in zip(numbers, ends[:-1], ends[1:], strict=True)
+        ]
+        return frames, root[:, 0].copy(), root[:, 1].copy()
+
+    def _extend(self, numbers: Sequence[int]) -> None:
+        new = [number for number in numbers if number not in self._places]
+        # Blocks that have left the working set often return, so a few are kept up to date.
+        old = [k for k in self._places if k in numbers or len(self._cross) < 1500]
+        ends = np.cumsum([2, *(self._basis.rank(number) for number in old + new)])
+        check_memory(4 * int(ends[-1]) ** 2, f"The blocks of {len(numbers)} groups", _REMEDY)
+        places = dict(zip(old + new, map(np.arange, ends[:-1], ends[1:]), strict=True))
+        n_known = int(ends[len(old)]) if old else 0
+        cross = np.zeros((ends[-1], ends[-1]))
+        if old:
+            known = np.concatenate([[0, 1], *(self._places[number] for number in old)])
+            cross[:n_known, :n_known] = self._cross[np.ix_(known, known)]
+        stack = np.empty((0, 0))
+        for chunk in self._basis.chunks():
+            root = self._root[chunk.span]
+            if stack.shape[1] != len(root):
+                stack = np.empty((ends[-1], len(root)))
+            stack[0], stack[1] = root, root * self._target[chunk.span]
+            for number, start, stop in zip(places, ends[:-1], ends[1:], strict=True):
+                np.multiply(chunk.features(number), root, out=stack[start:stop])
+            cross[n_known:, n_known:] += stack[n_known:] @ stack[n_known:].T
+            cross[:n_known, n_known:] += stack[:n_known] @ stack[n_known:].T
+        cross[n_known:, :n_known] = cross[:n_known, n_known:].T
+        self._cross, self._places = cross, places
+        for number in set(new) - set(self.blocks):
+            self.blocks[number] = Block.from_cross(cross[np.ix_(places[number], places[number])])
+
+
+def make_design(basis: Basis, weight: Array, target: Array) -> Design:
+    return (CompressedDesign if len(weight) > MANY_ROWS else DenseDesign)(basis, weight, target)
+
+
+def _eigen(matrix: Array) -> tuple[Array, Array]:
+    """Diagonalise, leaving out the directions that are rounding error."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    if len(matrix) == 0 or eigenvalues[-1] <= 0:
+        # One inert direction spares every caller the case of an empty block.
+        return np.ones(1), np.zeros((len(matrix), 1))
+    first = np.searchsorted(eigenvalues, 1e-14 * eigenvalues[-1])
+    return eigenvalues[first:], vectors[:, first:]

@@ -1,0 +1,166 @@
+"""The losses, each as the deviance of a response given the value f of the model."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.special import expit, logit, xlogy
+
+from .._typing import Array
+
+#: The mean of a constant model is kept this far inside its range, so that f is finite.
+_EDGE = 1e-12
+_MAX_EXPONENT = 300.0
+
+
+class Loss(ABC):
+    """The solver minimises mean deviance + penalty.
+
+    An estimator's criterion is `factor` times that, plus the mean of `saturated`.
+    """
+
+    factor = 0.5
+    #: Whether the deviance is (y − f)², so that one least-squares problem is the whole fit.
+    quadratic = False
+    #: Whether the residual's variance is proportional to the mean, and not constant.
+    variance_is_mean = False
+
+    @abstractmethod
+    def link(self, mean: Array) -> Array:
+        """Return the f that predicts this mean."""
+
+    @abstractmethod
+    def mean(self, f: Array) -> Array:
+        """Return the mean that f predicts."""
+
+    @abstractmethod
+    def deviance(self, y: Array, f: Array) -> Array:
+        """Return twice the negative log-likelihood, less its least possible value."""
+
+    @abstractmethod
+    def curvature(self, y: Array, f: Array) -> Array:
+        """Return ½ ∂² deviance / ∂f²."""
+
+    def residual(self, y: Array, f: Array) -> Array:
+        """Return −½ ∂ deviance / ∂f."""
+        return y - self.mean(f)
+
+    def with_residual(self, y: Array, residual: Array) -> Array:
+        """Return the f at which `residual` is the residual."""
+        return self.link(y - residual)
+
+    def saturated(self, y: Array) -> Array:
+        """Return the least possible negative log-likelihood, without its terms in y alone."""
+        return np.zeros(len(y))
+
+    def check(self, y: Array, name: str) -> None:  # noqa: B027
+        """Refuse a response that the family cannot have."""
+
+
+class GaussianLoss(Loss):
+    """½ (y − f)²."""
+
+    quadratic = True
+
+    def link(self, mean: Array) -> Array:
+        return mean
+
+    def mean(self, f: Array) -> Array:
+        return f
+
+    def deviance(self, y: Array, f: Array) -> Array:
+        return (y - f) ** 2
+
+    def curvature(self, y: Array, f: Array) -> Array:
+        return np.ones(len(y))
+
+
+class SquaredLoss(GaussianLoss):
+    """(y − f)², as in the RKHS meta-model."""
+
+    factor = 1.0
+
+
+class BernoulliLoss(Loss):
+    """log(1 + exp f) − y f, for y in {0, 1}."""
+
+    def link(self, mean: Array) -> Array:
+        return logit(np.clip(mean, _EDGE, 1 - _EDGE))
+
+    def mean(self, f: Array) -> Array:
+        return expit(f)
+
+    def deviance(self, y: Array, f: Array) -> Array:
+        return 2 * np.logaddexp(0, (1 - 2 * y) * f)
+
+    def curvature(self, y: Array, f: Array) -> Array:
+        return expit(f) * expit(-f)
+
+
+class _LogLinkLoss(Loss):
+    def link(self, mean: Array) -> Array:
+        return np.log(np.where(mean > 0, mean, _EDGE * (np.max(mean) or 1.0)))
+
+    def mean(self, f: Array) -> Array:
+        return np.exp(np.clip(f, -_MAX_EXPONENT, _MAX_EXPONENT))
+
+
+class PoissonLoss(_LogLinkLoss):
+    """exp f − y f."""
+
+    variance_is_mean = True
+
+    def deviance(self, y: Array, f: Array) -> Array:
+        mean = self.mean(f)
+        return 2 * (xlogy(y, y / mean) - y + mean)
+
+    def curvature(self, y: Array, f: Array) -> Array:
+        return self.mean(f)
+
+    def saturated(self, y: Array) -> Array:
+        return y - xlogy(y, y)
+
+    def check(self, y: Array, name: str) -> None:
+        if y.min() < 0:
+            raise ValueError(
+                f"{name} has {np.sum(y < 0)} negative value(s), down to {y.min():g}, but "
+                "family='poisson' needs counts or rates of 0 or more."
+            )
+
+
+class GammaLoss(_LogLinkLoss):
+    """y exp(−f) + f."""
+
+    def deviance(self, y: Array, f: Array) -> Array:
+        ratio = y / self.mean(f)
+        return 2 * (ratio - 1 - np.log(ratio))
+
+    def curvature(self, y: Array, f: Array) -> Array:
+        return y / self.mean(f)
+
+    def residual(self, y: Array, f: Array) -> Array:
+        return y / self.mean(f) - 1
+
+    def with_residual(self, y: Array, residual: Array) -> Array:
+        return np.log(y / np.maximum(1 + residual, 1e-100))
+
+    def saturated(self, y: Array) -> Array:
+        return 1 + np.log(y)
+
+    def check(self, y: Array, name: str) -> None:
+        if y.min() <= 0:
+            raise ValueError(
+                f"{name} has {np.sum(y <= 0)} value(s) of 0 or less, down to {y.min():g}, but "
+                "family='gamma' needs a positive response. With zeros, use family='poisson'."
+            )
+
+
+def responses_of(y: Array, n_outputs: int) -> list[Array]:
+    """With several outputs, y holds class numbers and each class is fitted against the rest."""
+    return [y] if n_outputs == 1 else [(y == k).astype(float) for k in range(n_outputs)]
+
+
+FAMILIES: dict[str, Loss] = {
+    "gaussian": GaussianLoss(),
+    "poisson": PoissonLoss(),
+    "gamma": GammaLoss(),
+}

@@ -1,0 +1,164 @@
+"""Newton steps on the variational weights of the active blocks.
+
+Since B‖f‖_H = min_t ‖f‖²_H / t + B² t / 4, and likewise A‖f‖ with a weight s, the problem is a
+ridge regression once t and s are known: coordinate j of a block has the prior variance
+e_j = 1 / (1 / (t l_j) + 1 / s). The ridge optimum is convex in (t, s), which has only two entries
+a block, and neither a tiny μ nor correlated inputs slow Newton's method on it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._linalg import Cholesky
+from .._typing import Array
+from .system import Penalties, System
+
+
+def newton_seconds(n_features: int, n_rows: int) -> float:
+    """Return a rough cost of one step, to weigh against sweeps."""
+    short, long = sorted((n_features, n_rows))
+    return 5e-4 + 1e-8 * short * long + 4e-11 * short * short * (long + short)
+
+
+@dataclass(frozen=True)
+class _Ridge:
+    """The ridge fit at the weights `t` and `s`; `s` is infinite where A is zero."""
+
+    t: Array
+    s: Array
+    variance: Array
+    factor: Cholesky
+    g: Array
+    value: float
+
+
+class _ActiveSet:
+    """Ridge fits on some blocks, by a system in the features or in the rows, as is smaller."""
+
+    def __init__(self, system: System, blocks: Array) -> None:
+        whole = system.penalties
+        self.penalties = Penalties(
+            [whole.spectra[k] for k in blocks], whole.empirical[blocks], whole.hilbert[blocks]
+        )
+        self.places = np.repeat(np.isin(np.arange(len(whole.sizes)), blocks), whole.sizes)
+        self.frame = np.concatenate([system.frames[k] for k in blocks])
+        self.frame -= np.outer(self.frame @ system.unit, system.unit)
+        self.target = system.centred(system.target)
+        few_features = len(self.frame) < len(self.target)
+        self.cross = self.frame @ self.frame.T if few_features else None
+
+    def at_norms(self, hilbert: Array, empirical: Array) -> _Ridge:
+        A = self.penalties.empirical
+        s = np.divide(2 * empirical, A, out=np.full(len(A), np.inf), where=A > 0)
+        return self.ridge(2 * hilbert / self.penalties.hilbert, s)
+
+    def ridge(self, t: Array, s: Array) -> _Ridge:
+        penalties = self.penalties
+        alive = (t > 0) & (s > 0)
+        gain = np.repeat(t * alive, penalties.sizes) * penalties.eigenvalues
+        variance = gain / (1 + gain / np.repeat(np.where(alive, s, 1.0), penalties.sizes))
+        root = np.sqrt(variance)
+        if self.cross is None:
+            scaled = self.frame * root[:, None]
+            matrix = scaled.T @ scaled
+        else:
+            matrix = self.cross * root * root[:, None]
+        matrix[np.diag_indices_from(matrix)] += 1
+        factor = Cholesky(matrix)
+        # Variances up to 1e12 amplify the rounding of one solve, so it is refined.
+        g, dual = np.zeros(len(variance)), np.zeros(len(self.target))
+        residual = self.target
+        for _ in range(3 if variance.max() > 1e4 else 1):
+            if self.cross is None:
+                change = factor.solve(residual - dual)
+                dual += change
+                g += variance * (self.frame @ change)
+            else:
+                g += root * factor.solve(root * (self.frame @ residual) - _divided(g, root))
+            residual = self.target - g @ self.frame
+        prices = t * penalties.hilbert**2 + np.where(s < np.inf, s, 0) * penalties.empirical**2
+        value = residual @ residual + g @ _divided(g, variance) + prices @ alive / 4
+        return _Ridge(t, s, variance, factor, g, float(value))
+
+    def derivatives(self, fit: _Ridge) -> tuple[Array, Array]:
+        """Return the gradient and Hessian in relative changes of each t, then each finite s."""
+        penalties, n_blocks = self.penalties, len(fit.t)
+        has_s = np.flatnonzero(fit.s < np.inf)
+        s_share = fit.variance / np.repeat(fit.s, penalties.sizes)
+        energy = fit.g * _divided(fit.g, fit.variance)
+        gradient = np.r_[
+            fit.t * penalties.hilbert**2 / 4 - penalties.by_block(energy * (1 - s_share)),
+            fit.s[has_s] * penalties.empirical[has_s] ** 2 / 4
+            - penalties.by_block(energy * s_share)[has_s],
+        ]
+        parts = np.array([fit.g * (1 - s_share), fit.g * s_share])
+        moves = np.array([parts[:, span] @ self.frame[span] for span in penalties.spans])
+        moves = np.concatenate([moves[:, 0], moves[has_s, 1]]).T
+        if self.cross is None:
+            half = fit.factor.half_solve(moves)
+            hessian = 2 * half.T @ half
+        else:
+            # With Z the scaled frame, (I + ZᵀZ)⁻¹ Zᵀ = Zᵀ (I + ZZᵀ)⁻¹, and each move is Zᵀ w.
+            root = np.sqrt(fit.variance)
+            member = np.repeat(np.eye(n_blocks), penalties.sizes, axis=0)
+            w = _divided(parts, root)
+            w = np.hstack([member * w[0, :, None], member[:, has_s] * w[1, :, None]])
+            hessian = 2 * (w.T @ w - w.T @ fit.factor.solve(w))
+        bend = 2 * penalties.by_block(energy * s_share * (1 - s_share))[has_s]
+        s_rows = n_blocks + np.arange(len(has_s))
+        hessian[has_s, has_s] += bend
+        hessian[s_rows, s_rows] += bend
+        hessian[has_s, s_rows] -= bend
+        hessian[s_rows, has_s] -= bend
+        return gradient, hessian
+
+    def spread(self, fit: _Ridge) -> Array:
+        g = np.zeros(len(self.places))
+        g[self.places] = fit.g
+        return g
+
+
+def ridge_start(system: System, hilbert: Array, empirical: Array) -> Array:
+    """Return the ridge fit whose weights are optimal for blocks with these norms."""
+    blocks = np.flatnonzero((hilbert > 0) & (empirical > 0))
+    active = _ActiveSet(system, blocks)
+    return active.spread(active.at_norms(hilbert[blocks], empirical[blocks]))
+
+
+def newton_step(system: System, g: Array) -> Array:
+    """Take a projected Newton step from the weights that are optimal for `g`."""
+    hilbert, empirical = system.penalties.norms(g)
+    blocks = np.flatnonzero(empirical > 0)
+    active = _ActiveSet(system, blocks)
+    fit = active.at_norms(hilbert[blocks], empirical[blocks])
+    gradient, hessian = active.derivatives(fit)
+    change = _bounded_minimum(gradient, hessian)
+    s_change = np.zeros(len(blocks))
+    s_change[fit.s < np.inf] = change[len(blocks) :]
+    for length in (1.0, 0.7, 0.3, 0.1, 0.01):
+        t, s = fit.t * (1 + length * change[: len(blocks)]), fit.s * (1 + length * s_change)
+        trial = active.ridge(t, s)
+        if trial.value <= fit.value * (1 + 1e-12):
+            return active.spread(trial)
+    return active.spread(fit)
+
+
+def _bounded_minimum(gradient: Array, hessian: Array) -> Array:
+    """Minimise gᵀδ + ½ δᵀHδ over δ ≥ −1, as non-negative least squares in 1 + δ."""
+    scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-12 * np.abs(gradient) + 1e-300))
+    eigenvalues, vectors = np.linalg.eigh(hessian / scale / scale[:, None])
+    root = np.sqrt(np.maximum(eigenvalues, 1e-9))
+    free = -vectors @ (vectors.T @ (gradient / scale) / root**2)
+    if np.all(free >= -scale):
+        return free / scale
+    matrix = root[:, None] * vectors.T
+    try:
+        return nnls(matrix, matrix @ (free + scale), maxiter=30 * len(root))[0] / scale - 1
+    except (RuntimeError, np.linalg.LinAlgError):  # The line search copes with a poorer step.
+        return np.maximum(free / scale, -1)
+
+
+def _divided(numerator: Array, denominator: Array) -> Array:
+    return numerator / np.where(denominator > 0, denominator, 1.0)

@@ -1,0 +1,174 @@
+"""Minimising the criterion over a working set, for a quadratic loss and for any other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._basis.base import Basis
+from .._typing import Array
+from .descent import descend
+from .design import Design, make_design
+from .losses import Loss
+from .newton import ridge_start
+from .system import Penalties, System
+
+#: The Hilbert and the empirical norm of each active block, by its number.
+Norms = Mapping[int, tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A model on the training rows. `dual_norm` is the largest over its working set."""
+
+    coefs: Mapping[int, Array]
+    intercept: float
+    fitted: Array
+    norms: Norms
+    dual_norm: float = 0.0
+    n_iter: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion:
+    """Mean deviance + Σ_v `hilbert`_v ‖f_v‖_H + `empirical`_v ‖f_v‖_n, over all candidates."""
+
+    basis: Basis
+    loss: Loss
+    y: Array
+    weight: Array
+    hilbert: Array
+    empirical: Array
+
+    def value(self, iterate: Iterate) -> float:
+        penalty = sum(
+            self.hilbert[k] * h + self.empirical[k] * e for k, (h, e) in iterate.norms.items()
+        )
+        return float(self.weight @ self.loss.deviance(self.y, iterate.fitted) + penalty)
+
+    def gap(self, iterate: Iterate, dual_norm: float) -> float:
+        """Return the duality gap, with the residual scaled into the dual's feasible set.
+
+        For a feasible residual ρ that sums to zero, the mean of min_f deviance(y, f) + 2ρf bounds
+        the optimum from below.
+        """
+        residual = self.loss.residual(self.y, iterate.fitted) / max(1.0, dual_norm)
+        f = self.loss.with_residual(self.y, residual)
+        dual = self.weight @ (
+            self.loss.deviance(self.y, f) + 2 * residual * (f - iterate.intercept)
+        )
+        return max(self.value(iterate) - float(dual), 0.0)
+
+    def penalties(self, design: Design, numbers: Sequence[int]) -> Penalties:
+        spectra = [design.blocks[number].eigenvalues for number in numbers]
+        return Penalties(spectra, self.empirical[list(numbers)], self.hilbert[list(numbers)])
+
+
+def evaluate(basis: Basis, coefs: Mapping[int, Array], n_rows: int) -> Array:
+    """Return Σ_v f_v on the basis's rows."""
+    total = np.zeros(n_rows)
+    for chunk in basis.chunks():
+        for number, coef in coefs.items():
+            total[chunk.span] += chunk.evaluate(number, coef)
+    return total
+
+
+def working_design(basis: Basis, loss: Loss, y: Array, weight: Array, fitted: Array) -> Design:
+    """Return the least-squares problem that matches the loss to second order at `fitted`."""
+    curvature = loss.curvature(y, fitted)
+    curvature = np.maximum(curvature, 1e-9 * curvature.max())
+    return make_design(basis, weight * curvature, fitted + loss.residual(y, fitted) / curvature)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Stop at a gap of `absolute` + `relative` × objective, or after `max_iter` sweeps."""
+
+    relative: float
+    absolute: float
+    max_iter: int
+
+
+def least_squares(
+    criterion: Criterion, design: Design, numbers: Sequence[int], start: Iterate, budget: Budget
+) -> Iterate:
+    """Solve the design's penalised problem. A start with norms but no coefficients is a hint."""
+    frames, constant, target = design.rows(numbers)
+    penalties = criterion.penalties(design, numbers)
+    system = System(frames, constant / np.linalg.norm(constant), target, penalties)
+    if start.norms and not start.coefs:
+        g = ridge_start(system, *np.array([start.norms.get(k, (0, 0)) for k in numbers]).T)
+    else:
+        g = np.zeros(len(penalties.eigenvalues))
+        for number, span in zip(numbers, penalties.spans, strict=True):
+            if number in start.coefs:
+                g[span] = design.blocks[number].coordinates(start.coefs[number])
+    descent = descend(system, g, budget.relative, budget.absolute, budget.max_iter)
+    hilbert, empirical = penalties.norms(descent.g)
+    coefs, norms = {}, {}
+    for k in np.flatnonzero(empirical > 0):
+        coefs[numbers[k]] = design.blocks[numbers[k]].rotation @ descent.g[penalties.spans[k]]
+        norms[numbers[k]] = (float(hilbert[k]), float(empirical[k]))
+    combined = system.combine(descent.g)
+    intercept = float(constant @ (target - combined) / (constant @ constant))
+    if criterion.loss.quadratic and design.keeps_rows:
+        fitted = combined / constant
+    else:
+        fitted = evaluate(criterion.basis, coefs, len(criterion.y))
+    return Iterate(coefs, intercept, fitted + intercept, norms, descent.dual_norm, descent.n_iter)
+
+
+def reweighted_least_squares(
+    criterion: Criterion, numbers: Sequence[int], start: Iterate, budget: Budget
+) -> Iterate:
+    """Take proximal Newton steps with a line search. The criterion has no empirical norm."""
+    basis, loss, y, weight = criterion.basis, criterion.loss, criterion.y, criterion.weight
+    current = start if start.coefs else replace(start, norms={})
+    gap, n_iter = criterion.value(current), 0
+    while True:
+        value = criterion.value(current)
+        design = working_design(basis, loss, y, weight, current.fitted)
+        # No step needs more accuracy than the quadratic model has.
+        accuracy = max(0.3 * budget.relative * value, min(0.003 * value, 0.03 * gap))
+        inner = Budget(0.0, accuracy, budget.max_iter - n_iter)
+        proposal = least_squares(criterion, design, numbers, current if n_iter else start, inner)
+        n_iter += proposal.n_iter
+        current = _with_best_intercept(criterion, _line_search(criterion, current, proposal))
+        scores = basis.scores(weight * loss.residual(y, current.fitted), numbers)
+        dual_norm = float(np.max(2 * scores / criterion.hilbert[list(numbers)]))
+        gap = criterion.gap(current, dual_norm)
+        if gap <= budget.relative * criterion.value(current) or n_iter >= budget.max_iter:
+            return replace(current, dual_norm=dual_norm, n_iter=n_iter)
+
+
+def _line_search(criterion: Criterion, current: Iterate, proposal: Iterate) -> Iterate:
+    ceiling = criterion.value(current) * (1 + 1e-12)
+    trial = proposal
+    for _ in range(40):
+        if criterion.value(trial) <= ceiling:
+            return trial
+        coefs = {
+            k: (current.coefs.get(k, 0.0) + trial.coefs.get(k, 0.0)) / 2
+            for k in {**current.coefs, **trial.coefs}
+        }
+        known = {**current.norms, **trial.norms}
+        trial = Iterate(
+            coefs,
+            (current.intercept + trial.intercept) / 2,
+            (current.fitted + trial.fitted) / 2,
+            {k: (float(np.linalg.norm(coefs[k])), known[k][1]) for k in coefs},
+        )
+    return current
+
+
+def _with_best_intercept(criterion: Criterion, iterate: Iterate) -> Iterate:
+    """Make the residuals sum to zero, as the duality gap assumes."""
+    loss, y, weight = criterion.loss, criterion.y, criterion.weight
+    shift = 0.0
+    for _ in range(50):
+        f = iterate.fitted + shift
+        step = weight @ loss.residual(y, f) / max(weight @ loss.curvature(y, f), 1e-300)
+        shift += float(np.clip(step, -1, 1))
+        if abs(step) < 1e-8:
+            break
+    return replace(iterate, intercept=iterate.intercept + shift, fitted=iterate.fitted + shift)

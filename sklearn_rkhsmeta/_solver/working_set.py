@@ -1,0 +1,163 @@
+"""The outer loop: solve on a few groups, score all the others, and add those that should enter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from sklearn.utils import gen_batches
+
+from .._basis.base import Basis
+from .._typing import Array
+from .design import Design, make_design
+from .losses import Loss
+from .subproblem import Budget, Criterion, Iterate, Norms, least_squares, reweighted_least_squares
+
+_FIRST_BATCH = 8
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """μ and γ on the scale of the estimator's criterion."""
+
+    mu: float
+    gamma: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stopping:
+    tol: float
+    max_iter: int
+    verbose: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit with its certificate. `gap` is relative, and `scores` are of its residual."""
+
+    iterate: Iterate
+    intercept: float
+    objective: float
+    gap: float
+    n_iter: int
+    scores: Array
+
+
+class Solver:
+    """Fits at any penalty on one basis and one response, sharing blocks between the fits."""
+
+    def __init__(
+        self, basis: Basis, loss: Loss, y: Array, weight: Array, group_weights: tuple[Array, Array]
+    ) -> None:
+        self.basis, self._loss, self._weight = basis, loss, weight
+        self._mu_weights, self._gamma_weights = group_weights
+        # Taking out an offset keeps a large one from drowning the residuals in rounding.
+        self._offset = float(np.median(y)) if loss.quadratic else 0.0
+        self._y = y - self._offset
+
+    @cached_property
+    def _null(self) -> Iterate:
+        intercept = float(self._loss.link(np.array(self._weight @ self._y)))
+        return Iterate({}, intercept, np.full(len(self._y), intercept), {})
+
+    @cached_property
+    def _null_scores(self) -> Array:
+        if np.ptp(self._y) == 0:
+            return np.zeros(len(self.basis.candidates))
+        return self._scores(self._null)
+
+    @cached_property
+    def _design(self) -> Design:
+        return make_design(self.basis, self._weight, self._y)
+
+    @property
+    def entry_levels(self) -> Array:
+        """For each group, the μ μ'_v below which it would enter the constant model."""
+        return 2 * self._loss.factor * self._null_scores
+
+    @property
+    def mu_max(self) -> float:
+        return float(np.max(self.entry_levels / self._mu_weights, initial=0.0))
+
+    def solve(
+        self, penalty: Penalty, stopping: Stopping, start: Solution | Norms | None = None
+    ) -> Solution:
+        """Start from a solution of this solver, or from the norms of any similar fit."""
+        factor = self._loss.factor
+        criterion = Criterion(
+            self.basis,
+            self._loss,
+            self._y,
+            self._weight,
+            penalty.mu / factor * self._mu_weights,
+            penalty.gamma / factor * self._gamma_weights,
+        )
+        if penalty.mu == 0 or np.ptp(self._y) == 0 or (not start and penalty.mu >= self.mu_max):
+            return self._solution(criterion, self._null, 0.0, 0, self._null_scores)
+        if isinstance(start, Solution) and start.iterate.coefs:
+            iterate, scores = start.iterate, start.scores
+        elif start and not isinstance(start, Solution):
+            iterate, scores = replace(self._null, norms=start), np.zeros(len(criterion.hilbert))
+        else:
+            iterate, scores = self._null, self._null_scores
+        working, n_iter, gap = list(iterate.norms), 0, 1.0
+        entering, _ = self._violators(criterion, iterate, scores, working)
+        while True:
+            working, added = working + entering, bool(entering)
+            if working:
+                # While groups still enter, a rough solution finds the next ones just as well.
+                rough = added and self._design.keeps_rows
+                accuracy = max(stopping.tol / 2, 0.02 * gap * rough)
+                budget = Budget(accuracy, 0.0, stopping.max_iter - n_iter)
+                iterate = self._minimise(criterion, working, iterate, budget)
+                n_iter += iterate.n_iter
+                scores = self._scores(iterate) if len(working) < len(scores) else scores
+            entering, dual_norm = self._violators(criterion, iterate, scores, working)
+            previous, settled = gap, not entering and not added
+            gap = criterion.gap(iterate, max(dual_norm, iterate.dual_norm))
+            gap /= max(criterion.value(iterate), np.finfo(float).tiny)
+            if stopping.verbose:
+                print(f"sweep {n_iter}: {len(iterate.coefs)} active groups, gap {gap:.1e}")
+            # With the working set settled, only rounding can keep the gap from falling.
+            if gap <= stopping.tol or n_iter >= stopping.max_iter or (settled and gap >= previous):
+                return self._solution(criterion, iterate, gap, n_iter, scores)
+
+    def _minimise(
+        self, criterion: Criterion, working: Sequence[int], start: Iterate, budget: Budget
+    ) -> Iterate:
+        if self._loss.quadratic:
+            return least_squares(criterion, self._design, working, start, budget)
+        return reweighted_least_squares(criterion, working, start, budget)
+
+    def _scores(self, iterate: Iterate) -> Array:
+        return self.basis.scores(self._weight * self._loss.residual(self._y, iterate.fitted))
+
+    def _violators(
+        self, criterion: Criterion, iterate: Iterate, scores: Array, working: Sequence[int]
+    ) -> tuple[list[int], float]:
+        """Return the groups to add, and a bound on the dual norms outside the working set."""
+        residual = self._loss.residual(self._y, iterate.fitted)
+        # Splitting the residual itself in proportion bounds a dual norm without the block.
+        size = max(np.sqrt(self._weight @ residual**2), np.finfo(float).tiny)
+        bounds = 2 * scores / (criterion.hilbert + criterion.empirical * (scores / size))
+        bounds[list(working)] = 0
+        suspects = np.flatnonzero(bounds > 1)
+        suspects = suspects[np.argsort(-bounds[suspects], kind="stable")]
+        wanted = max(_FIRST_BATCH, len(iterate.norms))
+        first_pass = not working and not self._design.keeps_rows
+        if len(suspects) and criterion.empirical.any() and not first_pass:
+            for batch in gen_batches(len(suspects), min(wanted, 64)):
+                numbers = suspects[batch].tolist()
+                z = np.concatenate(self._design.correlate(numbers, residual))
+                bounds[numbers] = criterion.penalties(self._design, numbers).dual_norms(z)
+                if np.sum(bounds[suspects[: batch.stop]] > 1) >= wanted:
+                    break
+        return suspects[bounds[suspects] > 1][:wanted].tolist(), float(bounds.max())
+
+    def _solution(
+        self, criterion: Criterion, iterate: Iterate, gap: float, n_iter: int, scores: Array
+    ) -> Solution:
+        objective = self._loss.factor * criterion.value(iterate)
+        objective += float(self._weight @ self._loss.saturated(self._y))
+        intercept = iterate.intercept + self._offset
+        return Solution(iterate, intercept, objective, gap, max(n_iter, 1), scores)

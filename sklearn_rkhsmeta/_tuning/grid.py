@@ -1,0 +1,179 @@
+"""Scoring a grid of (μ, γ) on held-out rows."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from joblib import effective_n_jobs
+
+from .._expansion import Expansion
+from .._inputs.sample import Sample
+from .._parallel import run_tasks
+from .._solver.working_set import Penalty, Stopping
+from .._typing import Array
+from .fitting import Fit, Fitter, Hint, Plan
+
+#: A held-out set smaller than this is too small to measure its own variance.
+_FEW_TEST_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """The rows of one sample that train and those that test, for each split."""
+
+    sample: Sample
+    splits: Sequence[tuple[Array, Array]]
+
+
+#: Scores a fit, given the rows that it was trained on and those held out. Higher is better.
+Scorer = Callable[[Fit, Array, Array], float]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One penalty on one split. `explained` is the share of held-out deviance explained."""
+
+    score: float
+    explained: float
+    n_groups: int
+    gap: float
+    fit_time: float
+    score_time: float
+    hint: Hint
+
+
+@dataclass
+class GridSearch:
+    """Collects trials, a batch of penalties at a time. `fitter` is on all the training rows."""
+
+    fitter: Fitter
+    holdout: Holdout
+    stopping: Stopping
+    scorer: Scorer | None
+    n_jobs: int | None
+    verbose: bool
+    first_hint: Hint | None = None
+    trials: dict[Penalty, list[Trial]] = field(default_factory=dict)
+
+    def mean_score(self, penalty: Penalty) -> float:
+        return float(np.mean([trial.score for trial in self.trials[penalty]]))
+
+    @property
+    def best(self) -> Penalty:
+        scores = np.array([self.mean_score(penalty) for penalty in self.trials])
+        if np.isnan(scores).all():
+            raise ValueError("scoring gave NaN at every grid point; try fewer, larger splits.")
+        return list(self.trials)[int(np.nanargmax(scores))]
+
+    def run(self, mus: Sequence[float], gammas: Sequence[float]) -> None:
+        """Try every pair. Each γ is a path of warm starts down the μ.
+
+        A path depends on no other, so the results are the same however the paths are shared out.
+        The paths of one task share their blocks.
+        """
+        mus, splits = sorted(mus, reverse=True), self.holdout.splits
+        # Choosing a penalty needs less accuracy than the final fit, which has its own basis.
+        cutoffs = self.fitter.cutoffs_at(8 * mus[-1])
+        n_shares = min(len(gammas), -(-effective_n_jobs(self.n_jobs) // len(splits)))
+        tasks = [
+            (split, [self._path(mus, gamma, split) for gamma in sorted(gammas)[share::n_shares]])
+            for split in range(len(splits))
+            for share in range(n_shares)
+        ]
+        context = _Context(self.fitter.plan, cutoffs, self.stopping, self.holdout, self.scorer)
+        label = f"mu from {mus[0]:.3g} to {mus[-1]:.3g}" if self.verbose else None
+        found: dict[Penalty, list[Trial]] = {Penalty(m, g): [] for m in mus for g in gammas}
+        arguments = [(context, *task) for task in tasks]
+        for trials in run_tasks(_run_paths, arguments, n_jobs=self.n_jobs, label=label):
+            for penalty, trial in trials.items():
+                found[penalty].append(trial)
+        self.trials |= found
+
+    def run_until_turn(self, mus: Sequence[float], gammas: Sequence[float], floor: float) -> None:
+        """Try the grid, then go on halving μ, down to `floor`, while the lowest is the best."""
+        self.run(mus, gammas)
+        while self.best.mu == min(mus) > floor and self._still_gaining(gammas):
+            mus = sorted({max(min(mus) / 2**step, floor) for step in (1, 2)})
+            self.run(mus, gammas)
+
+    def run_in_two_steps(self, mus: Sequence[float], gammas: Sequence[float], floor: float) -> None:
+        """The papers' search: every μ at γ = 0, then the other γ at and beside the best μ."""
+        self.run_until_turn(mus, [0.0], floor)
+        tried = sorted(penalty.mu for penalty in self.trials)
+        place = tried.index(self.best.mu)
+        if any(gammas):
+            self.run(tried[max(0, place - 1) : place + 2], [gamma for gamma in gammas if gamma])
+
+    def _still_gaining(self, gammas: Sequence[float]) -> bool:
+        """A noise-free response never turns, but its error levels off."""
+        errors: dict[float, float] = {}
+        for penalty, trials in self.trials.items():
+            error = 1 - float(np.mean([trial.explained for trial in trials]))
+            errors[penalty.mu] = min(error, errors.get(penalty.mu, np.inf))
+        last, *earlier = (errors[mu] for mu in sorted(errors)[:3])
+        return not earlier or last < 0.998 * earlier[-1]
+
+    def _path(self, mus: Sequence[float], gamma: float, split: int) -> "_Path":
+        above = [p for p in self.trials if p.gamma == gamma and p.mu > mus[0]]
+        nearest = min(above, key=lambda penalty: penalty.mu, default=None)
+        hint = self.first_hint if nearest is None else self.trials[nearest][split].hint
+        return _Path([Penalty(mu, gamma) for mu in mus], hint)
+
+
+@dataclass(frozen=True)
+class _Path:
+    penalties: list[Penalty]
+    hint: Hint | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Context:
+    """What all tasks share. Dask sends a large argument to a worker once, by its `__sizeof__`."""
+
+    plan: Plan
+    cutoffs: Array
+    stopping: Stopping
+    holdout: Holdout
+    scorer: Scorer | None
+
+    def __sizeof__(self) -> int:
+        return int(self.holdout.sample.X.nbytes)
+
+
+def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Penalty, Trial]:
+    plan, sample = context.plan, context.holdout.sample
+    train, test = context.holdout.splits[split]
+    fitter, held_out = Fitter(plan, sample.take(train)), sample.take(test)
+    fitter.use_cutoffs(context.cutoffs)
+    baseline = _null_deviance(plan, held_out) if len(test) >= _FEW_TEST_ROWS else 0.0
+    baseline = baseline or _null_deviance(plan, sample) or 1.0
+    trials = {}
+    for path in paths:
+        start: Fit | Hint | None = path.hint
+        for penalty in path.penalties:
+            began = time.perf_counter()
+            start = fit = fitter.fit_on_current_basis(penalty, context.stopping, start)
+            fitted = time.perf_counter()
+            explained = 1 - _deviance(plan, fit.expansion, held_out) / baseline
+            trials[penalty] = Trial(
+                explained if context.scorer is None else context.scorer(fit, train, test),
+                explained,
+                len(fit.expansion.groups),
+                fit.gap,
+                fitted - began,
+                time.perf_counter() - fitted,
+                fit.hint,
+            )
+    return trials
+
+
+def _deviance(plan: Plan, expansion: Expansion, sample: Sample) -> float:
+    pairs = zip(plan.responses(sample.y), expansion.predict(sample.X).T, strict=True)
+    return float(sum(sample.weight @ plan.loss.deviance(y, f) for y, f in pairs))
+
+
+def _null_deviance(plan: Plan, sample: Sample) -> float:
+    varying = [y for y in plan.responses(sample.y) if np.ptp(y) > 0]
+    constants = [np.full(len(y), plan.loss.link(np.array(sample.weight @ y))) for y in varying]
+    return float(sum(sample.weight @ d for d in map(plan.loss.deviance, varying, constants)))

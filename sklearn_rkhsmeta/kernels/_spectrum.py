@@ -1,0 +1,131 @@
+"""A centred kernel as the sum of its leading eigenfunctions under the input's law."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from .._inputs.laws import Law
+from .._inputs.scales import Scale
+from .._typing import Array
+from ._families import Kernel, kernel_matrix
+from ._splines import SITES, interpolation_matrix, spline_design
+
+#: Eigenvalues below this fraction of the largest are rounding error.
+_NOISE = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """k0(x, z) = Σ_j ψ_j(x) ψ_j(z), with E ψ_j = 0 and E ψ_i ψ_j = λ_j δ_ij.
+
+    Column j of `table` is ψ_j: its spline coefficients after `scale`, or, with no scale, its
+    value at each level of a categorical input. The `eigenvalues` λ decrease. Every ψ_j is zero
+    at a missing value, which averages the input out.
+    """
+
+    scale: Scale | None
+    table: Array
+    eigenvalues: Array
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    def design(self, x: Array) -> sparse.csr_array:
+        """Return the sparse matrix whose product with `table` gives the ψ_j(x_i)."""
+        return _design(self.scale, len(self.table), x)
+
+    def values(self, x: Array) -> Array:
+        """Return ψ_j(x_i), shape (n, rank)."""
+        return self.design(x) @ self.table
+
+    def leading(self, rank: int) -> "Spectrum":
+        table = np.ascontiguousarray(self.table[:, :rank])
+        return replace(self, table=table, eigenvalues=self.eigenvalues[:rank])
+
+    def above(self, cutoff: float) -> "Spectrum":
+        return self.leading(int(np.sum(self.eigenvalues > cutoff)))
+
+    def gram(self, x: Array, z: Array) -> Array:
+        return self.values(x) @ self.values(z).T
+
+    def root_moment(self, x: Array) -> Array:
+        """Return a matrix R with RᵀR = E k0(x_i, U) k0(x_j, U)."""
+        return (self.values(x) * np.sqrt(self.eigenvalues)).T
+
+
+EMPTY_SPECTRUM = Spectrum(None, np.empty((0, 0)), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The first and second moments, under a law, of the splines or the level indicators."""
+
+    scale: Scale | None
+    mean: Array
+    second: sparse.csr_array
+
+    @classmethod
+    def of(cls, law: Law, scale: Scale | None, n_levels: int = 0) -> "Moments":
+        design = _design(scale, n_levels, law.nodes)
+        weighted = design.copy()
+        weighted.data *= np.repeat(law.weights, np.diff(design.indptr))
+        return cls(scale, law.weights @ design, (design.T @ weighted).tocsr())
+
+    def centre(self, factor: Array) -> Spectrum:
+        """Centre and diagonalise the kernel k = ΦΦᵀ, where `factor` is the table of Φ.
+
+        With m = E Φ, the centred kernel k − E k(·, U) E k(·, U)ᵀ / E k(U, V) is
+        Φ (I − mmᵀ / mᵀm) Φᵀ.
+        """
+        mean = self.mean @ factor
+        size = np.sum(factor * (self.second @ factor))
+        if mean @ mean > _NOISE * size:
+            factor = factor - np.outer(factor @ mean, mean / (mean @ mean))
+        eigenvalues, vectors = np.linalg.eigh(factor.T @ (self.second @ factor))
+        kept = np.flatnonzero(eigenvalues > _NOISE * max(eigenvalues[-1], _NOISE * size))[::-1]
+        return Spectrum(self.scale, factor @ vectors[:, kept], eigenvalues[kept])
+
+
+def kernel_factor(kernel: Kernel, cutoff: float) -> Array:
+    """Return spline coefficients of Φ with k ≈ ΦΦᵀ, up to eigenvalues well below `cutoff`."""
+    table, eigenvalues = _decomposition(kernel)
+    return table[:, : max(2, np.sum(eigenvalues > cutoff / 10))]
+
+
+def kernel_size(kernel: Kernel) -> float:
+    """Return the second eigenvalue under the uniform law: centring takes away about the first."""
+    return float(_decomposition(kernel)[1][:2].min())
+
+
+def _decomposition(kernel: Kernel) -> tuple[Array, Array]:
+    # A user's subclass may be a mutable dataclass, which cannot be a key of the cache.
+    return _decompose(kernel) if isinstance(kernel, Hashable) else _decompose.__wrapped__(kernel)
+
+
+@lru_cache(maxsize=128)
+def _decompose(kernel: Kernel) -> tuple[Array, Array]:
+    gram = kernel_matrix(kernel, SITES, SITES)
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    largest = eigenvalues[-1]
+    asymmetry = np.abs(gram - gram.T).max()
+    if largest <= 0 or max(asymmetry, -eigenvalues[0]) > 1e-8 * largest:
+        raise ValueError(
+            f"The kernel {kernel!r} is not symmetric and positive semi-definite on [0, 1]: its "
+            f"matrix on a grid has eigenvalues from {eigenvalues[0]:.3g} to {largest:.3g}, and "
+            f"differs from its transpose by {asymmetry:.3g}."
+        )
+    kept = np.flatnonzero(eigenvalues > _NOISE * largest)[::-1]
+    table = interpolation_matrix() @ (vectors[:, kept] * np.sqrt(eigenvalues[kept]))
+    return table, eigenvalues[kept] / len(SITES)
+
+
+def _design(scale: Scale | None, n_levels: int, x: Array) -> sparse.csr_array:
+    if scale is not None:
+        return spline_design(scale(x))
+    present = ~np.isnan(x) & (n_levels > 0)
+    starts = np.r_[0, np.cumsum(present)]
+    entries = (np.ones(starts[-1]), x[present].astype(int), starts)
+    return sparse.csr_array(entries, shape=(len(x), n_levels))
