@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from sklearn.utils import gen_batches
 
 from ._basis.base import Terms
+from ._parallel import threaded_map
 from ._typing import Array, Group
 
 _CHUNK_ROWS = 4096
@@ -68,7 +70,10 @@ class Expansion:
         return [[place[group] for group in terms.groups] for terms in self.outputs]
 
     def _pieces(self, X: Array) -> Iterator[tuple[slice, int, Array]]:
-        for output, terms in enumerate(self.outputs):
-            if terms.groups:
-                for rows in gen_batches(len(X), _CHUNK_ROWS):
-                    yield rows, output, terms.components(X[rows])
+        def piece(place: tuple[slice, int]) -> tuple[slice, int, Array]:
+            rows, output = place
+            return rows, output, self.outputs[output].components(X[rows])
+
+        outputs = [number for number, terms in enumerate(self.outputs) if terms.groups]
+        places = product(gen_batches(len(X), _CHUNK_ROWS), outputs)
+        return threaded_map(piece, places, worthwhile=len(X) > _CHUNK_ROWS)

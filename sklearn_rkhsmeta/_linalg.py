@@ -15,7 +15,10 @@ def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
 
 
 class Cholesky:
-    """The factorisation LLᵀ of a matrix, whose diagonal is raised a little if it must be."""
+    """The factorisation LLᵀ of a matrix, whose diagonal is raised a little if it must be.
+
+    Only the upper triangle is read.
+    """
 
     def __init__(self, matrix: Array) -> None:
         self.lower, failed = lapack.dpotrf(matrix.T, lower=True)

@@ -1,31 +1,110 @@
-"""Running tasks through joblib, with BLAS threads held down and progress shown."""
+"""Using several cores: joblib for tasks, and threads for the pieces of one fit.
 
-import sys
+BLAS is held to one thread throughout. Its own threads wait by spinning, and NumPy and SciPy each
+bring a pool, so that on matrices of our size they lose more than they gain; with another busy
+process they were twenty times slower. The threads that BLAS was allowed go to whole blocks and
+chunks of rows instead. Results are added up in a fixed order, so no result depends on either.
+"""
+
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
+from itertools import chain, islice
+from threading import Lock
 from typing import Any, TypeVar
 
+from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
+from ._typing import Array
+
+Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+#: More threads than this only queue for the interpreter's lock.
+_MAX_THREADS = 4
+_n_threads: ContextVar[int] = ContextVar("n_threads", default=1)
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _blas() -> ThreadpoolController:
     # Finding the loaded libraries takes milliseconds, as long as a small fit.
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
-def one_blas_thread(when: bool = True) -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread inside a ``with`` block."""
-    return _controller().limit(limits=1, user_api="blas") if when else nullcontext()
+class _BlasLimit:
+    """The limit is global, so the first of any concurrent fits sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_holders, self._allowed = Lock(), 0, 1
+
+    def acquire(self) -> int:
+        """Return the number of threads that BLAS had."""
+        with self._lock:
+            if self._n_holders == 0:
+                self._allowed = min((info["num_threads"] or 1 for info in _blas().info()), default=1)
+                self._limiter = _blas().limit(limits=1)
+            self._n_holders += 1
+            return self._allowed
+
+    def release(self) -> None:
+        with self._lock:
+            self._n_holders -= 1
+            if self._n_holders == 0:
+                self._limiter.restore_original_limits()
 
 
-def _call_on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
-    with one_blas_thread():
+_limit = _BlasLimit()
+
+
+@contextmanager
+def own_threads(at_most: int = _MAX_THREADS) -> Iterator[None]:
+    """Inside the block, BLAS has one thread and `threaded_map` has those that BLAS had."""
+    token = _n_threads.set(min(_limit.acquire(), at_most))
+    try:
+        yield
+    finally:
+        _n_threads.reset(token)
+        _limit.release()
+
+
+def threaded_map(
+    function: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool = True
+) -> Iterator[Result]:
+    """Yield `function` of each item in order, with only a few in flight at a time."""
+    items, n_threads = iter(items), _n_threads.get()
+    first = list(islice(items, 2))
+    if n_threads == 1 or len(first) < 2 or not worthwhile:
+        yield from map(function, chain(first, items))
+        return
+    with ThreadPoolExecutor(n_threads) as pool:
+        pending: deque[Future[Result]] = deque(pool.submit(function, item) for item in first)
+        del first
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def threaded_sums(function: Callable[[Item], list[Array]], items: Iterable[Item]) -> list[Array]:
+    """Add up, position by position, the lists of new arrays that `function` gives."""
+    results = threaded_map(function, items)
+    totals = next(results)
+    for parts in results:
+        for total, part in zip(totals, parts, strict=True):
+            total += part
+    return totals
+
+
+def _call(n_threads: int, function: Callable[..., Result], *arguments: Any) -> Result:
+    with own_threads(n_threads):
         return function(*arguments)
 
 
@@ -36,22 +115,15 @@ def run_tasks(
     n_jobs: int | None,
     label: str | None = None,
 ) -> Iterator[Result]:
-    """Yield ``function(*task)`` for each task in order, and print progress if there is a `label`.
-
-    Every task has one BLAS thread whatever `n_jobs` is. Workers then do not compete for cores,
-    and the rounding of a result does not depend on where it was computed.
-    """
+    """Yield ``function(*task)`` for each task in order, and print progress if there is a `label`."""
     start = time.perf_counter()
-    # The outer limit makes the inner ones harmless when the tasks are threads of this process:
-    # they would otherwise restore each other's limits in the wrong order.
-    with one_blas_thread():
-        results = Parallel(n_jobs=n_jobs, return_as="generator")(
-            delayed(_call_on_one_thread)(function, *task) for task in tasks
-        )
-        for done, result in enumerate(results, start=1):
-            if label is not None:
-                spent = time.perf_counter() - start
-                left = spent * (len(tasks) - done) / done
-                print(f"{label}: {done}/{len(tasks)} in {spent:.1f} s, {left:.1f} s left")
-                sys.stdout.flush()
-            yield result
+    n_threads = _MAX_THREADS if effective_n_jobs(n_jobs) == 1 else 1
+    results = Parallel(n_jobs=n_jobs, return_as="generator")(
+        delayed(_call)(n_threads, function, *task) for task in tasks
+    )
+    for done, result in enumerate(results, start=1):
+        if label is not None:
+            spent = time.perf_counter() - start
+            left = spent * (len(tasks) - done) / done
+            print(f"{label}: {done}/{len(tasks)} in {spent:.1f} s, {left:.1f} s left", flush=True)
+        yield result

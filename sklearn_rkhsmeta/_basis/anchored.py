@@ -126,12 +126,13 @@ class AnchoredBasis:
 
     def root(self, number: int) -> tuple[Array, Array]:
         """Return the anchors that a block keeps, and Lᵀ."""
-        if number not in self._roots:
+        root = self._roots.get(number)
+        if root is None:
             if len(self._roots) * len(self._anchors) ** 2 > 8 * _CHUNK_FLOATS:
                 self._roots.clear()
             factor, pivots = pivoted_cholesky(self._own.of_group(self.candidates[number]))
-            self._roots[number] = pivots, factor[:, pivots]
-        return self._roots[number]
+            root = self._roots[number] = pivots, factor[:, pivots]
+        return root
 
     def theta(self, number: int, coef: Array) -> Array:
         pivots, root = self.root(number)

@@ -5,9 +5,8 @@ interaction is then a set of rows p < ... < q < s of the stack. For each choice 
 two, the (q, s) above the cut-off form a staircase, which a few matrix products cover.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 
@@ -19,14 +18,19 @@ _BATCH_ENTRIES = 2**24
 
 
 @dataclass(frozen=True)
-class _Tile:
+class Tile:
+    """A rectangle of the staircase under `cutoff`, for the features `prefix`."""
+
     prefix: tuple[int, ...]
     rows: slice
     columns: slice
+    cutoff: float
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
+    def product(self, stacked: Array, residual: Array) -> Array:
+        """Return the correlation with the residual of each product in the tile."""
+        for row in self.prefix:
+            residual = residual * stacked[row]
+        return (stacked[self.rows] * residual) @ stacked[self.columns].T
 
 
 class Stack:
@@ -42,31 +46,31 @@ class Stack:
         #: For each input, the rows of the stack that hold its features.
         self.places = np.split(np.argsort(order), np.cumsum(ranks)[:-1])
 
-    def squared_scores(
-        self, order: int, cutoff: float, chunks: Callable[[], Iterable[tuple[Array, Array]]]
-    ) -> Array:
-        """Return ‖Φ_v r‖² for the groups of this order, by `colex_rank`.
+    def batches(self, cutoffs: Mapping[int, float]) -> Iterator[list[Tile]]:
+        """Yield the tiles of each order at its cut-off, in lists of bounded size."""
+        batch: list[Tile] = []
+        size = 0
+        for order, cutoff in cutoffs.items():
+            for tile in self._tiles(order, cutoff):
+                if size > _BATCH_ENTRIES or len(batch) == 1024:
+                    yield batch
+                    batch, size = [], 0
+                batch.append(tile)
+                size += (tile.rows.stop - tile.rows.start) * (tile.columns.stop - tile.columns.start)
+        yield batch
 
-        `chunks()` yields the stacked features and the residual on each run of rows.
-        """
-        scores = np.zeros(comb(self.n_inputs, order))
-        for batch in _batches(self._tiles(order, cutoff)):
-            products = [np.zeros(tile.shape) for tile in batch]
-            for features, residual in chunks():
-                for tile, product in zip(batch, products, strict=True):
-                    factor = residual
-                    for row in tile.prefix:
-                        factor = factor * features[row]
-                    product += (features[tile.rows] * factor) @ features[tile.columns].T
-            by_prefix: dict[tuple[int, ...], Array] = {}
-            for tile, product in zip(batch, products, strict=True):
-                inputs = tuple(sorted(self.owners[list(tile.prefix)].tolist()))
-                by_prefix[inputs] = by_prefix.get(inputs, 0) + self._by_pair(tile, product, cutoff)
-            for inputs, by_pair in by_prefix.items():
-                _add_to_groups(scores, inputs, by_pair)
-        return scores
+    def add_squares(
+        self, squares: Mapping[int, Array], tiles: Sequence[Tile], products: Sequence[Array]
+    ) -> None:
+        """Add to ‖Φ_v r‖², which `squares` holds by order and `colex_rank`."""
+        by_prefix: dict[tuple[int, ...], Array] = {}
+        for tile, product in zip(tiles, products, strict=True):
+            inputs = tuple(sorted(self.owners[list(tile.prefix)].tolist()))
+            by_prefix[inputs] = by_prefix.get(inputs, 0) + self._by_pair(tile, product)
+        for inputs, by_pair in by_prefix.items():
+            _add_to_groups(squares[len(inputs) + 2], inputs, by_pair)
 
-    def _tiles(self, order: int, cutoff: float, prefix: tuple[int, ...] = ()) -> Iterator[_Tile]:
+    def _tiles(self, order: int, cutoff: float, prefix: tuple[int, ...] = ()) -> Iterator[Tile]:
         values = self.eigenvalues
         start = prefix[-1] + 1 if prefix else 0
         needed = cutoff / values[list(prefix)].prod()
@@ -84,29 +88,16 @@ class Stack:
             # A tile ends where the staircase has lost half its width.
             height = max(8, int(np.sum(reach[start:] - start > width / 2)))
             end = min(stop, start + min(height, max(1, _TILE_ENTRIES // width)))
-            yield _Tile(prefix, slice(start, end), slice(start + 1, start + 1 + width))
+            yield Tile(prefix, slice(start, end), slice(start + 1, start + 1 + width), cutoff)
             start = end
 
-    def _by_pair(self, tile: _Tile, product: Array, cutoff: float) -> Array:
+    def _by_pair(self, tile: Tile, product: Array) -> Array:
         """Sum a tile's squared entries by the inputs that own their row and column."""
         values, d = self.eigenvalues, self.n_inputs
-        needed = cutoff / values[list(tile.prefix)].prod()
+        needed = tile.cutoff / values[list(tile.prefix)].prod()
         wanted = np.triu(np.outer(values[tile.rows], values[tile.columns]) > needed)
         pairs = self.owners[tile.rows, None] * d + self.owners[tile.columns]
         return np.bincount(pairs[wanted], product[wanted] ** 2, d * d).reshape(d, d)
-
-
-def _batches(tiles: Iterable[_Tile]) -> Iterator[list[_Tile]]:
-    batch: list[_Tile] = []
-    size = 0
-    for tile in tiles:
-        batch.append(tile)
-        size += tile.shape[0] * tile.shape[1]
-        if size > _BATCH_ENTRIES or len(batch) == 1024:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
 
 
 def _add_to_groups(scores: Array, inputs: tuple[int, ...], by_pair: Array) -> None:

@@ -1,22 +1,24 @@
 """The spectral basis: products of eigenfunctions whose eigenvalues pass a cut-off."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from math import comb
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import gen_batches
 
 from .._inputs.groups import Candidates
+from .._parallel import threaded_map, threaded_sums
 from .._typing import Array
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
-from .scoring import Stack
+from .scoring import Stack, Tile
 from .tensor import SpectralTerms, TensorTerm, leading_products, product_features, transposed
 
 #: The most features that the numeric inputs of a group contribute, whatever the cut-off.
 MAX_RANK = 512
-_CHUNK_ROWS = 8192
+_CHUNK_ROWS = 4096
 _CHUNK_FLOATS = 2**24
 
 
@@ -93,7 +95,8 @@ class SpectralBasis:
     def __init__(self, layout: SpectralLayout, X: Array) -> None:
         self.layout, self.candidates, self._X = layout, layout.candidates, X
         width = sum(map(len, layout.joint)) if self.candidates.max_order > 1 else 0
-        self._chunk_rows = int(np.clip(_CHUNK_FLOATS // (width + 1), 256, _CHUNK_ROWS))
+        most_rows = 2 * _CHUNK_ROWS if len(X) <= 2 * _CHUNK_ROWS else _CHUNK_ROWS
+        self._chunk_rows = int(np.clip(_CHUNK_FLOATS // (width + 1), 256, most_rows))
         # A row's splines take the room of about eight features an input.
         small = len(X) * (width + 8 * X.shape[1]) <= _CHUNK_FLOATS
         self._kept = list(self._new_chunks()) if small else None
@@ -112,30 +115,34 @@ class SpectralBasis:
         return self.layout.terms(coefs)
 
     def scores(self, residual: Array, numbers: Sequence[int] | None = None) -> Array:
-        if numbers is not None or not self.candidates.complete:
-            return self._direct_scores(residual, numbers or range(len(self.candidates)))
-        squares = [self._direct_scores(residual, range(self._X.shape[1])) ** 2]
-        for order, cutoff in self.layout.order_cutoffs.items():
-            squares.append(
-                self._stack.squared_scores(
-                    order,
-                    cutoff,
-                    lambda: ((c.stacked(self._stack), residual[c.span]) for c in self.chunks()),
-                )
-            )
-        return np.sqrt(np.concatenate(squares))
+        by_order = numbers is None and self.candidates.complete
+        direct = numbers or range(self._X.shape[1] if by_order else len(self.candidates))
+        orders = self.layout.order_cutoffs if by_order else {}
+        squares = {order: np.zeros(comb(self._X.shape[1], order)) for order in orders}
+        # One pass over the rows serves all groups, unless their products are too many to hold.
+        for number, tiles in enumerate(self._stack.batches(orders) if orders else [[]]):
+            products = partial(self._products, residual, tiles, () if number else direct)
+            sums = threaded_sums(products, self.chunks())
+            if tiles:
+                self._stack.add_squares(squares, tiles, sums[: len(tiles)])
+            if number == 0:
+                first = np.array([total @ total for total in sums[len(tiles) :]])
+        return np.sqrt(np.concatenate([first, *squares.values()]))
 
     @cached_property
     def _stack(self) -> Stack:
         return Stack([spectrum.eigenvalues for spectrum in self.layout.joint])
 
-    def _direct_scores(self, residual: Array, numbers: Sequence[int]) -> Array:
-        sums = [np.zeros(self.rank(number)) for number in numbers]
-        for chunk in self.chunks():
-            for number, total in zip(numbers, sums, strict=True):
-                if len(total):
-                    total += chunk.correlate(number, residual[chunk.span])
-        return np.sqrt([total @ total for total in sums])
+    def _products(
+        self, residual: Array, tiles: Sequence[Tile], numbers: Sequence[int], chunk: "_SpectralRows"
+    ) -> list[Array]:
+        residual = residual[chunk.span]
+        products = []
+        if tiles:
+            stacked = chunk.stacked(self._stack)
+            large = stacked.size > 2**20
+            products += threaded_map(lambda tile: tile.product(stacked, residual), tiles, large)
+        return products + [chunk.correlate(number, residual) for number in numbers]
 
 
 class _SpectralRows:
@@ -161,6 +168,8 @@ class _SpectralRows:
 
     def correlate(self, number: int, residual: Array) -> Array:
         group = self._layout.candidates[number]
+        if len(self._layout.levels(number)) == 0:
+            return np.empty(0)
         if len(group) > 1:
             return self.features(number) @ residual
         design, table = self._main(group[0], len(self._layout.levels(number)))
@@ -168,9 +177,10 @@ class _SpectralRows:
 
     def stacked(self, stack: Stack) -> Array:
         if self._stacked is None:
-            self._stacked = np.empty((len(stack.owners), len(self._X)))
+            stacked = np.empty((len(stack.owners), len(self._X)))
             for a, places in enumerate(stack.places):
-                self._stacked[places] = self._joint_values(a)
+                stacked[places] = self._joint_values(a)
+            self._stacked = stacked
         return self._stacked
 
     def _design(self, a: int, spectrum: Spectrum) -> sparse.csr_array:

@@ -11,6 +11,7 @@ from .._inputs.distributions import Distribution
 from .._inputs.laws import declared_distributions, with_declared_levels
 from .._inputs.schema import Column, encode, learn_columns
 from .._inputs.table import RawColumn, read_table
+from .._parallel import own_threads
 from .._typing import Array
 from .saving import restore, store
 
@@ -28,7 +29,8 @@ class AtomicEstimator(BaseEstimator):
         """Yield a twin to fit, and take over its state only if the block finishes."""
         self._validate_params()
         twin = self._twin()
-        yield twin
+        with own_threads():
+            yield twin
         self.__dict__ = twin.__dict__
 
     def __getstate__(self) -> dict[str, Any]:

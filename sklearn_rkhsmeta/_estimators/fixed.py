@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-from .._parallel import one_blas_thread
 from .._solver.working_set import Penalty
 from .._tuning.fitting import Fitter, Hint, fit_at_most
 from .model import ANOVAModel
@@ -34,9 +33,7 @@ class FixedPenaltyModel(ANOVAModel):
             The fitted estimator.
         """
         with self._fitting() as model:
-            fitter = model._fitter(X, y, sample_weight)
-            with one_blas_thread():
-                model._fit_with(fitter)
+            model._fit_with(model._fitter(X, y, sample_weight))
             model._warn_unless_converged(model.dual_gap_)
         return self
 

@@ -15,6 +15,7 @@ from .._inputs.groups import read_candidates, read_group_weights
 from .._inputs.laws import Law, learn_laws
 from .._inputs.sample import Sample, read_weights
 from .._inputs.schema import encode
+from .._parallel import own_threads
 from .._sensitivity.indices import Dependence, analyse, by_input
 from .._sensitivity.summary import Summary, find_cautions
 from .._solver.losses import Loss
@@ -86,7 +87,8 @@ class ANOVAModel(TableEstimator):
             the classes.
         """
         encoded = self._encode(X)
-        components = self._expansion.components(encoded)
+        with own_threads():
+            components = self._expansion.components(encoded)
         return components[:, :, 0] if components.shape[2] == 1 else components
 
     def summary(self) -> Summary:
@@ -115,7 +117,8 @@ class ANOVAModel(TableEstimator):
 
     def _linear_predictor(self, X: Any) -> Array:
         encoded = self._encode(X)
-        f = self._expansion.predict(encoded)
+        with own_threads():
+            f = self._expansion.predict(encoded)
         return f[:, 0] if f.shape[1] == 1 else f
 
     def _read_training(self, X: Any, y: Any, sample_weight: Any) -> Training:

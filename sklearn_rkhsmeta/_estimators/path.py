@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._parallel import one_blas_thread
+from .._parallel import own_threads
 from .._typing import Array, Group
 from .parameters import read_penalties
 from .rkhs import RKHSRidgeGroupSparse
@@ -86,7 +86,7 @@ def rkhs_path(
     template = RKHSRidgeGroupSparse(gamma=gamma, **params)
     template._validate_params()
     models, fit = [], None
-    with one_blas_thread():
+    with own_threads():
         fitter = template._fitter(X, y, sample_weight)
         penalty, stopping = template._penalty(fitter), template._stopping(bool(template.verbose))
         for value in reversed(given or ratios):

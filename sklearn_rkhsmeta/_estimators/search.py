@@ -12,7 +12,6 @@ from .._basis.choice import BasisChoice
 from .._inputs.groups import count_groups, read_candidates
 from .._inputs.sample import Sample, read_weights
 from .._limits import MAX_CANDIDATE_GROUPS
-from .._parallel import one_blas_thread
 from .._solver.working_set import Penalty
 from .._tuning.fitting import Fitter, Hint, fit_at_most
 from .._tuning.grid import GridSearch, Holdout
@@ -80,7 +79,7 @@ class SearchModel(ANOVAModel):
         """
         if (X_val is None) != (y_val is None):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
-        with self._fitting() as model, one_blas_thread():
+        with self._fitting() as model:
             training = model._read_training(X, y, sample_weight)
             scorer = None if self.scoring is None else get_scorer(self.scoring)
             given = model._given_grid()
@@ -123,7 +122,7 @@ class SearchModel(ANOVAModel):
         sample = training.sample
         units = self._runs(sample) if groups is None else np.asarray(groups)[training.rows]
         strata = sample.y if is_classifier(self) else None
-        return default_splits(units, strata, 20_000 if self._is_cosso else 400, training.seed)
+        return default_splits(units, strata, 20_000 if self._is_cosso else 200, training.seed)
 
     def _runs(self, sample: Sample) -> Array:
         return sample.runs([a for a, column in enumerate(self._columns) if column.levels is None])
@@ -205,7 +204,7 @@ class SearchModel(ANOVAModel):
 
     def _conclude(self, search: GridSearch) -> None:
         best, fitter = search.best, search.fitter
-        trials, cutoffs = search.trials[best], fitter.cutoffs_at(best.mu)
+        trials, cutoffs = search.trials[best], fitter.cutoffs_at(best.mu, search.trials[best][0].hint)
         if not self.refit:
             fitter = Fitter(fitter.plan, search.holdout.sample.take(search.holdout.splits[0][0]))
         fitter.use_cutoffs(cutoffs)
@@ -223,4 +222,5 @@ class SearchModel(ANOVAModel):
         self._validation_r2 = float(np.mean([trial.explained for trial in trials]))
         self._warn_unless_converged(fit.gap)
         worst = max(trial.gap for trials in search.trials.values() for trial in trials)
-        self._warn_unless_converged(worst, "A fit of the grid")
+        if not worst <= search.tol:
+            self._warn_unless_converged(worst, "A fit of the grid")

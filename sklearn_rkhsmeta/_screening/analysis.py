@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._parallel import one_blas_thread
+from .._parallel import own_threads
 from .._typing import Array
 from .estimates import build_regression, interaction_share, standardize
 from .lasso import solve_lasso, trace_path
@@ -26,7 +26,7 @@ def analyze_outputs(
 ) -> PickFreezeResult:
     """Threshold the lasso and refit. `table` has a row for each sample, and is overwritten."""
     standardize(table)
-    with one_blas_thread():
+    with own_threads():
         regression = build_regression(table, subsets, probability)
         penalties, path = trace_path(regression)
         chosen_penalty, chosen_threshold = choose_levels(regression, penalties, path)

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from .._typing import Array
-from .newton import newton_seconds, newton_step
+from .newton import newton_seconds, newton_steps
 from .system import System
 
 _SWEEPS_A_CYCLE = 5
@@ -14,11 +14,24 @@ _SWEEPS_A_CYCLE = 5
 
 @dataclass(frozen=True)
 class Descent:
-    """Where a descent stopped. `dual_norm` is the largest over the blocks."""
+    """Where a descent stopped. `dual_norm` is the largest over the blocks.
+
+    `crawls` says that it needed Newton steps, as the next problem of a path is likely to.
+    """
 
     g: Array
     dual_norm: float
     n_iter: int
+    crawls: bool
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Stop at a gap of `absolute` + `relative` × objective, or after `max_iter` sweeps."""
+
+    relative: float
+    absolute: float
+    max_iter: int
 
 
 def update_block(
@@ -52,20 +65,20 @@ def update_block(
     return g, t
 
 
-def descend(system: System, g: Array, relative: float, absolute: float, max_iter: int) -> Descent:
-    """Iterate from `g` until the gap is at most `absolute` + `relative` × objective."""
+def descend(system: System, g: Array, budget: Budget, crawls: bool) -> Descent:
+    """Iterate from `g`. If the problem is expected to crawl, Newton steps start at once."""
     g, residual = g.copy(), system.residual(g)
     guesses = [0.0] * len(system.frames)
     blocks = np.arange(len(system.frames))
-    n_iter, spent, newton = 0, 0.0, False
+    n_iter, spent, newton = 0, np.inf if crawls else 0.0, False
     while True:
         if newton:
-            g, residual, newton = _with_newton_step(system, g, residual)
-            spent *= newton
+            g, residual, newton = _with_newton_step(system, g, residual, budget.relative)
+            spent = spent if newton else 0.0
             gap, dual_norms = system.gap(g, residual)
-            if gap <= absolute + relative * system.objective(g, residual):
-                return Descent(g, float(dual_norms.max()), n_iter)
-        n_sweeps = 1 if newton or n_iter == 0 else min(_SWEEPS_A_CYCLE, max_iter - n_iter)
+            if gap <= budget.absolute + budget.relative * system.objective(g, residual):
+                return Descent(g, float(dual_norms.max()), n_iter, newton)
+        n_sweeps = 1 if newton or n_iter == 0 else min(_SWEEPS_A_CYCLE, budget.max_iter - n_iter)
         history = [g.copy()]
         for _ in range(n_sweeps):
             residual = _sweep(system, g, residual, blocks, guesses)
@@ -74,21 +87,24 @@ def descend(system: System, g: Array, relative: float, absolute: float, max_iter
         if n_sweeps > 2:
             g, residual = _extrapolated(system, np.array(history), residual)
         gap, dual_norms = system.gap(g, residual)
-        if gap <= absolute + relative * system.objective(g, residual) or n_iter >= max_iter:
-            return Descent(g, float(dual_norms.max()), n_iter)
+        done = gap <= budget.absolute + budget.relative * system.objective(g, residual)
+        if done or n_iter >= budget.max_iter:
+            return Descent(g, float(dual_norms.max()), n_iter, newton or spent == np.inf)
         active = system.penalties.by_block(g != 0) > 0
         blocks = np.flatnonzero(active | (dual_norms > 1))
         # Costs are modelled and not timed, so that a fit takes the same steps on every machine.
         n_features = int(system.penalties.sizes[active].sum())
-        spent += n_sweeps * (2.5e-5 * len(blocks) + 6e-10 * n_features * len(residual))
-        newton = n_features > 0 and (
-            newton or spent > 2 * newton_seconds(n_features, len(residual))
-        )
+        sweep_cost = 2.5e-5 * len(blocks) + 6e-10 * n_features * len(residual)
+        newton_cost = newton_seconds(n_features, len(residual))
+        if spent == np.inf and newton_cost > 30 * sweep_cost:
+            spent = 0.0
+        spent += n_sweeps * sweep_cost
+        newton = n_features > 0 and (newton or spent > max(newton_cost, 10 * sweep_cost))
 
 
-def _with_newton_step(system: System, g: Array, residual: Array) -> tuple[Array, Array, bool]:
+def _with_newton_step(system: System, g: Array, residual: Array, accuracy: float) -> tuple[Array, Array, bool]:
     """Return the point after a Newton step, or as it was if rounding spoiled the step."""
-    moved = newton_step(system, g)
+    moved = newton_steps(system, g, accuracy)
     moved_residual = system.residual(moved)
     # Near the optimum the gain is below rounding, though the gap still needs the step.
     if system.objective(moved, moved_residual) <= (1 + 1e-9) * system.objective(g, residual):

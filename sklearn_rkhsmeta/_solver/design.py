@@ -9,6 +9,7 @@ import numpy as np
 from .._basis.base import Basis, Rows
 from .._limits import check_memory
 from .._linalg import pivoted_cholesky
+from .._parallel import threaded_map, threaded_sums
 from .._typing import Array
 
 #: Past this many rows only cross-products are kept.
@@ -73,7 +74,8 @@ class DenseDesign(Design):
 
     def correlate(self, numbers: Sequence[int], residual: Array) -> list[Array]:
         self._make_room()
-        return [self._frame(number) @ (self._root * residual) for number in numbers]
+        weighted = self._root * residual
+        return [frame @ weighted for frame in self._frames_of(numbers)]
 
     def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
         ranks = np.array([self._basis.rank(number) for number in numbers])
@@ -81,22 +83,25 @@ class DenseDesign(Design):
         size = (n_rows + ranks) @ np.minimum(ranks, n_rows)
         check_memory(size, f"The blocks of {len(numbers)} groups", _REMEDY)
         self._in_use = set(numbers)
-        return [self._frame(number) for number in numbers], self._root, self._root * self._target
+        return self._frames_of(numbers), self._root, self._root * self._target
 
-    def _frame(self, number: int) -> Array:
-        if number not in self._frames:
-            parts = [self._features(chunk, number) for chunk in self._basis.chunks()]
-            features = parts[0] if len(parts) == 1 else np.hstack(parts)
-            if len(features) <= features.shape[1]:
-                block = Block.from_cross(features @ features.T)
-                frame = block.rotation.T @ features
-            else:
-                eigenvalues, vectors = _eigen(features.T @ features)
-                block = Block(eigenvalues, features @ vectors / eigenvalues)
-                frame = np.ascontiguousarray(vectors.T)
+    def _frames_of(self, numbers: Sequence[int]) -> list[Array]:
+        new = [number for number in numbers if number not in self._frames]
+        large = sum(self._basis.rank(number) ** 2 for number in new) > 2500 * len(new)
+        built = threaded_map(self._build, new, worthwhile=large or len(self._root) > 2000)
+        for number, (block, frame) in zip(new, built, strict=True):
             self.blocks[number], self._frames[number] = block, frame
             self._n_floats += frame.size + block.rotation.size
-        return self._frames[number]
+        return [self._frames[number] for number in numbers]
+
+    def _build(self, number: int) -> tuple[Block, Array]:
+        parts = [self._features(chunk, number) for chunk in self._basis.chunks()]
+        features = parts[0] if len(parts) == 1 else np.hstack(parts)
+        if len(features) <= features.shape[1]:
+            block = Block.from_cross(features @ features.T)
+            return block, block.rotation.T @ features
+        eigenvalues, vectors = _eigen(features.T @ features)
+        return Block(eigenvalues, features @ vectors / eigenvalues), np.ascontiguousarray(vectors.T)
 
     def _make_room(self) -> None:
         if self._n_floats > _CACHE_FLOATS:
@@ -117,18 +122,20 @@ class CompressedDesign(Design):
         self._places: dict[int, Array] = {}
 
     def correlate(self, numbers: Sequence[int], residual: Array) -> list[Array]:
-        ranks = {number: self._basis.rank(number) for number in numbers}
-        sums = {number: np.zeros(rank) for number, rank in ranks.items()}
-        crosses = {k: np.zeros((ranks[k], ranks[k])) for k in numbers if k not in self.blocks}
-        for chunk in self._basis.chunks():
-            weighted = self._root[chunk.span] * residual[chunk.span]
+        new = {number for number in numbers if number not in self.blocks}
+
+        def on_chunk(chunk: Rows) -> list[Array]:
+            """Return each block's Φr, and beside it ΦΦᵀ if the block is new."""
+            weighted, parts = self._root[chunk.span] * residual[chunk.span], []
             for number in numbers:
                 features = self._features(chunk, number)
-                sums[number] += features @ weighted
-                if number in crosses:
-                    crosses[number] += features @ features.T
-        self.blocks.update({number: Block.from_cross(cross) for number, cross in crosses.items()})
-        return [sums[number] @ self.blocks[number].rotation for number in numbers]
+                cross = [features @ features.T] if number in new else []
+                parts.append(np.column_stack([features @ weighted, *cross]))
+            return parts
+
+        sums = dict(zip(numbers, threaded_sums(on_chunk, self._basis.chunks()), strict=True))
+        self.blocks.update({number: Block.from_cross(sums[number][:, 1:]) for number in new})
+        return [sums[number][:, 0] @ self.blocks[number].rotation for number in numbers]
 
     def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
         if not self._places or any(number not in self._places for number in numbers):
@@ -157,16 +164,16 @@ class CompressedDesign(Design):
         if old:
             known = np.concatenate([[0, 1], *(self._places[number] for number in old)])
             cross[:n_known, :n_known] = self._cross[np.ix_(known, known)]
-        stack = np.empty((0, 0))
-        for chunk in self._basis.chunks():
+
+        def on_chunk(chunk: Rows) -> list[Array]:
             root = self._root[chunk.span]
-            if stack.shape[1] != len(root):
-                stack = np.empty((ends[-1], len(root)))
+            stack = np.empty((ends[-1], len(root)))
             stack[0], stack[1] = root, root * self._target[chunk.span]
             for number, start, stop in zip(places, ends[:-1], ends[1:], strict=True):
                 np.multiply(chunk.features(number), root, out=stack[start:stop])
-            cross[n_known:, n_known:] += stack[n_known:] @ stack[n_known:].T
-            cross[:n_known, n_known:] += stack[:n_known] @ stack[n_known:].T
+            return [stack[:n_known] @ stack[n_known:].T, stack[n_known:] @ stack[n_known:].T]
+
+        cross[:n_known, n_known:], cross[n_known:, n_known:] = threaded_sums(on_chunk, self._basis.chunks())
         cross[n_known:, :n_known] = cross[:n_known, n_known:].T
         self._cross, self._places = cross, places
         for number in set(new) - set(self.blocks):

@@ -15,6 +15,9 @@ from .._linalg import Cholesky
 from .._typing import Array
 from .system import Penalties, System
 
+_STEPS = 3
+_MAX_FALL = 0.95
+
 
 def newton_seconds(n_features: int, n_rows: int) -> float:
     """Return a rough cost of one step, to weigh against sweeps."""
@@ -56,9 +59,8 @@ class _ActiveSet:
 
     def ridge(self, t: Array, s: Array) -> _Ridge:
         penalties = self.penalties
-        alive = (t > 0) & (s > 0)
-        gain = np.repeat(t * alive, penalties.sizes) * penalties.eigenvalues
-        variance = gain / (1 + gain / np.repeat(np.where(alive, s, 1.0), penalties.sizes))
+        gain = np.repeat(t, penalties.sizes) * penalties.eigenvalues
+        variance = gain / (1 + gain / np.repeat(s, penalties.sizes))
         root = np.sqrt(variance)
         if self.cross is None:
             scaled = self.frame * root[:, None]
@@ -79,7 +81,7 @@ class _ActiveSet:
                 g += root * factor.solve(root * (self.frame @ residual) - _divided(g, root))
             residual = self.target - g @ self.frame
         prices = t * penalties.hilbert**2 + np.where(s < np.inf, s, 0) * penalties.empirical**2
-        value = residual @ residual + g @ _divided(g, variance) + prices @ alive / 4
+        value = residual @ residual + g @ _divided(g, variance) + prices.sum() / 4
         return _Ridge(t, s, variance, factor, g, float(value))
 
     def derivatives(self, fit: _Ridge) -> tuple[Array, Array]:
@@ -127,37 +129,52 @@ def ridge_start(system: System, hilbert: Array, empirical: Array) -> Array:
     return active.spread(active.at_norms(hilbert[blocks], empirical[blocks]))
 
 
-def newton_step(system: System, g: Array) -> Array:
-    """Take a projected Newton step from the weights that are optimal for `g`."""
+def newton_steps(system: System, g: Array, accuracy: float) -> Array:
+    """Take projected Newton steps from the weights that are optimal for `g`.
+
+    They stop when the blocks that stay have dual norms within about `accuracy` of 1. A weight
+    falls by a bounded factor a step: a block that left too early would take long to grow back,
+    and the next sweep removes those that should go.
+    """
     hilbert, empirical = system.penalties.norms(g)
     blocks = np.flatnonzero(empirical > 0)
     active = _ActiveSet(system, blocks)
     fit = active.at_norms(hilbert[blocks], empirical[blocks])
-    gradient, hessian = active.derivatives(fit)
-    change = _bounded_minimum(gradient, hessian)
-    s_change = np.zeros(len(blocks))
-    s_change[fit.s < np.inf] = change[len(blocks) :]
-    for length in (1.0, 0.7, 0.3, 0.1, 0.01):
-        t, s = fit.t * (1 + length * change[: len(blocks)]), fit.s * (1 + length * s_change)
-        trial = active.ridge(t, s)
-        if trial.value <= fit.value * (1 + 1e-12):
-            return active.spread(trial)
+    for _ in range(_STEPS):
+        gradient, hessian = active.derivatives(fit)
+        change = _bounded_minimum(gradient, hessian)
+        trial = _line_search(active, fit, change)
+        if trial is None:
+            break
+        fit = trial
+        if np.max(change**2, where=change > -0.99 * _MAX_FALL, initial=0.0) < accuracy:
+            break
     return active.spread(fit)
 
 
+def _line_search(active: _ActiveSet, fit: _Ridge, change: Array) -> _Ridge | None:
+    t_change, s_change = change[: len(fit.t)], np.zeros(len(fit.t))
+    s_change[fit.s < np.inf] = change[len(fit.t) :]
+    for length in (1.0, 0.5, 0.1, 0.01):
+        trial = active.ridge(fit.t * (1 + length * t_change), fit.s * (1 + length * s_change))
+        if trial.value <= fit.value * (1 + 1e-12):
+            return trial
+    return None
+
+
 def _bounded_minimum(gradient: Array, hessian: Array) -> Array:
-    """Minimise gᵀδ + ½ δᵀHδ over δ ≥ −1, as non-negative least squares in 1 + δ."""
+    """Minimise gᵀδ + ½ δᵀHδ over δ ≥ −_MAX_FALL, as non-negative least squares."""
     scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-12 * np.abs(gradient) + 1e-300))
     eigenvalues, vectors = np.linalg.eigh(hessian / scale / scale[:, None])
     root = np.sqrt(np.maximum(eigenvalues, 1e-9))
-    free = -vectors @ (vectors.T @ (gradient / scale) / root**2)
-    if np.all(free >= -scale):
+    free, room = -vectors @ (vectors.T @ (gradient / scale) / root**2), _MAX_FALL * scale
+    if np.all(free >= -room):
         return free / scale
     matrix = root[:, None] * vectors.T
     try:
-        return nnls(matrix, matrix @ (free + scale), maxiter=30 * len(root))[0] / scale - 1
+        return (nnls(matrix, matrix @ (free + room), maxiter=30 * len(root))[0] - room) / scale
     except (RuntimeError, np.linalg.LinAlgError):  # The line search copes with a poorer step.
-        return np.maximum(free / scale, -1)
+        return np.maximum(free / scale, -_MAX_FALL)
 
 
 def _divided(numerator: Array, denominator: Array) -> Array:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basis.base import Basis
+from .._basis.base import Basis, Rows
+from .._parallel import threaded_map
 from .._typing import Array
-from .descent import descend
+from .descent import Budget, descend
 from .design import Design, make_design
 from .losses import Loss
 from .newton import ridge_start
@@ -27,6 +28,7 @@ class Iterate:
     norms: Norms
     dual_norm: float = 0.0
     n_iter: int = 0
+    crawls: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +66,16 @@ class Criterion:
         return Penalties(spectra, self.empirical[list(numbers)], self.hilbert[list(numbers)])
 
 
-def evaluate(basis: Basis, coefs: Mapping[int, Array], n_rows: int) -> Array:
+def evaluate(basis: Basis, coefs: Mapping[int, Array]) -> Array:
     """Return Σ_v f_v on the basis's rows."""
-    total = np.zeros(n_rows)
-    for chunk in basis.chunks():
+
+    def on_chunk(chunk: Rows) -> Array:
+        total = np.zeros(chunk.span.stop - chunk.span.start)
         for number, coef in coefs.items():
-            total[chunk.span] += chunk.evaluate(number, coef)
-    return total
+            total += chunk.evaluate(number, coef)
+        return total
+
+    return np.concatenate(list(threaded_map(on_chunk, basis.chunks())))
 
 
 def working_design(basis: Basis, loss: Loss, y: Array, weight: Array, fitted: Array) -> Design:
@@ -78,15 +83,6 @@ def working_design(basis: Basis, loss: Loss, y: Array, weight: Array, fitted: Ar
     curvature = loss.curvature(y, fitted)
     curvature = np.maximum(curvature, 1e-9 * curvature.max())
     return make_design(basis, weight * curvature, fitted + loss.residual(y, fitted) / curvature)
-
-
-@dataclass(frozen=True)
-class Budget:
-    """Stop at a gap of `absolute` + `relative` × objective, or after `max_iter` sweeps."""
-
-    relative: float
-    absolute: float
-    max_iter: int
 
 
 def least_squares(
@@ -103,7 +99,7 @@ def least_squares(
         for number, span in zip(numbers, penalties.spans, strict=True):
             if number in start.coefs:
                 g[span] = design.blocks[number].coordinates(start.coefs[number])
-    descent = descend(system, g, budget.relative, budget.absolute, budget.max_iter)
+    descent = descend(system, g, budget, start.crawls)
     hilbert, empirical = penalties.norms(descent.g)
     coefs, norms = {}, {}
     for k in np.flatnonzero(empirical > 0):
@@ -114,8 +110,8 @@ def least_squares(
     if criterion.loss.quadratic and design.keeps_rows:
         fitted = combined / constant
     else:
-        fitted = evaluate(criterion.basis, coefs, len(criterion.y))
-    return Iterate(coefs, intercept, fitted + intercept, norms, descent.dual_norm, descent.n_iter)
+        fitted = evaluate(criterion.basis, coefs)
+    return Iterate(coefs, intercept, fitted + intercept, norms, descent.dual_norm, descent.n_iter, descent.crawls)
 
 
 def reweighted_least_squares(

@@ -9,9 +9,10 @@ from sklearn.utils import gen_batches
 
 from .._basis.base import Basis
 from .._typing import Array
+from .descent import Budget
 from .design import Design, make_design
 from .losses import Loss
-from .subproblem import Budget, Criterion, Iterate, Norms, least_squares, reweighted_least_squares
+from .subproblem import Criterion, Iterate, Norms, least_squares, reweighted_least_squares
 
 _FIRST_BATCH = 8
 

@@ -70,10 +70,19 @@ class Fitter:
     def mu_max(self) -> float:
         return float(np.max(self.entry_levels / self.plan.mu_weights, initial=0.0))
 
-    def cutoffs_at(self, mu: float) -> Array:
-        """Return the cut-offs that are fine enough for `mu`."""
+    def cutoffs_at(self, mu: float, hint: Hint | None = None) -> Array:
+        """Return the cut-offs that are fine enough for `mu`.
+
+        A term that the `hint` shows to be small is shrunk more, and does with a coarser one.
+        """
         top = self.entry_levels.max(initial=0.0)
         ratios = mu * self.plan.mu_weights / top if top > 0 else self.plan.mu_weights * np.inf
+        if hint is not None and any(hint):
+            norms = np.zeros(len(ratios))
+            for output in range(len(hint)):
+                for number, (norm, _) in self._numbered(hint, output).items():
+                    norms[number] = max(norms[number], norm)
+            ratios = ratios / np.clip(3 * norms / norms.max(), 1e-3, 1)
         return self._cutoffs_at(ratios)
 
     def use_cutoffs(self, cutoffs: Array) -> None:
@@ -128,6 +137,9 @@ class Fitter:
         hint = start.hint if isinstance(start, Fit) else start
         if hint is None or len(hint) != self.plan.n_outputs:
             return None
+        return self._numbered(hint, output)
+
+    def _numbered(self, hint: Hint, output: int) -> dict[int, tuple[float, float]]:
         numbered = {self.plan.candidates.number_of(g): norms for g, norms in hint[output].items()}
         return {number: norms for number, norms in numbered.items() if number is not None}
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -56,6 +56,11 @@ class GridSearch:
     first_hint: Hint | None = None
     trials: dict[Penalty, list[Trial]] = field(default_factory=dict)
 
+    @property
+    def tol(self) -> float:
+        """A validation score settles long before the duality gap does."""
+        return 30 * self.stopping.tol
+
     def mean_score(self, penalty: Penalty) -> float:
         return float(np.mean([trial.score for trial in self.trials[penalty]]))
 
@@ -81,7 +86,8 @@ class GridSearch:
             for split in range(len(splits))
             for share in range(n_shares)
         ]
-        context = _Context(self.fitter.plan, cutoffs, self.stopping, self.holdout, self.scorer)
+        stopping = replace(self.stopping, tol=self.tol)
+        context = _Context(self.fitter.plan, cutoffs, stopping, self.holdout, self.scorer)
         label = f"mu from {mus[0]:.3g} to {mus[-1]:.3g}" if self.verbose else None
         found: dict[Penalty, list[Trial]] = {Penalty(m, g): [] for m in mus for g in gammas}
         arguments = [(context, *task) for task in tasks]

@@ -15,7 +15,7 @@ from ..kernels._space import LearnedKernel, Space
 from ..kernels._spectrum import EMPTY_SPECTRUM
 from .fitting import Hint, Plan
 from .kernel_evidence import KernelEvidence
-from .palette import Palette
+from .palette import FINE, Palette
 from .selection import Selection
 from .weight_evidence import FEATURE_FLOOR, WeightEvidence
 
@@ -24,7 +24,8 @@ _ALL_ROWS, _PILOT_ROWS = 400, 300
 #: A response that is still complex for the pilot's rows goes on with all of up to this many.
 _MORE_ROWS = 1000
 _WEIGHT_ROWS = 8192
-_DENSE_GROUPS = 64
+_DENSE_GROUPS = int(os.environ.get("K", 64))
+_NOISY = 0.4
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Learned:
             replace(basis, kind="spectral") if basis.kind == "auto" else basis,
             loss,
             n_outputs,
-            cutoffs=np.minimum(FEATURE_FLOOR / (4 * variances * self.information), 1e-3),
+            cutoffs=np.minimum(FEATURE_FLOOR / (variances * self.information), _coarsest(self.variances)),
         )
         return plan, float(penalties.min())
 
@@ -83,23 +84,33 @@ class Learned:
         return [{group: (norm, norm) for group, norm in self.norms.items()}] * n_outputs
 
 
+def _coarsest(groups):
+    return 0.02 * 0.4 ** np.array([len(group) for group in groups])
+
+
 def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, seed: int) -> Learned:
     """Learn everything on a bounded number of rows, then the variances again on many."""
     rows = sample.at_most(_PILOT_ROWS, seed) if len(sample) > _ALL_ROWS else sample
     if rows.spread == 0:
         return learn_weights(palette, sample, scope, loss, 1, seed)
-    evidence = _dense_or_sparse(KernelEvidence(palette, rows), scope)
-    if len(rows) < len(sample) and evidence.degrees_of_freedom > 0.12 * len(rows):
+    evidence = KernelEvidence(palette, rows)
+    Selection(evidence, scope.candidates, scope.top_order).run(max_rounds=2, reconsider=False)
+    if len(rows) < len(sample) and evidence.noise > _NOISY:
+        return learn_weights(palette, sample, scope, loss, 1, seed)
+    evidence = _dense_or_sparse(evidence, scope)
+    if len(rows) < len(sample) and (
+        len(sample) <= 2 * _PILOT_ROWS or evidence.degrees_of_freedom > 0.12 * len(rows)
+    ):
         rows = sample if len(sample) <= _MORE_ROWS else sample.at_most(2 * _PILOT_ROWS, seed)
         evidence = evidence.on_rows(rows)
         Selection(evidence, scope.candidates, scope.top_order).run(max_rounds=2)
-    evidence = evidence.without_background(_DENSE_GROUPS)
+    evidence = evidence.without_background(_DENSE_GROUPS if len(rows) == len(sample) else 16)
     variances = {group: value * evidence.spread**2 for group, value in evidence.variances.items()}
     if len(rows) == len(sample):
         noise = evidence.noise * evidence.spread**2
         norms = {group: norm * evidence.spread for group, norm in evidence.norms.items()}
         return _learned(evidence, variances, noise, norms, len(sample) / noise, len(sample))
-    joint = {a: evidence.spectrum(a, 2) for group in variances if len(group) > 1 for a in group}
+    joint = {a: evidence.spectrum(a, 2, FINE) for group in variances if len(group) > 1 for a in group}
     rows = sample.at_most(_WEIGHT_ROWS, seed)
     responses = [rows.y - rows.weight @ rows.y]
     weights = WeightEvidence(palette, rows, loss, responses, variances, evidence.forms, joint)
@@ -133,7 +144,7 @@ def _dense_or_sparse(evidence: KernelEvidence, scope: Scope) -> KernelEvidence:
     dense.run()
     rival = evidence.without_background(4)
     sparse = Selection(rival, scope.candidates, scope.top_order)
-    sparse.run(max_rounds=3)
+    sparse.run(max_rounds=3, reconsider=False)
     return rival if rival.cost + sparse.bill <= evidence.cost + dense.bill else evidence
 
 
@@ -169,7 +180,7 @@ def _learned(
     for group in variances:
         for a in group:
             (main if len(group) == 1 else joint)[a] = LearnedKernel(
-                evidence.spectrum(a, len(group))
+                evidence.spectrum(a, len(group), FINE)
             )
             kernels[a] = evidence.palette.kernel(a, evidence.forms[a])
     return Learned(Space(main, joint), kernels, variances, noise, norms, information, n_rows)

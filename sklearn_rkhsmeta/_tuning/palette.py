@@ -15,7 +15,7 @@ from ..kernels._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, kernel_factor
 #: The cut-offs for a kernel that is fitted, and for one that is only tried.
 FINE, ROUGH = 1e-13, 1e-6
 #: The length scales at which a new input is tried: nearly linear, curved and wavy.
-TRIAL_LENGTHS = (2.0, 0.5, 0.15)
+TRIAL_LENGTHS = (2.0, 0.5, 0.125)
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,10 @@ class Form:
     def kernel(self) -> Kernel:
         return Gaussian(self.length) if self.nu == np.inf else Matern(self.length, self.nu)
 
-    def rounded(self) -> "Form":
-        return replace(self, length=float(f"{self.length:.2g}"))
+    def rounded(self, roughly: bool = False) -> "Form":
+        """Round the length scale, so that nearby ones share their spectrum."""
+        length = 2 ** round(np.log2(self.length)) if roughly else float(f"{self.length:.2g}")
+        return replace(self, length=length)
 
 
 class Palette:
@@ -69,7 +71,7 @@ class Palette:
         law, levels = self.laws[a], self.columns[a].levels
         if len(law.nodes) == 0:
             return EMPTY_SPECTRUM
-        form = form.rounded() if self.has_form(a) else Form()
+        form = form.rounded(roughly=cutoff >= ROUGH) if self.has_form(a) else Form()
         if (law, form, cutoff) not in self._spectra:
             factor = kernel_factor(form.kernel, cutoff) if levels is None else np.eye(len(levels))
             spectrum = self.moments(a, form.warp).centre(factor)
@@ -80,8 +82,8 @@ class Palette:
             self._spectra[law, form, cutoff] = scaled.above(cutoff)
         return self._spectra[law, form, cutoff]
 
-    def with_shape(self, a: int, form: Form, shape: Array, share: float) -> Spectrum:
+    def with_shape(self, a: int, form: Form, shape: Array, share: float, cutoff: float) -> Spectrum:
         """Return (1 − share) k + share g gᵀ, where `shape` is the table of g."""
-        table = self.spectrum(a, form).table
+        table = self.spectrum(a, form, cutoff).table
         factor = np.column_stack([np.sqrt(1 - share) * table, np.sqrt(share) * shape])
-        return self.moments(a, form.warp).centre(factor).above(FINE)
+        return self.moments(a, form.warp).centre(factor).above(cutoff)

@@ -112,7 +112,7 @@ class Selection:
             layout = SpectralLayout(Space(kernels, kernels), candidates, cutoffs)
             self._screens.append(SpectralBasis(layout, X))
 
-    def run(self, max_rounds: int = _MAX_ROUNDS) -> None:
+    def run(self, max_rounds: int = _MAX_ROUNDS, reconsider: bool = True) -> None:
         evidence, settled = self._evidence, False
         evidence.optimise()
         for number in range(max_rounds):
@@ -123,7 +123,7 @@ class Selection:
                 evidence.admit(proposal)
             evidence.optimise()
             settled = not proposals
-            if settled or number % 3 == 1 or number == max_rounds - 1:
+            if reconsider and (settled or number % 4 == 1):
                 evidence.reconsider_kernels()
             self._prune()
 
@@ -144,7 +144,7 @@ class Selection:
         else:
             n_kind, n_in = comb(len(known), order), sum(len(g) == order for g in others)
         n_out = max(1, min(n_kind - n_in, len(self._listed) if self._listed else n_kind))
-        return max(FLOOR, PRICE + log(n_out / (n_in + 1)) + (order > 1) * n_new)
+        return max(FLOOR if order > 1 else float(os.environ.get("F1", 0.5)), (PRICE if order > 1 else float(os.environ.get("P1", 1))) + log(n_out / (n_in + 1)) + (order > 1) * n_new)
 
     @property
     def bill(self) -> float:

@@ -12,14 +12,16 @@ from .._linalg import Cholesky
 from .._solver.losses import BernoulliLoss, Loss
 from .._typing import Array, Group
 from ..kernels._spectrum import Spectrum
-from .palette import ROUGH, Form, Palette
+from .likelihood import E
+from .palette import FINE, ROUGH, Form, Palette
 from .selection import Proposal, best_variance, top_levels
 
 #: A feature is kept while its prior variance is this share of the noise on its coefficient.
-FEATURE_FLOOR = 0.02
+FEATURE_FLOOR = E("FF", 0.03)
+POOL = E("POOL", 0)
 _MAX_RANK = 200
 _MAX_FEATURES = 2000
-_LADDER = [Form(1.5, length) for length in (10.0, 2.0, 0.6, 0.2)]
+_LADDER = [Form(1.5, length) for length in (16.0, 2.0, 0.5, 0.25)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +79,10 @@ class WeightEvidence:
         """The precision with which the data give a coefficient of unit variance."""
         return max(float(posterior.precision.sum()) for posterior in self.posteriors)
 
-    def spectrum(self, a: int, order: int) -> Spectrum:
+    def spectrum(self, a: int, order: int, cutoff: float = FINE) -> Spectrum:
         if order > 1 and a in self._joint:
             return self._joint[a]
-        return self.palette.spectrum(a, self.forms[a])
+        return self.palette.spectrum(a, self.forms[a], cutoff)
 
     def residuals(self) -> list[Array]:
         return [posterior.residual for posterior in self.posteriors]
@@ -213,9 +215,14 @@ class WeightEvidence:
         squares = np.sum([posterior.coef**2 for posterior in self.posteriors], axis=0)
         freedom = np.sum([1 - p.covariance.diagonal() for p in self.posteriors], axis=0)
         change, least = 0.0, 1e-3 / self.information
+        mains = [value for group, value in self.variances.items() if len(group) == 1]
+        typical = np.exp(np.mean(np.log(mains or [1.0])))
         for group, old in self.variances.items():
             span = self.spans[group]
             new = max(squares[span].sum() / max(freedom[span].sum(), 1e-9), least)
+            if len(group) == 1:
+                weight = POOL / (POOL + freedom[span].sum() + 1e-9)
+                new *= (typical / new) ** weight
             # Separable classes would take a variance to infinity.
             self.variances[group] = new if self._loss.quadratic else min(new, 100.0)
             change = max(
