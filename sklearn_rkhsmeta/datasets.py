@@ -14,7 +14,6 @@ from ._typing import Array, Group
 
 __all__ = ["Problem", "g_function", "ishigami"]
 
-_LISTED_GROUPS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,8 @@ class Problem:
     bounds : ndarray of shape (n_features, 2)
         The range of each input.
     sobol_indices : dict
-        The non-zero indices by group, largest first. Past 16 inputs it stops at order 2.
+        The non-zero indices by group, largest first. It stops at order 2 past 12 inputs, and at
+        order 1 past 100.
     first_order_indices, total_indices : ndarray of shape (n_features,)
         The indices of each input.
     """
@@ -114,7 +114,7 @@ def g_function(n_features: int | None = None, *, c: Sequence[float] | None = Non
     variance = product - 1
     indices = {
         group: float(parts[list(group)].prod() / variance)
-        for order in range(1, (n_features if 2**n_features <= _LISTED_GROUPS else 2) + 1)
+        for order in range(1, (n_features if n_features <= 12 else 2 if n_features <= 100 else 1) + 1)
         for group in combinations(range(n_features), order)
     }
     return Problem(

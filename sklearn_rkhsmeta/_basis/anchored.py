@@ -12,6 +12,7 @@ from sklearn.utils import gen_batches
 
 from .._inputs.groups import Candidates, colex_rank
 from .._linalg import pivoted_cholesky
+from .._parallel import threaded_sums
 from .._typing import Array, Group
 from ..kernels._space import Factor
 from .tensor import leading_products, product_features
@@ -153,11 +154,10 @@ class AnchoredBasis:
         by_order = numbers is None and self.candidates.complete
         numbers = numbers or range(len(self.candidates))
         if self._anchors is not self._X:
-            sums = np.zeros((len(numbers), len(self._anchors)))
-            for chunk in self.chunks():
-                for number, total in zip(numbers, sums, strict=True):
-                    total += chunk.blocks.of_group(self.candidates[number]) @ residual[chunk.span]
-            return np.array([np.linalg.norm(z) for z in map(self.whiten, numbers, sums)])
+            sums = threaded_sums(
+                lambda chunk: [chunk.correlate(k, residual[chunk.span]) for k in numbers], self.chunks()
+            )
+            return np.array([np.linalg.norm(total) for total in sums])
         n_inputs = self._X.shape[1]
         direct = range(n_inputs) if by_order else numbers
         squares = [[residual @ self._own.of_group(self.candidates[k]) @ residual for k in direct]]
@@ -180,8 +180,11 @@ class _AnchoredRows:
     blocks: GramBlocks
     span: slice
 
-    def features(self, number: int) -> Array:
-        return self.basis.whiten(number, self.blocks.of_group(self.basis.candidates[number]))
+    def features(self, number: int, scale: Array) -> Array:
+        return self.basis.whiten(number, self.blocks.of_group(self.basis.candidates[number])) * scale
+
+    def correlate(self, number: int, residual: Array) -> Array:
+        return self.basis.whiten(number, self.blocks.of_group(self.basis.candidates[number]) @ residual)
 
     def evaluate(self, number: int, coef: Array) -> Array:
         return self.basis.theta(number, coef) @ self.blocks.of_group(self.basis.candidates[number])
@@ -203,8 +206,7 @@ def _interaction_squares(grams: Sequence[Array], residual: Array, max_order: int
             start = prefix[-1] + 1 if prefix else 0
             by_pair = (flat[start:] * (weights * flat[list(prefix)].prod(axis=0))) @ flat[start:].T
             first, second = np.triu_indices(len(by_pair), 1)
-            heads = [np.full(len(first), a) for a in prefix]
-            members = np.column_stack([*heads, first + start, second + start])
-            squares[colex_rank(members)] = by_pair[first, second]
+            members = [*prefix, first + start, second + start]
+            squares[colex_rank(members, len(grams))] = by_pair[first, second]
         result.append(squares)
     return result

@@ -26,14 +26,17 @@ class Rows(Protocol):
     @property
     def span(self) -> slice: ...
 
-    def features(self, number: int) -> Array:
-        """Return a new array Φ_v, shape (rank, n_rows).
+    def features(self, number: int, scale: Array) -> Array:
+        """Return Φ_v, shape (rank, n_rows), with each column multiplied by its `scale`.
 
         The block's Gram matrix is Φ_vᵀ Φ_v, so f_v = Φ_vᵀ β has the Hilbert norm ‖β‖.
         """
 
     def evaluate(self, number: int, coef: Array) -> Array:
         """Return Φ_vᵀ β."""
+
+    def correlate(self, number: int, residual: Array) -> Array:
+        """Return Φ_v r."""
 
 
 class Basis(Protocol):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from math import comb
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +13,7 @@ from .._typing import Array
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
 from .scoring import Stack, Tile
-from .tensor import SpectralTerms, TensorTerm, leading_products, product_features, transposed
+from .tensor import SpectralTerms, TensorTerm, Products, leading_products, product_features, transposed
 
 #: The most features that the numeric inputs of a group contribute, whatever the cut-off.
 MAX_RANK = 512
@@ -32,19 +31,26 @@ class SpectralLayout:
         self.joint = [kernel.spectrum(lowest) for kernel in space.joint]
         if candidates.max_order > 1:
             self.joint = _usable_in_products(self.joint, lowest)
-        self._levels: dict[int, Array] = {}
+        self._by_number: dict[int, Products] = {}
+        self._by_spectra: dict[tuple[tuple[Spectrum, ...], float], Products] = {}
 
-    def levels(self, number: int) -> Array:
-        if number not in self._levels:
+    def products(self, number: int) -> Products:
+        if number not in self._by_number:
             group = self.candidates[number]
-            spectra = [(self.main if len(group) == 1 else self.joint)[a] for a in group]
+            spectra = tuple((self.main if len(group) == 1 else self.joint)[a] for a in group)
             cutoff = self._cutoffs[number]
             if len(group) > 1 and self.candidates.complete:
                 cutoff = max(cutoff, self.order_cutoffs[len(group)])
             elif len(group) > 1:
                 cutoff = _raised_to_max_rank(spectra, cutoff)
-            self._levels[number] = leading_products([s.eigenvalues for s in spectra], cutoff)[0]
-        return self._levels[number]
+            if (spectra, cutoff) not in self._by_spectra:
+                levels, _ = leading_products([s.eigenvalues for s in spectra], cutoff)
+                self._by_spectra[spectra, cutoff] = Products(levels)
+            self._by_number[number] = self._by_spectra[spectra, cutoff]
+        return self._by_number[number]
+
+    def levels(self, number: int) -> Array:
+        return self.products(number).levels
 
     @cached_property
     def order_cutoffs(self) -> dict[int, float]:
@@ -117,21 +123,20 @@ class SpectralBasis:
     def scores(self, residual: Array, numbers: Sequence[int] | None = None) -> Array:
         by_order = numbers is None and self.candidates.complete
         direct = numbers or range(self._X.shape[1] if by_order else len(self.candidates))
-        orders = self.layout.order_cutoffs if by_order else {}
-        squares = {order: np.zeros(comb(self._X.shape[1], order)) for order in orders}
+        squares = np.zeros(len(self.candidates) if by_order else len(direct))
+        interactions = by_order and self.candidates.max_order > 1
         # One pass over the rows serves all groups, unless their products are too many to hold.
-        for number, tiles in enumerate(self._stack.batches(orders) if orders else [[]]):
-            products = partial(self._products, residual, tiles, () if number else direct)
-            sums = threaded_sums(products, self.chunks())
-            if tiles:
-                self._stack.add_squares(squares, tiles, sums[: len(tiles)])
-            if number == 0:
-                first = np.array([total @ total for total in sums[len(tiles) :]])
-        return np.sqrt(np.concatenate([first, *squares.values()]))
+        for tiles in self._stack.batches() if interactions else [[]]:
+            sums = threaded_sums(partial(self._products, residual, tiles, direct), self.chunks())
+            for tile, total in zip(tiles, sums, strict=False):
+                np.add.at(squares, tile.numbers, total * total)
+            squares[: len(direct)] += [total @ total for total in sums[len(tiles) :]]
+            direct = ()
+        return np.sqrt(squares)
 
     @cached_property
     def _stack(self) -> Stack:
-        return Stack([spectrum.eigenvalues for spectrum in self.layout.joint])
+        return Stack([s.eigenvalues for s in self.layout.joint], self.layout.order_cutoffs)
 
     def _products(
         self, residual: Array, tiles: Sequence[Tile], numbers: Sequence[int], chunk: "_SpectralRows"
@@ -140,7 +145,7 @@ class SpectralBasis:
         products = []
         if tiles:
             stacked = chunk.stacked(self._stack)
-            large = stacked.size > 2**20
+            large = stacked.size > 2**21
             products += threaded_map(lambda tile: tile.product(stacked, residual), tiles, large)
         return products + [chunk.correlate(number, residual) for number in numbers]
 
@@ -152,17 +157,17 @@ class _SpectralRows:
         self._joint: dict[int, Array] = {}
         self._stacked: Array | None = None
 
-    def features(self, number: int) -> Array:
+    def features(self, number: int, scale: Array) -> Array:
         group, levels = self._layout.candidates[number], self._layout.levels(number)
         if len(group) > 1:
-            return product_features([self._joint_values(a) for a in group], levels)
+            return product_features([self._joint_values(a) for a in group], levels, scale)
         design, table = self._main(group[0], len(levels))
-        return (design @ table).T
+        return (design @ table).T * scale
 
     def evaluate(self, number: int, coef: Array) -> Array:
         group, levels = self._layout.candidates[number], self._layout.levels(number)
         if len(group) > 1:
-            return TensorTerm(group, levels, coef).evaluate([self._joint_values(a) for a in group])
+            return self._layout.products(number).evaluate([self._joint_values(a) for a in group], coef)
         design, table = self._main(group[0], len(levels))
         return design @ (table @ coef)
 
@@ -171,7 +176,7 @@ class _SpectralRows:
         if len(self._layout.levels(number)) == 0:
             return np.empty(0)
         if len(group) > 1:
-            return self.features(number) @ residual
+            return self._layout.products(number).correlate([self._joint_values(a) for a in group], residual)
         design, table = self._main(group[0], len(self._layout.levels(number)))
         return (residual @ design) @ table
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import pairwise
+from operator import getitem
 
 import numpy as np
 
 from .._typing import Array, Group
 from ..kernels._spectrum import Spectrum
+
+_LONG_ROWS = 1500
 
 
 def leading_products(
@@ -29,12 +33,57 @@ def leading_products(
     return levels, products
 
 
-def product_features(values: Sequence[Array], levels: Array) -> Array:
-    """Return Π_a ψ_a,j_a for each row j of `levels`; `values[a]` has shape (rank, n_rows)."""
-    features = values[0][levels[:, 0]]
-    for position in range(1, len(values)):
-        features *= values[position][levels[:, position]]
+def product_features(values: Sequence[Array], levels: Array, scale: Array | None = None) -> Array:
+    """Return Π_a ψ_a,j_a for each row j of `levels`, times each data row's `scale` if given.
+
+    `values[a]` has shape (rank, n_rows).
+    """
+    if values[0].ndim == 1 or values[0].shape[1] < _LONG_ROWS or len(levels) == 0:
+        features = values[0][levels[:, 0]]
+        for position in range(1, len(values)):
+            features *= values[position][levels[:, position]]
+        return features if scale is None else features * scale
+    # Writing each run of consecutive last indices in place spares two passes over the memory.
+    features = np.empty((len(levels), values[0].shape[1]))
+    steps = np.diff(levels, axis=0)
+    ends = [*(np.flatnonzero(steps[:, :-1].any(axis=1) | (steps[:, -1] != 1)) + 1), len(levels)]
+    for start, stop in pairwise([0, *ends]):
+        *head, first = levels[start].tolist()
+        factor = reduce(np.multiply, map(getitem, values, head), 1.0 if scale is None else scale)
+        np.multiply(values[-1][first : first + stop - start], factor, out=features[start:stop])
     return features
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Sums over an interaction's features, without forming them.
+
+    The index tuples `levels` are laid out as a matrix, by their tail and their first index, so
+    that a sum takes one matrix product. `values[a]` has shape (rank, n_rows).
+    """
+
+    levels: Array
+
+    def evaluate(self, values: Sequence[Array], coef: Array) -> Array:
+        tails, rows, rank = self._layout
+        matrix = np.zeros((len(tails), rank))
+        matrix[rows, self.levels[:, 0]] = coef
+        return np.einsum("ji,ji->i", matrix @ values[0][:rank], self._on_tails(values))
+
+    def correlate(self, values: Sequence[Array], residual: Array) -> Array:
+        _, rows, rank = self._layout
+        return (self._on_tails(values) @ (values[0][:rank] * residual).T)[rows, self.levels[:, 0]]
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Array, int]:
+        tails = self.levels[:, 1:]
+        keys = np.ravel_multi_index(tuple(tails.T), tails.max(axis=0) + 1)
+        _, first, rows = np.unique(keys, return_index=True, return_inverse=True)
+        return tails[first], rows, int(self.levels[:, 0].max()) + 1
+
+    def _on_tails(self, values: Sequence[Array]) -> Array:
+        tails = self._layout[0]
+        return values[1][: len(tails)] if len(values) == 2 else product_features(values[1:], tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +95,8 @@ class TensorTerm:
     coef: Array
 
     @cached_property
-    def _unfolded(self) -> tuple[Array, Array]:
-        """The distinct tails of the index tuples, and the coefficients by tail and first index."""
-        tails = self.levels[:, 1:]
-        keys = np.ravel_multi_index(tuple(tails.T), tails.max(axis=0) + 1)
-        _, first, row = np.unique(keys, return_index=True, return_inverse=True)
-        matrix = np.zeros((len(first), self.levels[:, 0].max() + 1))
-        matrix[row, self.levels[:, 0]] = self.coef
-        return tails[first], matrix
-
-    def evaluate(self, values: Sequence[Array]) -> Array:
-        """Return f_v at each row, given each input's eigenfunctions with shape (rank, n_rows)."""
-        if len(values) == 1:
-            return self.coef @ values[0][: len(self.coef)]
-        tails, matrix = self._unfolded
-        partial = matrix @ values[0][: matrix.shape[1]]
-        others = (
-            values[1][: len(tails)] if len(values) == 2 else product_features(values[1:], tails)
-        )
-        return np.einsum("ji,ji->i", partial, others)
+    def products(self) -> Products:
+        return Products(self.levels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +117,7 @@ class SpectralTerms:
         result = np.empty((len(self.terms), len(X)))
         for row, term in zip(result, self.terms, strict=True):
             if len(term.group) > 1:
-                row[:] = term.evaluate([values[a] for a in term.group])
+                row[:] = term.products.evaluate([values[a] for a in term.group], term.coef)
                 continue
             (a,) = term.group
             spectrum = self.main[a]

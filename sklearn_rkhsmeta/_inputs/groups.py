@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import comb
 from typing import Any
 
@@ -77,13 +78,18 @@ def count_groups(n_inputs: int, max_order: int) -> int:
     return sum(comb(n_inputs, order) for order in range(1, min(max_order, n_inputs) + 1))
 
 
-def colex_rank(members: Array) -> Array:
-    """Return Σ_i C(a_i, i) for each increasing row (a_1, ..., a_k): its number in its order."""
-    rank = np.zeros(len(members), dtype=np.intp)
-    for size, column in enumerate(members.T, start=1):
-        table = [comb(a, size) for a in range(column.max(initial=0) + 1)]
-        rank += np.array(table, dtype=np.intp)[column]
-    return rank
+def colex_rank(members: Sequence[Any], n_inputs: int) -> Array:
+    """Return the number of each group among those of its order: Σ_i C(a_i, i), for a_1 < a_2 < ...
+
+    `members` holds a group's inputs in any order, as arrays that broadcast.
+    """
+    binomials = _binomials(n_inputs, len(members))
+    return sum(binomials[sum(other < a for other in members), a] for a in members)
+
+
+@lru_cache(maxsize=16)
+def _binomials(n_inputs: int, order: int) -> Array:
+    return np.array([[comb(a, size) for a in range(n_inputs)] for size in range(1, order + 1)])
 
 
 def read_candidates(groups: Any, max_order: int, names: Sequence[str]) -> Candidates:

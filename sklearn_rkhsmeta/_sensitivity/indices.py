@@ -12,7 +12,7 @@ from .._inputs.schema import Column
 from .._typing import Array, Group
 
 #: Dependence is a diagnostic, which this many rows measure well enough.
-_DIAGNOSTIC_ROWS = 20_000
+_DIAGNOSTIC_ROWS = 4096
 
 
 @dataclass(frozen=True)

@@ -42,21 +42,20 @@ def update_block(
     The block is zero if ‖√l z‖ ≤ B/2. Otherwise t solves ‖√l z / (1 + t l)‖ = B/2, and
     g = z t l / (1 + t l) is shrunk by max(0, 1 − A / 2‖g‖). The given t is a first guess.
     """
-    energy = eigenvalues * z
-    if energy @ z <= hilbert * hilbert / 4:
+    if (eigenvalues * z) @ z <= hilbert * hilbert / 4:
         return None, 0.0
-    energy *= z
+    inverse = 1 / eigenvalues
+    scaled = z * np.sqrt(inverse)
     for _ in range(100):
         # Newton's method on the reciprocal of the norm, which is concave and nearly linear.
-        keep = 1 / (1 + t * eigenvalues)
-        kept = energy * keep * keep
-        square = kept.sum()
-        step = square * (2 * sqrt(square) / hilbert - 1) / (kept @ (eigenvalues * keep))
+        shifted = inverse + t
+        kept = scaled / shifted
+        square = float(kept.dot(kept))
+        step = square * (2 * sqrt(square) / hilbert - 1) / float(kept.dot(kept / shifted))
         t = max(t + step, 0.0)
-        if abs(step) <= 1e-7 * t:  # The error left is the square of that.
+        if abs(step) <= 1e-4 * t:  # The error left is the square of that, and less next time.
             break
-    gain = t * eigenvalues
-    g = z * gain / (1 + gain)
+    g = z * t / (inverse + t)
     if empirical > 0:
         size = sqrt(g @ g)
         if 2 * size <= empirical:
@@ -68,9 +67,9 @@ def update_block(
 def descend(system: System, g: Array, budget: Budget, crawls: bool) -> Descent:
     """Iterate from `g`. If the problem is expected to crawl, Newton steps start at once."""
     g, residual = g.copy(), system.residual(g)
-    guesses = [0.0] * len(system.frames)
+    guesses = (2 * system.penalties.norms(g)[0] / system.penalties.hilbert).tolist()
     blocks = np.arange(len(system.frames))
-    n_iter, spent, newton = 0, np.inf if crawls else 0.0, False
+    n_iter, spent, newton, final_step = 0, np.inf if crawls else 0.0, False, 0.0
     while True:
         if newton:
             g, residual, newton = _with_newton_step(system, g, residual, budget.relative)
@@ -82,14 +81,20 @@ def descend(system: System, g: Array, budget: Budget, crawls: bool) -> Descent:
         history = [g.copy()]
         for _ in range(n_sweeps):
             residual = _sweep(system, g, residual, blocks, guesses)
+            step = float(np.linalg.norm(g - history[-1]))
             history.append(g.copy())
+            if step < final_step:
+                break
+        n_sweeps = len(history) - 1
         n_iter += n_sweeps
-        if n_sweeps > 2:
+        if n_sweeps > 2 and step >= final_step:
             g, residual = _extrapolated(system, np.array(history), residual)
         gap, dual_norms = system.gap(g, residual)
-        done = gap <= budget.absolute + budget.relative * system.objective(g, residual)
-        if done or n_iter >= budget.max_iter:
+        allowed = budget.absolute + budget.relative * system.objective(g, residual)
+        if gap <= allowed or n_iter >= budget.max_iter:
             return Descent(g, float(dual_norms.max()), n_iter, newton or spent == np.inf)
+        # The gap shrinks with the steps, which say when the next check is worth its cost.
+        final_step = 0.5 * step * allowed / gap
         active = system.penalties.by_block(g != 0) > 0
         blocks = np.flatnonzero(active | (dual_norms > 1))
         # Costs are modelled and not timed, so that a fit takes the same steps on every machine.
@@ -115,13 +120,14 @@ def _with_newton_step(system: System, g: Array, residual: Array, accuracy: float
 def _sweep(system: System, g: Array, residual: Array, blocks: Array, guesses: list[float]) -> Array:
     """Update each of `blocks` in `g` in place, and return the new residual."""
     penalties = system.penalties
+    empirical, hilbert = penalties.empirical.tolist(), penalties.hilbert.tolist()
     for k in blocks.tolist():
         frame, old = system.frames[k], g[penalties.spans[k]]
         new, guesses[k] = update_block(
             frame @ residual + old,
             penalties.spectra[k],
-            penalties.empirical[k],
-            penalties.hilbert[k],
+            empirical[k],
+            hilbert[k],
             guesses[k],
         )
         if new is not None:

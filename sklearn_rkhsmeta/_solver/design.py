@@ -11,9 +11,12 @@ from .._limits import check_memory
 from .._linalg import pivoted_cholesky
 from .._parallel import threaded_map, threaded_sums
 from .._typing import Array
+from .system import FactoredFrame, Frame
 
 #: Past this many rows only cross-products are kept.
 MANY_ROWS = 8192
+#: Past this many rows, multiplying a frame out costs more than it saves.
+_FACTORED_ROWS = 1500
 _CACHE_FLOATS = 2**26
 _REMEDY = "Raise mu or mu_ratio, lower max_order, set max_groups, or use basis='spectral'."
 
@@ -52,13 +55,11 @@ class Design(ABC):
         """Return U_v r for each block, where r is `residual` with the rows' weights."""
 
     @abstractmethod
-    def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
+    def rows(self, numbers: Sequence[int]) -> tuple[Sequence[Frame], Array, Array]:
         """Return the frames, the weighted constant and the weighted target, on common rows."""
 
     def _features(self, chunk: Rows, number: int) -> Array:
-        features = chunk.features(number)
-        features *= self._root[chunk.span]
-        return features
+        return chunk.features(number, self._root[chunk.span])
 
 
 class DenseDesign(Design):
@@ -68,7 +69,7 @@ class DenseDesign(Design):
 
     def __init__(self, basis: Basis, weight: Array, target: Array) -> None:
         super().__init__(basis, weight, target)
-        self._frames: dict[int, Array] = {}
+        self._frames: dict[int, Frame] = {}
         self._in_use: set[int] = set()
         self._n_floats = 0
 
@@ -77,7 +78,7 @@ class DenseDesign(Design):
         weighted = self._root * residual
         return [frame @ weighted for frame in self._frames_of(numbers)]
 
-    def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
+    def rows(self, numbers: Sequence[int]) -> tuple[Sequence[Frame], Array, Array]:
         ranks = np.array([self._basis.rank(number) for number in numbers])
         n_rows = len(self._root)
         size = (n_rows + ranks) @ np.minimum(ranks, n_rows)
@@ -85,23 +86,19 @@ class DenseDesign(Design):
         self._in_use = set(numbers)
         return self._frames_of(numbers), self._root, self._root * self._target
 
-    def _frames_of(self, numbers: Sequence[int]) -> list[Array]:
+    def _frames_of(self, numbers: Sequence[int]) -> list[Frame]:
         new = [number for number in numbers if number not in self._frames]
-        large = sum(self._basis.rank(number) ** 2 for number in new) > 2500 * len(new)
-        built = threaded_map(self._build, new, worthwhile=large or len(self._root) > 2000)
+        large = sum(self._basis.rank(number) ** 2 for number in new) > 170**2 * len(new)
+        # Only the few long calls go to threads; many short ones would fight for the lock.
+        built = threaded_map(_diagonalised, map(self._whole_features, new), worthwhile=large)
         for number, (block, frame) in zip(new, built, strict=True):
             self.blocks[number], self._frames[number] = block, frame
             self._n_floats += frame.size + block.rotation.size
         return [self._frames[number] for number in numbers]
 
-    def _build(self, number: int) -> tuple[Block, Array]:
+    def _whole_features(self, number: int) -> Array:
         parts = [self._features(chunk, number) for chunk in self._basis.chunks()]
-        features = parts[0] if len(parts) == 1 else np.hstack(parts)
-        if len(features) <= features.shape[1]:
-            block = Block.from_cross(features @ features.T)
-            return block, block.rotation.T @ features
-        eigenvalues, vectors = _eigen(features.T @ features)
-        return Block(eigenvalues, features @ vectors / eigenvalues), np.ascontiguousarray(vectors.T)
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def _make_room(self) -> None:
         if self._n_floats > _CACHE_FLOATS:
@@ -137,7 +134,7 @@ class CompressedDesign(Design):
         self.blocks.update({number: Block.from_cross(sums[number][:, 1:]) for number in new})
         return [sums[number][:, 0] @ self.blocks[number].rotation for number in numbers]
 
-    def rows(self, numbers: Sequence[int]) -> tuple[list[Array], Array, Array]:
+    def rows(self, numbers: Sequence[int]) -> tuple[Sequence[Frame], Array, Array]:
         if not self._places or any(number not in self._places for number in numbers):
             self._extend(numbers)
         chosen = np.concatenate([[0, 1], *(self._places[number] for number in numbers)])
@@ -170,7 +167,7 @@ class CompressedDesign(Design):
             stack = np.empty((ends[-1], len(root)))
             stack[0], stack[1] = root, root * self._target[chunk.span]
             for number, start, stop in zip(places, ends[:-1], ends[1:], strict=True):
-                np.multiply(chunk.features(number), root, out=stack[start:stop])
+                stack[start:stop] = self._features(chunk, number)
             return [stack[:n_known] @ stack[n_known:].T, stack[n_known:] @ stack[n_known:].T]
 
         cross[:n_known, n_known:], cross[n_known:, n_known:] = threaded_sums(on_chunk, self._basis.chunks())
@@ -182,6 +179,15 @@ class CompressedDesign(Design):
 
 def make_design(basis: Basis, weight: Array, target: Array) -> Design:
     return (CompressedDesign if len(weight) > MANY_ROWS else DenseDesign)(basis, weight, target)
+
+
+def _diagonalised(features: Array) -> tuple[Block, Frame]:
+    if len(features) <= features.shape[1]:
+        block = Block.from_cross(features @ features.T)
+        frame = FactoredFrame(block.rotation, features)
+        return block, frame if features.shape[1] > _FACTORED_ROWS else np.asarray(frame)
+    eigenvalues, vectors = _eigen(features.T @ features)
+    return Block(eigenvalues, features @ vectors / eigenvalues), np.ascontiguousarray(vectors.T)
 
 
 def _eigen(matrix: Array) -> tuple[Array, Array]:

@@ -46,7 +46,7 @@ class _ActiveSet:
             [whole.spectra[k] for k in blocks], whole.empirical[blocks], whole.hilbert[blocks]
         )
         self.places = np.repeat(np.isin(np.arange(len(whole.sizes)), blocks), whole.sizes)
-        self.frame = np.concatenate([system.frames[k] for k in blocks])
+        self.frame = np.concatenate([np.asarray(system.frames[k]) for k in blocks])
         self.frame -= np.outer(self.frame @ system.unit, system.unit)
         self.target = system.centred(system.target)
         few_features = len(self.frame) < len(self.target)

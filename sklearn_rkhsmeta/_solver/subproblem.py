@@ -61,6 +61,25 @@ class Criterion:
         )
         return max(self.value(iterate) - float(dual), 0.0)
 
+    def split_bound(self, number: int, residual: Array) -> float:
+        """Bound a block's dual norm by the split r = (r − c K r) + c K r, which needs no block.
+
+        As γ goes to zero it becomes the best split.
+        """
+        chunks = list(self.basis.chunks())
+
+        def correlate(values: Array) -> Array:
+            return np.sum([c.correlate(number, (self.weight * values)[c.span]) for c in chunks], axis=0)
+
+        first = correlate(residual)
+        smoothed = np.concatenate([chunk.evaluate(number, first) for chunk in chunks])
+        second, size = correlate(smoothed), np.sqrt(self.weight @ smoothed**2)
+        if not second.any():
+            return 0.0
+        longest = self.empirical[number] / (2 * size)
+        c = min(0.999 * longest, first @ second / (second @ second))
+        return float(max(c / longest, 2 * np.linalg.norm(first - c * second) / self.hilbert[number]))
+
     def penalties(self, design: Design, numbers: Sequence[int]) -> Penalties:
         spectra = [design.blocks[number].eigenvalues for number in numbers]
         return Penalties(spectra, self.empirical[list(numbers)], self.hilbert[list(numbers)])

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -34,7 +36,7 @@ class Penalties:
 
     @cached_property
     def spans(self) -> list[slice]:
-        return [slice(*ends) for ends in zip(self.starts, self.starts + self.sizes, strict=True)]
+        return [slice(*ends) for ends in pairwise([0, *np.cumsum(self.sizes).tolist()])]
 
     def by_block(self, values: Array) -> Array:
         return np.add.reduceat(values, self.starts)
@@ -86,13 +88,40 @@ class Penalties:
 
 
 @dataclass(frozen=True, eq=False)
+class FactoredFrame:
+    """The matrix `rotation`ᵀ `features`, which multiplies vectors without being formed."""
+
+    rotation: Array
+    features: Array
+
+    # Makes NumPy leave `vector @ frame` to `__rmatmul__`.
+    __array_ufunc__ = None
+
+    def __matmul__(self, vector: Array) -> Array:
+        return (self.features @ vector) @ self.rotation
+
+    def __rmatmul__(self, vector: Array) -> Array:
+        return (self.rotation @ vector) @ self.features
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self.rotation.T @ self.features
+
+    @property
+    def size(self) -> int:
+        return self.features.size
+
+
+Frame: TypeAlias = Array | FactoredFrame
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     """Minimise ‖`target` − b·`unit` − Σ_v U_vᵀ g_v‖² + penalty(g) over g and b.
 
     Each of the `frames` U_v has orthonormal rows, and `unit` has length 1.
     """
 
-    frames: Sequence[Array]
+    frames: Sequence[Frame]
     unit: Array
     target: Array
     penalties: Penalties

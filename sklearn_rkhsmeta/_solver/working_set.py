@@ -102,18 +102,19 @@ class Solver:
         else:
             iterate, scores = self._null, self._null_scores
         working, n_iter, gap = list(iterate.norms), 0, 1.0
-        entering, _ = self._violators(criterion, iterate, scores, working)
+        cleared: set[int] = set()
+        entering, _ = self._violators(criterion, iterate, scores, working, cleared)
         while True:
             working, added = working + entering, bool(entering)
             if working:
                 # While groups still enter, a rough solution finds the next ones just as well.
-                rough = added and self._design.keeps_rows
-                accuracy = max(stopping.tol / 2, 0.02 * gap * rough)
+                rough = len(entering) >= _FIRST_BATCH and self._design.keeps_rows
+                accuracy = max(stopping.tol / 2, 0.01 * gap * rough)
                 budget = Budget(accuracy, 0.0, stopping.max_iter - n_iter)
                 iterate = self._minimise(criterion, working, iterate, budget)
                 n_iter += iterate.n_iter
                 scores = self._scores(iterate) if len(working) < len(scores) else scores
-            entering, dual_norm = self._violators(criterion, iterate, scores, working)
+            entering, dual_norm = self._violators(criterion, iterate, scores, working, cleared)
             previous, settled = gap, not entering and not added
             gap = criterion.gap(iterate, max(dual_norm, iterate.dual_norm))
             gap /= max(criterion.value(iterate), np.finfo(float).tiny)
@@ -134,7 +135,7 @@ class Solver:
         return self.basis.scores(self._weight * self._loss.residual(self._y, iterate.fitted))
 
     def _violators(
-        self, criterion: Criterion, iterate: Iterate, scores: Array, working: Sequence[int]
+        self, criterion: Criterion, iterate: Iterate, scores: Array, working: Sequence[int], cleared: set[int]
     ) -> tuple[list[int], float]:
         """Return the groups to add, and a bound on the dual norms outside the working set."""
         residual = self._loss.residual(self._y, iterate.fitted)
@@ -144,16 +145,33 @@ class Solver:
         bounds[list(working)] = 0
         suspects = np.flatnonzero(bounds > 1)
         suspects = suspects[np.argsort(-bounds[suspects], kind="stable")]
-        wanted = max(_FIRST_BATCH, len(iterate.norms))
+        wanted = max(4 * _FIRST_BATCH, len(iterate.norms)) if working else _FIRST_BATCH
         first_pass = not working and not self._design.keeps_rows
-        if len(suspects) and criterion.empirical.any() and not first_pass:
-            for batch in gen_batches(len(suspects), min(wanted, 64)):
-                numbers = suspects[batch].tolist()
-                z = np.concatenate(self._design.correlate(numbers, residual))
-                bounds[numbers] = criterion.penalties(self._design, numbers).dual_norms(z)
-                if np.sum(bounds[suspects[: batch.stop]] > 1) >= wanted:
-                    break
-        return suspects[bounds[suspects] > 1][:wanted].tolist(), float(bounds.max())
+        if not criterion.empirical.any() or first_pass:
+            return suspects[:wanted].tolist(), float(bounds.max())
+        # Suspects that were cleared before are looked at again only for the final certificate.
+        entering: list[int] = []
+        for was_cleared in (False, True):
+            queue = [number for number in suspects.tolist() if (number in cleared) == was_cleared]
+            while queue and len(entering) < (1 if was_cleared else wanted):
+                batch, queue = queue[: min(wanted, 64)], queue[min(wanted, 64) :]
+                self._tighten(bounds, batch, criterion, residual)
+                entering += [number for number in batch if bounds[number] > 1]
+            if entering:
+                break
+        cleared.update(suspects[bounds[suspects] <= 1].tolist())
+        return entering[:wanted], float(bounds.max())
+
+    def _tighten(self, bounds: Array, numbers: list[int], criterion: Criterion, residual: Array) -> None:
+        """Lower these groups' bounds, building a block only if a cheaper test cannot clear it."""
+        if self._design.keeps_rows:
+            for number in numbers:
+                if number not in self._design.blocks and criterion.empirical[number] > 0:
+                    bounds[number] = min(bounds[number], criterion.split_bound(number, residual))
+            numbers = [number for number in numbers if bounds[number] > 1]
+        if numbers:
+            z = np.concatenate(self._design.correlate(numbers, residual))
+            bounds[numbers] = criterion.penalties(self._design, numbers).dual_norms(z)
 
     def _solution(
         self, criterion: Criterion, iterate: Iterate, gap: float, n_iter: int, scores: Array
