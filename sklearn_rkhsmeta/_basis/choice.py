@@ -19,6 +19,7 @@ _ORDINARY_RATIO = 2**-7
 _FINEST = 1e-13
 #: Past this many rows, centring a kernel exactly costs more than the subset basis saves.
 _EXACT_ROWS = 2000
+_SINGLE_ROWS = 750
 
 
 def cutoffs_for(space: Space, ratios: Array) -> Array:
@@ -34,11 +35,15 @@ def cutoffs_for(space: Space, ratios: Array) -> Array:
 
 @dataclass(frozen=True)
 class BasisChoice:
-    """The ``basis`` and ``n_basis`` parameters, and the seed that draws the subset."""
+    """The ``basis`` and ``n_basis`` parameters, and the seed that draws the subset.
+
+    `allows_single` says that the fit's tolerance is far above single-precision rounding.
+    """
 
     kind: str
     n_basis: int
     seed: int
+    allows_single: bool = False
 
     def build(self, space: Space, candidates: Candidates, X: Array, cutoffs: Array) -> Basis:
         if self.kind == "gram":
@@ -64,7 +69,10 @@ class BasisChoice:
             f"An interaction of categorical columns with {level_products:,} cells",
             "Merge rare levels, lower max_order, or list the groups you want in groups.",
         )
-        return SpectralBasis(layout, X)
+        # At the ordinary cut-off, rounding to 1e-7 is lost in the truncation, and halves the time.
+        ordinary = cutoffs.min() >= cutoffs_for(space, np.ones(1))[0]
+        single = self.allows_single and ordinary and len(X) >= _SINGLE_ROWS
+        return SpectralBasis(layout, X, np.float32 if single else np.float64)
 
 
 def exact_factors(space: Space, tabulated: bool = False) -> Factors:

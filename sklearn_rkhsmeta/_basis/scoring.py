@@ -35,7 +35,8 @@ class Tile:
         """Return the correlation of each entry with the residual."""
         for row in self.prefix:
             residual = residual * stacked[row]
-        return ((stacked[self.rows] * residual) @ stacked[self.columns].T).ravel()[self.entries]
+        product = (stacked[self.rows] * residual) @ stacked[self.columns].T
+        return product.ravel()[self.entries].astype(float)
 
 
 class Stack:

@@ -13,7 +13,7 @@ from .._typing import Array
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
 from .scoring import Stack, Tile
-from .tensor import SpectralTerms, TensorTerm, Products, leading_products, product_features, transposed
+from .tensor import SpectralTerms, TensorTerm, Products, leading_products, product_features
 
 #: The most features that the numeric inputs of a group contribute, whatever the cut-off.
 MAX_RANK = 512
@@ -96,10 +96,10 @@ class SpectralLayout:
 
 
 class SpectralBasis:
-    """A `SpectralLayout` on the rows `X`."""
+    """A `SpectralLayout` on the rows `X`. Interactions are computed in the precision `dtype`."""
 
-    def __init__(self, layout: SpectralLayout, X: Array) -> None:
-        self.layout, self.candidates, self._X = layout, layout.candidates, X
+    def __init__(self, layout: SpectralLayout, X: Array, dtype: type = np.float64) -> None:
+        self.layout, self.candidates, self._X, self._dtype = layout, layout.candidates, X, dtype
         width = sum(map(len, layout.joint)) if self.candidates.max_order > 1 else 0
         most_rows = 2 * _CHUNK_ROWS if len(X) <= 2 * _CHUNK_ROWS else _CHUNK_ROWS
         self._chunk_rows = int(np.clip(_CHUNK_FLOATS // (width + 1), 256, most_rows))
@@ -112,7 +112,7 @@ class SpectralBasis:
 
     def _new_chunks(self) -> Iterator["_SpectralRows"]:
         for span in gen_batches(len(self._X), self._chunk_rows):
-            yield _SpectralRows(self.layout, self._X[span], span)
+            yield _SpectralRows(self.layout, self._X[span], span, self._dtype)
 
     def rank(self, number: int) -> int:
         return len(self.layout.levels(number))
@@ -145,14 +145,14 @@ class SpectralBasis:
         products = []
         if tiles:
             stacked = chunk.stacked(self._stack)
-            large = stacked.size > 2**21
-            products += threaded_map(lambda tile: tile.product(stacked, residual), tiles, large)
+            large, rounded = stacked.size > 2**22, residual.astype(stacked.dtype)
+            products += threaded_map(lambda tile: tile.product(stacked, rounded), tiles, large)
         return products + [chunk.correlate(number, residual) for number in numbers]
 
 
 class _SpectralRows:
-    def __init__(self, layout: SpectralLayout, X: Array, span: slice) -> None:
-        self._layout, self._X, self.span = layout, X, span
+    def __init__(self, layout: SpectralLayout, X: Array, span: slice, dtype: type) -> None:
+        self._layout, self._X, self.span, self._dtype = layout, X, span, dtype
         self._designs: dict[tuple[int, object], sparse.csr_array] = {}
         self._joint: dict[int, Array] = {}
         self._stacked: Array | None = None
@@ -160,7 +160,7 @@ class _SpectralRows:
     def features(self, number: int, scale: Array) -> Array:
         group, levels = self._layout.candidates[number], self._layout.levels(number)
         if len(group) > 1:
-            return product_features([self._joint_values(a) for a in group], levels, scale)
+            return product_features([self._joint_values(a) for a in group], levels, scale.astype(self._dtype))
         design, table = self._main(group[0], len(levels))
         return (design @ table).T * scale
 
@@ -176,13 +176,13 @@ class _SpectralRows:
         if len(self._layout.levels(number)) == 0:
             return np.empty(0)
         if len(group) > 1:
-            return self._layout.products(number).correlate([self._joint_values(a) for a in group], residual)
+            return self._layout.products(number).correlate([self._joint_values(a) for a in group], residual.astype(self._dtype))
         design, table = self._main(group[0], len(self._layout.levels(number)))
         return (residual @ design) @ table
 
     def stacked(self, stack: Stack) -> Array:
         if self._stacked is None:
-            stacked = np.empty((len(stack.owners), len(self._X)))
+            stacked = np.empty((len(stack.owners), len(self._X)), self._dtype)
             for a, places in enumerate(stack.places):
                 stacked[places] = self._joint_values(a)
             self._stacked = stacked
@@ -200,7 +200,7 @@ class _SpectralRows:
     def _joint_values(self, a: int) -> Array:
         if a not in self._joint:
             spectrum = self._layout.joint[a]
-            self._joint[a] = transposed(self._design(a, spectrum) @ spectrum.table)
+            self._joint[a] = np.ascontiguousarray((self._design(a, spectrum) @ spectrum.table).T, self._dtype)
         return self._joint[a]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import Array, Group
 from ..kernels._spectrum import Spectrum
 
-_LONG_ROWS = 1500
+_LONG_ROWS = 2000
 
 
 def leading_products(
@@ -44,7 +44,7 @@ def product_features(values: Sequence[Array], levels: Array, scale: Array | None
             features *= values[position][levels[:, position]]
         return features if scale is None else features * scale
     # Writing each run of consecutive last indices in place spares two passes over the memory.
-    features = np.empty((len(levels), values[0].shape[1]))
+    features = np.empty((len(levels), values[0].shape[1]), values[0].dtype)
     steps = np.diff(levels, axis=0)
     ends = [*(np.flatnonzero(steps[:, :-1].any(axis=1) | (steps[:, -1] != 1)) + 1), len(levels)]
     for start, stop in pairwise([0, *ends]):
@@ -66,13 +66,14 @@ class Products:
 
     def evaluate(self, values: Sequence[Array], coef: Array) -> Array:
         tails, rows, rank = self._layout
-        matrix = np.zeros((len(tails), rank))
+        matrix = np.zeros((len(tails), rank), values[0].dtype)
         matrix[rows, self.levels[:, 0]] = coef
         return np.einsum("ji,ji->i", matrix @ values[0][:rank], self._on_tails(values))
 
     def correlate(self, values: Sequence[Array], residual: Array) -> Array:
         _, rows, rank = self._layout
-        return (self._on_tails(values) @ (values[0][:rank] * residual).T)[rows, self.levels[:, 0]]
+        matrix = self._on_tails(values) @ (values[0][:rank] * residual).T
+        return matrix[rows, self.levels[:, 0]].astype(float)
 
     @cached_property
     def _layout(self) -> tuple[Array, Array, int]:
@@ -113,7 +114,7 @@ class SpectralTerms:
 
     def components(self, X: Array) -> Array:
         designs = {a: spectrum.design(X[:, a]) for a, spectrum in self.joint.items()}
-        values = {a: transposed(designs[a] @ self.joint[a].table) for a in designs}
+        values = {a: (designs[a] @ self.joint[a].table).T.copy() for a in designs}
         result = np.empty((len(self.terms), len(X)))
         for row, term in zip(result, self.terms, strict=True):
             if len(term.group) > 1:
@@ -144,7 +145,3 @@ class SpectralTerms:
             eigenvalues = [spectra[a].eigenvalues for a in term.group]
             result[number] = product_features(eigenvalues, term.levels) @ term.coef**2
         return result
-
-
-def transposed(values: Array) -> Array:
-    return np.ascontiguousarray(values.T)

@@ -141,11 +141,13 @@ class ANOVAModel(TableEstimator):
         candidates = read_candidates(self.groups, max_order, self._names)
         kernels = read_kernels(kernel, self._columns, training.laws)
         self.kernels_ = [entry.kernel for entry in kernels]
+        in_range = 1e-12 < training.sample.spread < 1e12
+        single = self._loss.quadratic and self.tol >= 1e-4 and in_range
         return Plan(
             Space(kernels, kernels),
             candidates,
             *self._group_weights(candidates),
-            BasisChoice(self.basis, self.n_basis, training.seed),
+            BasisChoice(self.basis, self.n_basis, training.seed, single),
             self._loss,
             self._n_outputs,
         )

@@ -184,15 +184,17 @@ def make_design(basis: Basis, weight: Array, target: Array) -> Design:
 def _diagonalised(features: Array) -> tuple[Block, Frame]:
     if len(features) <= features.shape[1]:
         block = Block.from_cross(features @ features.T)
+        factored = features.shape[1] > _FACTORED_ROWS or features.dtype == np.float32
         frame = FactoredFrame(block.rotation, features)
-        return block, frame if features.shape[1] > _FACTORED_ROWS else np.asarray(frame)
+        return block, frame if factored else np.asarray(frame)
+    features = features.astype(float, copy=False)
     eigenvalues, vectors = _eigen(features.T @ features)
     return Block(eigenvalues, features @ vectors / eigenvalues), np.ascontiguousarray(vectors.T)
 
 
 def _eigen(matrix: Array) -> tuple[Array, Array]:
     """Diagonalise, leaving out the directions that are rounding error."""
-    eigenvalues, vectors = np.linalg.eigh(matrix)
+    eigenvalues, vectors = np.linalg.eigh(matrix.astype(float, copy=False))
     if len(matrix) == 0 or eigenvalues[-1] <= 0:
         # One inert direction spares every caller the case of an empty block.
         return np.ones(1), np.zeros((len(matrix), 1))

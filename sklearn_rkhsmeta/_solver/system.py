@@ -98,10 +98,10 @@ class FactoredFrame:
     __array_ufunc__ = None
 
     def __matmul__(self, vector: Array) -> Array:
-        return (self.features @ vector) @ self.rotation
+        return (self.features @ vector.astype(self.features.dtype, copy=False)) @ self.rotation
 
     def __rmatmul__(self, vector: Array) -> Array:
-        return (self.rotation @ vector) @ self.features
+        return (self.rotation @ vector).astype(self.features.dtype, copy=False) @ self.features
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return self.rotation.T @ self.features
