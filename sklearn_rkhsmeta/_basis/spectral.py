@@ -9,7 +9,7 @@ from sklearn.utils import gen_batches
 
 from .._inputs.groups import Candidates
 from .._parallel import threaded_map, threaded_sums
-from .._typing import Array
+from .._typing import Array, Group
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
 from .scoring import Stack, Tile
@@ -154,6 +154,7 @@ class _SpectralRows:
     def __init__(self, layout: SpectralLayout, X: Array, span: slice, dtype: type) -> None:
         self._layout, self._X, self.span, self._dtype = layout, X, span, dtype
         self._designs: dict[tuple[int, object], sparse.csr_array] = {}
+        self._transposes: dict[Group, sparse.csc_array] = {}
         self._joint: dict[int, Array] = {}
         self._stacked: Array | None = None
 
@@ -178,7 +179,9 @@ class _SpectralRows:
         if len(group) > 1:
             return self._layout.products(number).correlate([self._joint_values(a) for a in group], residual.astype(self._dtype))
         design, table = self._main(group[0], len(self._layout.levels(number)))
-        return (residual @ design) @ table
+        if group not in self._transposes:  # SciPy takes longer to transpose than to multiply.
+            self._transposes[group] = design.T
+        return (self._transposes[group] @ residual) @ table
 
     def stacked(self, stack: Stack) -> Array:
         if self._stacked is None:

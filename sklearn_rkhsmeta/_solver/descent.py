@@ -99,12 +99,21 @@ def descend(system: System, g: Array, budget: Budget, crawls: bool) -> Descent:
         blocks = np.flatnonzero(active | (dual_norms > 1))
         # Costs are modelled and not timed, so that a fit takes the same steps on every machine.
         n_features = int(system.penalties.sizes[active].sum())
-        sweep_cost = 2.5e-5 * len(blocks) + 6e-10 * n_features * len(residual)
-        newton_cost = newton_seconds(n_features, len(residual))
-        if spent == np.inf and newton_cost > 30 * sweep_cost:
+        if spent == np.inf and not newton_is_cheap(len(blocks), n_features, len(residual)):
             spent = 0.0
+        sweep_cost = _sweep_seconds(len(blocks), n_features, len(residual))
         spent += n_sweeps * sweep_cost
-        newton = n_features > 0 and (newton or spent > max(newton_cost, 10 * sweep_cost))
+        patience = max(newton_seconds(n_features, len(residual)), 10 * sweep_cost)
+        newton = n_features > 0 and (newton or spent > patience)
+
+
+def newton_is_cheap(n_blocks: int, n_features: int, n_rows: int) -> bool:
+    """Say whether a ridge solve costs less than an easy problem's sweeps."""
+    return newton_seconds(n_features, n_rows) < 30 * _sweep_seconds(n_blocks, n_features, n_rows)
+
+
+def _sweep_seconds(n_blocks: int, n_features: int, n_rows: int) -> float:
+    return 2.5e-5 * n_blocks + 6e-10 * n_features * n_rows
 
 
 def _with_newton_step(system: System, g: Array, residual: Array, accuracy: float) -> tuple[Array, Array, bool]:

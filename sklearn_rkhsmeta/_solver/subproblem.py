@@ -8,7 +8,7 @@ import numpy as np
 from .._basis.base import Basis, Rows
 from .._parallel import threaded_map
 from .._typing import Array
-from .descent import Budget, descend
+from .descent import Budget, descend, newton_is_cheap
 from .design import Design, make_design
 from .losses import Loss
 from .newton import ridge_start
@@ -111,7 +111,7 @@ def least_squares(
     frames, constant, target = design.rows(numbers)
     penalties = criterion.penalties(design, numbers)
     system = System(frames, constant / np.linalg.norm(constant), target, penalties)
-    if start.norms and not start.coefs:
+    if start.norms and not start.coefs and newton_is_cheap(len(numbers), len(penalties.eigenvalues), len(target)):
         g = ridge_start(system, *np.array([start.norms.get(k, (0, 0)) for k in numbers]).T)
     else:
         g = np.zeros(len(penalties.eigenvalues))

@@ -77,6 +77,8 @@ class Fitter:
         """
         top = self.entry_levels.max(initial=0.0)
         ratios = mu * self.plan.mu_weights / top if top > 0 else self.plan.mu_weights * np.inf
+        # Few rows lean more on the last features, and can afford them.
+        ratios = ratios * min(1.0, len(self.sample) / 500) ** 2
         if hint is not None and any(hint):
             norms = np.zeros(len(ratios))
             for output in range(len(hint)):

@@ -65,14 +65,22 @@ class Moments:
 
     scale: Scale | None
     mean: Array
-    second: sparse.csr_array
+    second: sparse.dia_array
 
     @classmethod
     def of(cls, law: Law, scale: Scale | None, n_levels: int = 0) -> "Moments":
         design = _design(scale, n_levels, law.nodes)
-        weighted = design.copy()
-        weighted.data *= np.repeat(law.weights, np.diff(design.indptr))
-        return cls(scale, law.weights @ design, (design.T @ weighted).tocsr())
+        size = design.shape[1]
+        # Each node touches the same few consecutive columns, so the second moment is banded.
+        values = design.data.reshape(len(law.nodes), -1)
+        first, width = design.indices[:: values.shape[1]], values.shape[1]
+        mean, bands = np.zeros(size), np.zeros((2 * width - 1, size))
+        for j in range(width):
+            weighted = law.weights * values[:, j]
+            mean += np.bincount(first + j, weighted, size)
+            for i in range(width):
+                bands[j - i + width - 1] += np.bincount(first + j, weighted * values[:, i], size)
+        return cls(scale, mean, sparse.dia_array((bands, np.arange(1 - width, width)), (size, size)))
 
     def centre(self, factor: Array) -> Spectrum:
         """Centre and diagonalise the kernel k = ΦΦᵀ, where `factor` is the table of Φ.
@@ -81,7 +89,7 @@ class Moments:
         Φ (I − mmᵀ / mᵀm) Φᵀ.
         """
         mean = self.mean @ factor
-        size = np.sum(factor * (self.second @ factor))
+        size = self.mean @ np.einsum("ij,ij->i", factor, factor)  # About E k(U, U).
         if mean @ mean > _NOISE * size:
             factor = factor - np.outer(factor @ mean, mean / (mean @ mean))
         eigenvalues, vectors = np.linalg.eigh(factor.T @ (self.second @ factor))
