@@ -47,7 +47,9 @@ class _BlasLimit:
         """Return the number of threads that BLAS had."""
         with self._lock:
             if self._n_holders == 0:
-                self._allowed = min((info["num_threads"] or 1 for info in _blas().info()), default=1)
+                self._allowed = min(
+                    (info["num_threads"] or 1 for info in _blas().info()), default=1
+                )
                 self._limiter = _blas().limit(limits=1)
             self._n_holders += 1
             return self._allowed

@@ -15,7 +15,6 @@ from ._typing import Array, Group
 __all__ = ["Problem", "g_function", "ishigami"]
 
 
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A function of independent uniform inputs, with its true indices.
@@ -114,7 +113,9 @@ def g_function(n_features: int | None = None, *, c: Sequence[float] | None = Non
     variance = product - 1
     indices = {
         group: float(parts[list(group)].prod() / variance)
-        for order in range(1, (n_features if n_features <= 12 else 2 if n_features <= 100 else 1) + 1)
+        for order in range(
+            1, (n_features if n_features <= 12 else 2 if n_features <= 100 else 1) + 1
+        )
         for group in combinations(range(n_features), order)
     }
     return Problem(

@@ -155,7 +155,8 @@ class AnchoredBasis:
         numbers = numbers or range(len(self.candidates))
         if self._anchors is not self._X:
             sums = threaded_sums(
-                lambda chunk: [chunk.correlate(k, residual[chunk.span]) for k in numbers], self.chunks()
+                lambda chunk: [chunk.correlate(k, residual[chunk.span]) for k in numbers],
+                self.chunks(),
             )
             return np.array([np.linalg.norm(total) for total in sums])
         n_inputs = self._X.shape[1]
@@ -181,10 +182,14 @@ class _AnchoredRows:
     span: slice
 
     def features(self, number: int, scale: Array) -> Array:
-        return self.basis.whiten(number, self.blocks.of_group(self.basis.candidates[number])) * scale
+        return (
+            self.basis.whiten(number, self.blocks.of_group(self.basis.candidates[number])) * scale
+        )
 
     def correlate(self, number: int, residual: Array) -> Array:
-        return self.basis.whiten(number, self.blocks.of_group(self.basis.candidates[number]) @ residual)
+        return self.basis.whiten(
+            number, self.blocks.of_group(self.basis.candidates[number]) @ residual
+        )
 
     def evaluate(self, number: int, coef: Array) -> Array:
         return self.basis.theta(number, coef) @ self.blocks.of_group(self.basis.candidates[number])

@@ -161,14 +161,18 @@ class _SpectralRows:
     def features(self, number: int, scale: Array) -> Array:
         group, levels = self._layout.candidates[number], self._layout.levels(number)
         if len(group) > 1:
-            return product_features([self._joint_values(a) for a in group], levels, scale.astype(self._dtype))
+            return product_features(
+                [self._joint_values(a) for a in group], levels, scale.astype(self._dtype)
+            )
         design, table = self._main(group[0], len(levels))
         return (design @ table).T * scale
 
     def evaluate(self, number: int, coef: Array) -> Array:
         group, levels = self._layout.candidates[number], self._layout.levels(number)
         if len(group) > 1:
-            return self._layout.products(number).evaluate([self._joint_values(a) for a in group], coef)
+            return self._layout.products(number).evaluate(
+                [self._joint_values(a) for a in group], coef
+            )
         design, table = self._main(group[0], len(levels))
         return design @ (table @ coef)
 
@@ -177,7 +181,9 @@ class _SpectralRows:
         if len(self._layout.levels(number)) == 0:
             return np.empty(0)
         if len(group) > 1:
-            return self._layout.products(number).correlate([self._joint_values(a) for a in group], residual.astype(self._dtype))
+            return self._layout.products(number).correlate(
+                [self._joint_values(a) for a in group], residual.astype(self._dtype)
+            )
         design, table = self._main(group[0], len(self._layout.levels(number)))
         if group not in self._transposes:  # SciPy takes longer to transpose than to multiply.
             self._transposes[group] = design.T
@@ -203,7 +209,9 @@ class _SpectralRows:
     def _joint_values(self, a: int) -> Array:
         if a not in self._joint:
             spectrum = self._layout.joint[a]
-            self._joint[a] = np.ascontiguousarray((self._design(a, spectrum) @ spectrum.table).T, self._dtype)
+            self._joint[a] = np.ascontiguousarray(
+                (self._design(a, spectrum) @ spectrum.table).T, self._dtype
+            )
         return self._joint[a]
 
 

@@ -1,6 +1,5 @@
 """Fitting with the penalties, and by default the kernels, chosen from the data."""
 
-import os
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -158,14 +157,13 @@ class SearchModel(ANOVAModel):
         plan, centre = learned.as_plan(basis, self._loss, self._n_outputs)
         mu_weights, gamma_weights = self._group_weights(plan.candidates)
         plan = replace(plan, mu_weights=plan.mu_weights * mu_weights, gamma_weights=gamma_weights)
-        # The held-out rows helped to learn the kernels, so they flatter a small μ: the search
-        # does not go far below the centre.
-        mus = [centre * factor for factor in eval(os.environ.get("MUS", "(4, 2, 1)"))]
-        gammas = [
-            g * learned.noise / (sample.spread * len(sample) ** 0.5)
-            for g in eval(os.environ.get("GS", "(0,1)"))
-        ]
-        return Fitter(plan, sample), _Grid(mus, gammas, min(mus), learned.hint(self._n_outputs))
+        # Held-out rows that helped to learn the kernels flatter a small μ, so the search then
+        # stays near the centre.
+        mus = [centre / 1.5, centre, centre * 1.5]
+        floor = mus[0] if learned.saw_all_rows else centre / 32
+        # At this γ, the penalty on the whole model is about a third of σ² / √n.
+        gamma = 0.3 * learned.noise / (sample.spread * len(sample) ** 0.5)
+        return Fitter(plan, sample), _Grid(mus, [0.0, gamma], floor, learned.hint(self._n_outputs))
 
     def _learn(self, training: Training) -> Learned:
         n_inputs, order, top_order = len(self._columns), self.max_order, self.max_order
@@ -204,7 +202,10 @@ class SearchModel(ANOVAModel):
 
     def _conclude(self, search: GridSearch) -> None:
         best, fitter = search.best, search.fitter
-        trials, cutoffs = search.trials[best], fitter.cutoffs_at(best.mu, search.trials[best][0].hint)
+        trials, cutoffs = (
+            search.trials[best],
+            fitter.cutoffs_at(best.mu, search.trials[best][0].hint),
+        )
         if not self.refit:
             fitter = Fitter(fitter.plan, search.holdout.sample.take(search.holdout.splits[0][0]))
         fitter.use_cutoffs(cutoffs)

@@ -116,7 +116,9 @@ def _sweep_seconds(n_blocks: int, n_features: int, n_rows: int) -> float:
     return 2.5e-5 * n_blocks + 6e-10 * n_features * n_rows
 
 
-def _with_newton_step(system: System, g: Array, residual: Array, accuracy: float) -> tuple[Array, Array, bool]:
+def _with_newton_step(
+    system: System, g: Array, residual: Array, accuracy: float
+) -> tuple[Array, Array, bool]:
     """Return the point after a Newton step, or as it was if rounding spoiled the step."""
     moved = newton_steps(system, g, accuracy)
     moved_residual = system.residual(moved)

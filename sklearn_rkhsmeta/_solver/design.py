@@ -170,7 +170,9 @@ class CompressedDesign(Design):
                 stack[start:stop] = self._features(chunk, number)
             return [stack[:n_known] @ stack[n_known:].T, stack[n_known:] @ stack[n_known:].T]
 
-        cross[:n_known, n_known:], cross[n_known:, n_known:] = threaded_sums(on_chunk, self._basis.chunks())
+        cross[:n_known, n_known:], cross[n_known:, n_known:] = threaded_sums(
+            on_chunk, self._basis.chunks()
+        )
         cross[n_known:, :n_known] = cross[:n_known, n_known:].T
         self._cross, self._places = cross, places
         for number in set(new) - set(self.blocks):

@@ -69,7 +69,9 @@ class Criterion:
         chunks = list(self.basis.chunks())
 
         def correlate(values: Array) -> Array:
-            return np.sum([c.correlate(number, (self.weight * values)[c.span]) for c in chunks], axis=0)
+            return np.sum(
+                [c.correlate(number, (self.weight * values)[c.span]) for c in chunks], axis=0
+            )
 
         first = correlate(residual)
         smoothed = np.concatenate([chunk.evaluate(number, first) for chunk in chunks])
@@ -78,7 +80,9 @@ class Criterion:
             return 0.0
         longest = self.empirical[number] / (2 * size)
         c = min(0.999 * longest, first @ second / (second @ second))
-        return float(max(c / longest, 2 * np.linalg.norm(first - c * second) / self.hilbert[number]))
+        return float(
+            max(c / longest, 2 * np.linalg.norm(first - c * second) / self.hilbert[number])
+        )
 
     def penalties(self, design: Design, numbers: Sequence[int]) -> Penalties:
         spectra = [design.blocks[number].eigenvalues for number in numbers]
@@ -111,7 +115,11 @@ def least_squares(
     frames, constant, target = design.rows(numbers)
     penalties = criterion.penalties(design, numbers)
     system = System(frames, constant / np.linalg.norm(constant), target, penalties)
-    if start.norms and not start.coefs and newton_is_cheap(len(numbers), len(penalties.eigenvalues), len(target)):
+    if (
+        start.norms
+        and not start.coefs
+        and newton_is_cheap(len(numbers), len(penalties.eigenvalues), len(target))
+    ):
         g = ridge_start(system, *np.array([start.norms.get(k, (0, 0)) for k in numbers]).T)
     else:
         g = np.zeros(len(penalties.eigenvalues))
@@ -130,7 +138,15 @@ def least_squares(
         fitted = combined / constant
     else:
         fitted = evaluate(criterion.basis, coefs)
-    return Iterate(coefs, intercept, fitted + intercept, norms, descent.dual_norm, descent.n_iter, descent.crawls)
+    return Iterate(
+        coefs,
+        intercept,
+        fitted + intercept,
+        norms,
+        descent.dual_norm,
+        descent.n_iter,
+        descent.crawls,
+    )
 
 
 def reweighted_least_squares(

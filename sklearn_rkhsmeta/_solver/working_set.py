@@ -135,7 +135,12 @@ class Solver:
         return self.basis.scores(self._weight * self._loss.residual(self._y, iterate.fitted))
 
     def _violators(
-        self, criterion: Criterion, iterate: Iterate, scores: Array, working: Sequence[int], cleared: set[int]
+        self,
+        criterion: Criterion,
+        iterate: Iterate,
+        scores: Array,
+        working: Sequence[int],
+        cleared: set[int],
     ) -> tuple[list[int], float]:
         """Return the groups to add, and a bound on the dual norms outside the working set."""
         residual = self._loss.residual(self._y, iterate.fitted)
@@ -162,7 +167,9 @@ class Solver:
         cleared.update(suspects[bounds[suspects] <= 1].tolist())
         return entering[:wanted], float(bounds.max())
 
-    def _tighten(self, bounds: Array, numbers: list[int], criterion: Criterion, residual: Array) -> None:
+    def _tighten(
+        self, bounds: Array, numbers: list[int], criterion: Criterion, residual: Array
+    ) -> None:
         """Lower these groups' bounds, building a block only if a cheaper test cannot clear it."""
         if self._design.keeps_rows:
             for number in numbers:

@@ -87,7 +87,9 @@ class RowKernels:
             means = kernel(SITES[:, None], nodes) @ weights
             pull = weights @ kernel(nodes[:, None], unit) @ residual
             pull /= weights @ kernel(nodes[:, None], nodes) @ weights
-            table = interpolation_matrix() @ (kernel(SITES[:, None], unit) @ residual - means * pull)
+            table = interpolation_matrix() @ (
+                kernel(SITES[:, None], unit) @ residual - means * pull
+            )
             table -= moments.mean @ table
         else:
             spectrum = palette.spectrum(a, form)
@@ -173,7 +175,9 @@ class Covariance:
             if same and shapes is self.shapes and share == self.share(a):
                 result.joint[a] = self.joint[a]
             elif share:
-                result.joint[a] = self.rows.plus_outer((1 - share) * result.main[a], share, shapes[a])
+                result.joint[a] = self.rows.plus_outer(
+                    (1 - share) * result.main[a], share, shapes[a]
+                )
         return result
 
     def matrix(self) -> Array:
@@ -203,7 +207,9 @@ class Covariance:
             if self.share(a):
                 yield ("share", a), 1.0, (self.joint[a] - self.main[a]) * slope
             if ("length", a) in free:
-                change = self.rows.gram(a, replace(self.forms[a], length=self.forms[a].length * _NUDGE))
+                change = self.rows.gram(
+                    a, replace(self.forms[a], length=self.forms[a].length * _NUDGE)
+                )
                 change -= self.main[a]
                 slope += self.variances.get((a,), 0.0)
                 change *= slope
@@ -213,7 +219,9 @@ class Covariance:
         return {o: float(np.exp(v)) for (kind, o), v in self.values.items() if kind == wanted}
 
     def _kernel(self, group: Group) -> Array:
-        return reduce(np.multiply, [(self.main if len(group) == 1 else self.joint)[a] for a in group])
+        return reduce(
+            np.multiply, [(self.main if len(group) == 1 else self.joint)[a] for a in group]
+        )
 
     @cached_property
     def _factors(self) -> dict[int, Array]:

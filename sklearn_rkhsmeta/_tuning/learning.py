@@ -1,7 +1,7 @@
 """``kernel="auto"``: learn kernels and variances, and restate them as a convex criterion."""
 
-import os
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -16,16 +16,19 @@ from ..kernels._spectrum import EMPTY_SPECTRUM
 from .fitting import Hint, Plan
 from .kernel_evidence import KernelEvidence
 from .palette import FINE, Palette
-from .selection import Selection
-from .weight_evidence import FEATURE_FLOOR, WeightEvidence
+from .selection import FEATURE_FLOOR, Selection
+from .weight_evidence import WeightEvidence
 
 #: Kernels are learned on all rows up to the first number, and else on the second to begin with.
 _ALL_ROWS, _PILOT_ROWS = 400, 300
 #: A response that is still complex for the pilot's rows goes on with all of up to this many.
 _MORE_ROWS = 1000
 _WEIGHT_ROWS = 8192
-_DENSE_GROUPS = int(os.environ.get("K", 64))
-_NOISY = 0.4
+_DENSE_GROUPS = 64
+#: Errors as shares of the variance of y: above the first, the simpler model is tried too, and
+#: above the second, it is tried first.
+_NOISY, _VERY_NOISY = 0.12, 0.4
+_CLEARLY_LOWER = 0.6
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Learned:
     """A Gaussian model of the response: f_v has the variance η_v and the noise has σ².
 
     `norms` holds each ‖f_v‖_H, and `information` is the precision with which all the rows give
-    a coefficient of unit variance. An input that no group has is without a kernel.
+    a coefficient of unit variance. An input that no group has is without a kernel. `error`
+    estimates the share of the response's variance that the model fails to predict.
     """
 
     space: Space
@@ -51,6 +55,8 @@ class Learned:
     norms: dict[Group, float]
     information: float
     n_rows: int
+    saw_all_rows: bool
+    error: float
 
     @property
     def relevances(self) -> Array:
@@ -68,6 +74,8 @@ class Learned:
         variances = np.array(list(self.variances.values()))
         norms = np.array([self.norms[group] for group in self.variances])
         penalties = 2 * loss.factor * self.noise * norms / (self.n_rows * variances)
+        # However weak a group is, it keeps its leading features.
+        coarsest = 0.02 * 0.4 ** np.array([len(group) for group in self.variances])
         plan = Plan(
             self.space,
             Candidates.listed(list(self.variances)),
@@ -76,7 +84,7 @@ class Learned:
             replace(basis, kind="spectral") if basis.kind == "auto" else basis,
             loss,
             n_outputs,
-            cutoffs=np.minimum(FEATURE_FLOOR / (variances * self.information), _coarsest(self.variances)),
+            cutoffs=np.minimum(FEATURE_FLOOR / (variances * self.information), coarsest),
         )
         return plan, float(penalties.min())
 
@@ -84,36 +92,51 @@ class Learned:
         return [{group: (norm, norm) for group, norm in self.norms.items()}] * n_outputs
 
 
-def _coarsest(groups):
-    return 0.02 * 0.4 ** np.array([len(group) for group in groups])
-
-
 def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, seed: int) -> Learned:
-    """Learn everything on a bounded number of rows, then the variances again on many."""
+    """Learn everything on a bounded number of rows, then the variances again on many.
+
+    On a noisy table the many hyperparameters fit the noise, and `learn_weights` predicts better.
+    Its model is taken unless this one has a clearly lower error.
+    """
+    simple = cache(lambda: learn_weights(palette, sample, scope, loss, 1, seed))
     rows = sample.at_most(_PILOT_ROWS, seed) if len(sample) > _ALL_ROWS else sample
     if rows.spread == 0:
-        return learn_weights(palette, sample, scope, loss, 1, seed)
+        return simple()
     evidence = KernelEvidence(palette, rows)
     Selection(evidence, scope.candidates, scope.top_order).run(max_rounds=2, reconsider=False)
-    if len(rows) < len(sample) and evidence.noise > _NOISY:
-        return learn_weights(palette, sample, scope, loss, 1, seed)
+    if len(rows) < len(sample) and evidence.error > _VERY_NOISY < simple().error:
+        return simple()
     evidence = _dense_or_sparse(evidence, scope)
+    noisy = len(rows) == len(sample) and evidence.error > _NOISY
+    if noisy and evidence.error > _CLEARLY_LOWER * simple().error:
+        return simple()
     if len(rows) < len(sample) and (
         len(sample) <= 2 * _PILOT_ROWS or evidence.degrees_of_freedom > 0.12 * len(rows)
     ):
         rows = sample if len(sample) <= _MORE_ROWS else sample.at_most(2 * _PILOT_ROWS, seed)
         evidence = evidence.on_rows(rows)
         Selection(evidence, scope.candidates, scope.top_order).run(max_rounds=2)
-    evidence = evidence.without_background(_DENSE_GROUPS if len(rows) == len(sample) else 16)
+    if len(rows) < len(sample):
+        return _on_many_rows(
+            evidence.without_background(_DENSE_GROUPS // 4), sample, scope, loss, seed
+        )
+    evidence = evidence.without_background(_DENSE_GROUPS)
     variances = {group: value * evidence.spread**2 for group, value in evidence.variances.items()}
-    if len(rows) == len(sample):
-        noise = evidence.noise * evidence.spread**2
-        norms = {group: norm * evidence.spread for group, norm in evidence.norms.items()}
-        return _learned(evidence, variances, noise, norms, len(sample) / noise, len(sample))
-    joint = {a: evidence.spectrum(a, 2, FINE) for group in variances if len(group) > 1 for a in group}
+    noise = evidence.noise * evidence.spread**2
+    norms = {group: norm * evidence.spread for group, norm in evidence.norms.items()}
+    return _learned(evidence, variances, noise, norms, len(sample) / noise, len(sample))
+
+
+def _on_many_rows(
+    evidence: KernelEvidence, sample: Sample, scope: Scope, loss: Loss, seed: int
+) -> Learned:
+    variances = {group: value * evidence.spread**2 for group, value in evidence.variances.items()}
+    joint = {a: evidence.spectrum(a, 2, FINE) for g in variances if len(g) > 1 for a in g}
     rows = sample.at_most(_WEIGHT_ROWS, seed)
     responses = [rows.y - rows.weight @ rows.y]
-    weights = WeightEvidence(palette, rows, loss, responses, variances, evidence.forms, joint)
+    weights = WeightEvidence(
+        evidence.palette, rows, loss, responses, variances, evidence.forms, joint
+    )
     Selection(weights, scope.candidates, scope.top_order).run(max_rounds=3)
     return _from_weights(weights, len(sample))
 
@@ -183,4 +206,14 @@ def _learned(
                 evidence.spectrum(a, len(group), FINE)
             )
             kernels[a] = evidence.palette.kernel(a, evidence.forms[a])
-    return Learned(Space(main, joint), kernels, variances, noise, norms, information, n_rows)
+    return Learned(
+        Space(main, joint),
+        kernels,
+        variances,
+        noise,
+        norms,
+        information,
+        n_rows,
+        len(evidence.X) == n_rows,
+        evidence.error,
+    )

@@ -1,6 +1,5 @@
 """Minimising minus the log marginal likelihood over a covariance's parameters."""
 
-import os
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -10,7 +9,6 @@ from .._linalg import Cholesky
 from .._typing import Array
 from .covariance import NOISE, Covariance, Key
 
-E = lambda k, d: float(os.environ.get(k, d))
 #: For a response of unit variance.
 BOUNDS = {
     "noise": (np.log(1e-8), np.log(2.0)),
@@ -21,9 +19,10 @@ BOUNDS = {
     "reach": (np.log(1e-7), np.log(1e2)),
 }
 #: The mean and standard deviation of Gaussian priors, which only keep weak fits sensible.
-_PRIORS = {"length": (E("LM", 0), E("LSD", 1.5)), "share": (0.0, E("MIXSD", 2)), "reach": (-2.0, 3.0)}
+_PRIORS = {"length": (0.0, 1.5), "share": (0.0, 1.5), "reach": (-2.0, 3.0)}
+_POOL_WIDTH, _POOL_FREEDOM = 1.0, 2.0
 #: Changes of the log likelihood below this are not worth a step.
-_NEGLIGIBLE = E("NEG", 0.1)
+_NEGLIGIBLE = 0.1
 
 
 class Likelihood:
@@ -33,8 +32,8 @@ class Likelihood:
         self.covariance, self.y = covariance, y
         self.factor = Cholesky(covariance.matrix())
         self.residual = self.factor.solve(y)
-        offsets, precisions = self._prior(list(covariance.values))
-        self.cost = float(y @ self.residual + self.factor.log_determinant + precisions @ offsets**2) / 2
+        prior_cost, self._prior_slopes, self._prior_bends = _prior(covariance.values)
+        self.cost = float(y @ self.residual + self.factor.log_determinant) / 2 + prior_cost
 
     @cached_property
     def _inverse(self) -> Array:
@@ -47,7 +46,16 @@ class Likelihood:
     @property
     def degrees_of_freedom(self) -> float:
         rows = self.covariance.rows
-        return rows.n - self.covariance.noise * float(self._inverse[rows.diagonal] @ rows.noise_shape)
+        return rows.n - self.covariance.noise * float(
+            self._inverse[rows.diagonal] @ rows.noise_shape
+        )
+
+    @property
+    def leave_one_out_error(self) -> float:
+        rows = self.covariance.rows
+        return float(
+            np.mean((self.residual / self._inverse[rows.diagonal]) ** 2 / rows.noise_shape)
+        )
 
     def minimised(self, free: Sequence[Key], n_steps: int, target: float = np.inf) -> "Likelihood":
         """Take damped Newton steps. Give up early on a cost too far above `target` to get there."""
@@ -92,9 +100,31 @@ class Likelihood:
         stacked = np.array([moves[key] for key in free])
         half = self.factor.half_solve(stacked.T)
         gradient = (np.array([traces[key] for key in free]) - stacked @ residual) / 2
-        offsets, precisions = self._prior(free)
-        return gradient + precisions * offsets, half.T @ half / 2 + np.diag(precisions)
+        gradient += [self._prior_slopes[key] for key in free]
+        return gradient, half.T @ half / 2 + np.diag([self._prior_bends[key] for key in free])
 
-    def _prior(self, keys: Sequence[Key]) -> tuple[Array, Array]:
-        means, widths = np.array([_PRIORS.get(kind, (0.0, np.inf)) for kind, _ in keys]).T
-        return np.array([self.covariance.values[key] for key in keys]) - means, widths**-2.0
+
+def _prior(values: dict[Key, float]) -> tuple[float, dict[Key, float], dict[Key, float]]:
+    """Return minus the log prior, with its slope and a curvature in each parameter.
+
+    The main effects' log variances follow a Student law around a common centre. Effects that the
+    data hardly measure then borrow their size from the rest, and tiny ones may still stand apart.
+    """
+    point = np.array(list(values.values()))
+    centres, widths = np.array([_PRIORS.get(kind, (0.0, np.inf)) for kind, _ in values]).T
+    precisions = widths**-2.0
+    cost = precisions @ (point - centres) ** 2 / 2
+    mains = [k for k, (kind, owner) in enumerate(values) if kind == "variance" and len(owner) == 1]
+    if len(mains) > 1:
+        centre = point[mains].mean()
+        for _ in range(10):
+            spread = 1 + (point[mains] - centre) ** 2 / (_POOL_FREEDOM * _POOL_WIDTH**2)
+            centre = point[mains] @ (1 / spread) / np.sum(1 / spread)
+        centres[mains], precisions[mains] = centre, 1 / (spread * _POOL_WIDTH**2)
+        cost += _POOL_FREEDOM / 2 * np.log(spread).sum()
+    slopes = precisions * (point - centres)
+    return (
+        float(cost),
+        dict(zip(values, slopes, strict=True)),
+        dict(zip(values, precisions, strict=True)),
+    )

@@ -21,16 +21,16 @@ from ..kernels._space import LearnedKernel, Space
 from ..kernels._spectrum import Spectrum
 from .palette import ROUGH, TRIAL_LENGTHS, Form, Palette
 
+#: A feature is kept while its prior variance is this share of the noise on its coefficient.
+FEATURE_FLOOR = 0.03
 #: The features of a group that stand for it while it is on trial.
 _TRIAL_RANK = 24
 _SCREEN_CUTOFF = 2e-3
 _SHORTLIST = 6
 _MAX_RELATED = 100
 _MAX_ROUNDS = 14
-import os
-
-PRICE = float(os.environ.get("PRICE", 1.0))
-FLOOR = float(os.environ.get("FLOOR", 0.5))
+#: What an interaction must add beyond its odds, for its fitted variance, and what at the least.
+_INTERACTION_PRICE, _LEAST_PRICE = 2.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,8 @@ class Selection:
         else:
             n_kind, n_in = comb(len(known), order), sum(len(g) == order for g in others)
         n_out = max(1, min(n_kind - n_in, len(self._listed) if self._listed else n_kind))
-        return max(FLOOR if order > 1 else float(os.environ.get("F1", 0.5)), (PRICE if order > 1 else float(os.environ.get("P1", 1))) + log(n_out / (n_in + 1)) + (order > 1) * n_new)
+        odds = log((n_out + 1) / (n_in + 0.5))
+        return odds if order == 1 else max(_LEAST_PRICE, odds + _INTERACTION_PRICE + n_new)
 
     @property
     def bill(self) -> float:

@@ -12,13 +12,11 @@ from .._linalg import Cholesky
 from .._solver.losses import BernoulliLoss, Loss
 from .._typing import Array, Group
 from ..kernels._spectrum import Spectrum
-from .likelihood import E
 from .palette import FINE, ROUGH, Form, Palette
-from .selection import Proposal, best_variance, top_levels
+from .selection import FEATURE_FLOOR, Proposal, best_variance, top_levels
 
-#: A feature is kept while its prior variance is this share of the noise on its coefficient.
-FEATURE_FLOOR = E("FF", 0.03)
-POOL = E("POOL", 0)
+#: The degrees of freedom with which the main effects' typical variance pulls on each one's.
+_POOLING = 2.0
 _MAX_RANK = 200
 _MAX_FEATURES = 2000
 _LADDER = [Form(1.5, length) for length in (16.0, 2.0, 0.5, 0.25)]
@@ -70,7 +68,7 @@ class WeightEvidence:
         self._fitted = [np.full(len(y), loss.link(np.array(sample.weight @ y))) for y in responses]
         self._fixed_noise = isinstance(loss, BernoulliLoss)
         self.noise = 1.0 if self._fixed_noise else self._dispersion(0.0)
-        self._least_noise = 1e-9 * self.noise
+        self._total_noise = self.noise
         self.posteriors: list[Posterior] = []
         self._rebuild()
 
@@ -78,6 +76,13 @@ class WeightEvidence:
     def information(self) -> float:
         """The precision with which the data give a coefficient of unit variance."""
         return max(float(posterior.precision.sum()) for posterior in self.posteriors)
+
+    @property
+    def error(self) -> float:
+        """The generalised cross-validation error, as a share of the response's variance."""
+        n_rows, covariance = len(self.X), self.posteriors[0].covariance
+        freedom = 1 + np.sum(1 - covariance.diagonal()[1:])
+        return float(self.noise / self._total_noise * n_rows / max(n_rows - freedom, 1.0))
 
     def spectrum(self, a: int, order: int, cutoff: float = FINE) -> Spectrum:
         if order > 1 and a in self._joint:
@@ -221,7 +226,7 @@ class WeightEvidence:
             span = self.spans[group]
             new = max(squares[span].sum() / max(freedom[span].sum(), 1e-9), least)
             if len(group) == 1:
-                weight = POOL / (POOL + freedom[span].sum() + 1e-9)
+                weight = _POOLING / (_POOLING + freedom[span].sum() + 1e-9)
                 new *= (typical / new) ** weight
             # Separable classes would take a variance to infinity.
             self.variances[group] = new if self._loss.quadratic else min(new, 100.0)
@@ -230,7 +235,7 @@ class WeightEvidence:
             )
         if not self._fixed_noise:
             old, used = self.noise, sum(freedom[self.spans[g]].sum() for g in self.variances)
-            self.noise = max(self._dispersion(used), self._least_noise)
+            self.noise = max(self._dispersion(used), 1e-9 * self._total_noise)
             change = max(change, abs(np.log(self.noise / old)))
         self._refit()
         return change

@@ -80,7 +80,9 @@ class Moments:
             mean += np.bincount(first + j, weighted, size)
             for i in range(width):
                 bands[j - i + width - 1] += np.bincount(first + j, weighted * values[:, i], size)
-        return cls(scale, mean, sparse.dia_array((bands, np.arange(1 - width, width)), (size, size)))
+        return cls(
+            scale, mean, sparse.dia_array((bands, np.arange(1 - width, width)), (size, size))
+        )
 
     def centre(self, factor: Array) -> Spectrum:
         """Centre and diagonalise the kernel k = ΦΦᵀ, where `factor` is the table of Φ.
