@@ -2,6 +2,7 @@
 
 from . import datasets, kernels
 from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
+from ._estimators.intervals import sobol_intervals
 from ._estimators.path import RKHSPath, rkhs_path
 from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
 from ._estimators.selector import SobolSelector
@@ -13,6 +14,7 @@ from ._screening import (
     plan_pick_freeze,
     randomized_pick_freeze,
 )
+from ._sensitivity.intervals import SobolIntervals
 from ._sensitivity.summary import Summary
 
 __version__ = "0.1.0"
@@ -30,6 +32,7 @@ __all__ = [
     "RKHSMetaModelCV",
     "RKHSPath",
     "RKHSRidgeGroupSparse",
+    "SobolIntervals",
     "SobolSelector",
     "Summary",
     "datasets",
@@ -38,4 +41,9 @@ __all__ = [
     "randomized_pick_freeze",
     "rkhs_path",
     "sobol_intervals",
-][:-1]
+]
+
+# A pickle then names a class by its public path, which no change of the private layout breaks.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

@@ -117,7 +117,7 @@ def run_tasks(
     n_jobs: int | None,
     label: str | None = None,
 ) -> Iterator[Result]:
-    """Yield ``function(*task)`` for each task in order, and print progress if there is a `label`."""
+    """Yield ``function(*task)`` for each task in order, printing progress under any `label`."""
     start = time.perf_counter()
     n_threads = _MAX_THREADS if effective_n_jobs(n_jobs) == 1 else 1
     results = Parallel(n_jobs=n_jobs, return_as="generator")(

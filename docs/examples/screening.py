@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.stats import qmc, uniform
 
-from sklearn_rkhsmeta import RKHSMetaModelCV
-from sklearn_rkhsmeta import randomized_pick_freeze
+from sklearn_rkhsmeta import RKHSMetaModelCV, randomized_pick_freeze
 
 N_INPUTS = 1000
 LAW = uniform(0, 1)

@@ -13,7 +13,7 @@ from .._typing import Array, Group
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
 from .scoring import Stack, Tile
-from .tensor import SpectralTerms, TensorTerm, Products, leading_products, product_features
+from .tensor import Products, SpectralTerms, TensorTerm, leading_products, product_features
 
 #: The most features that the numeric inputs of a group contribute, whatever the cut-off.
 MAX_RANK = 512

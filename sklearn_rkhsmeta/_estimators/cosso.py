@@ -110,8 +110,6 @@ class COSSOClassifierCV(Classifier, SearchModel):
     [(2,), (0,)]
     """
 
-    _is_cosso = True
-
     def __init__(
         self,
         *,
@@ -257,8 +255,6 @@ class COSSORegressorCV(FamilyRegressor, SearchModel):
     >>> COSSORegressorCV(family="poisson", random_state=0).fit(X, y).groups_[:2]
     [(1,), (3,)]
     """
-
-    _is_cosso = True
 
     def __init__(
         self,

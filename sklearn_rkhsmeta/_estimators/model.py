@@ -11,19 +11,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._basis.choice import BasisChoice
 from .._expansion import Expansion
-from .._inputs.groups import read_candidates, read_group_weights
+from .._inputs.groups import Candidates, count_groups, read_candidates, read_group_weights
 from .._inputs.laws import Law, learn_laws
 from .._inputs.sample import Sample, read_weights
 from .._inputs.schema import encode
+from .._limits import MAX_CANDIDATE_GROUPS
 from .._parallel import own_threads
 from .._sensitivity.indices import Dependence, analyse, by_input
 from .._sensitivity.summary import Summary, find_cautions
-from .._solver.losses import Loss
+from .._solver.losses import Loss, SquaredLoss
 from .._solver.working_set import Stopping
 from .._tuning.fitting import Fit, Plan
+from .._tuning.learning import Learned, Scope, learn_kernels, learn_weights
+from .._tuning.palette import Palette
 from .._typing import Array
 from ..kernels._space import Space, read_kernels
 from .base import TableEstimator
+
+_SCREENED_TRIPLES = 25_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,11 @@ class ANOVAModel(TableEstimator):
     @property
     def _loss(self) -> Loss:
         raise NotImplementedError
+
+    @property
+    def _is_cosso(self) -> bool:
+        """Whether the criterion is a likelihood with no γ, whose kernels come from a short list."""
+        return not isinstance(self._loss, SquaredLoss)
 
     @property
     def _n_outputs(self) -> int:
@@ -152,12 +162,31 @@ class ANOVAModel(TableEstimator):
             self._n_outputs,
         )
 
-    def _group_weights(self, candidates: Any) -> tuple[Array, Array]:
+    def _group_weights(self, candidates: Candidates) -> tuple[Array, Array]:
         gamma_weights = getattr(self, "gamma_weights", None)
         return (
             read_group_weights(self.mu_weights, candidates, self._names, "mu_weights", False),
             read_group_weights(gamma_weights, candidates, self._names, "gamma_weights", True),
         )
+
+    def _runs(self, sample: Sample) -> Array:
+        return sample.runs([a for a, column in enumerate(self._columns) if column.levels is None])
+
+    def _distinct_runs(self, training: Training) -> Sample:
+        return training.sample.merged(self._runs(training.sample))
+
+    def _learn(self, palette: Palette, sample: Sample, seed: int) -> Learned:
+        n_inputs, order, top_order = len(self._columns), self.max_order, self.max_order
+        if order == "auto":
+            top_order = 3 if self._is_cosso else 6
+            order = 2 if count_groups(n_inputs, 2) <= MAX_CANDIDATE_GROUPS else 1
+            order += not self._is_cosso and count_groups(n_inputs, 3) <= _SCREENED_TRIPLES
+        scope = Scope(read_candidates(self.groups, order, self._names), top_order)
+        if self.verbose:
+            print(f"learning kernels and weights among {len(scope.candidates):,} groups")
+        if self._is_cosso:
+            return learn_weights(palette, sample, scope, self._loss, self._n_outputs, seed)
+        return learn_kernels(palette, sample, scope, self._loss, seed)
 
     def _stopping(self, verbose: bool = False) -> Stopping:
         return Stopping(self.tol, self.max_iter, verbose)

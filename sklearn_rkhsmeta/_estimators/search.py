@@ -8,13 +8,10 @@ from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer
 
 from .._basis.choice import BasisChoice
-from .._inputs.groups import count_groups, read_candidates
 from .._inputs.sample import Sample, read_weights
-from .._limits import MAX_CANDIDATE_GROUPS
 from .._solver.working_set import Penalty
 from .._tuning.fitting import Fitter, Hint, fit_at_most
 from .._tuning.grid import GridSearch, Holdout
-from .._tuning.learning import Learned, Scope, learn_kernels, learn_weights
 from .._tuning.palette import Palette
 from .._typing import Array
 from .model import ANOVAModel, Training
@@ -34,15 +31,12 @@ class _Grid:
 
 
 class SearchModel(ANOVAModel):
-    """`_is_cosso` marks the models with no γ, which learn kernels from a short list only."""
-
     mus: Any
     mu_ratios: Any
     cv: Any
     scoring: Any
     refit: bool
     n_jobs: int | None
-    _is_cosso = False
 
     def fit(
         self,
@@ -121,10 +115,15 @@ class SearchModel(ANOVAModel):
         sample = training.sample
         units = self._runs(sample) if groups is None else np.asarray(groups)[training.rows]
         strata = sample.y if is_classifier(self) else None
-        return default_splits(units, strata, 20_000 if self._is_cosso else 200, training.seed)
+        if self._is_cosso:
+            n_held_out = 20_000
+        else:  # Learned weights leave little to choose.
+            n_held_out = min(150, len(sample) // 2) if self._learns else 200
+        return default_splits(units, strata, n_held_out, training.seed)
 
-    def _runs(self, sample: Sample) -> Array:
-        return sample.runs([a for a, column in enumerate(self._columns) if column.levels is None])
+    @property
+    def _learns(self) -> bool:
+        return isinstance(self.kernel, str) and self.kernel == "auto"
 
     def _with_validation_set(self, sample: Sample, X_val: Any, y_val: Any) -> Holdout:
         X = self._encode(X_val)
@@ -138,8 +137,8 @@ class SearchModel(ANOVAModel):
 
     def _default_grid(self, training: Training) -> tuple[Fitter, _Grid]:
         sample, n_inputs = training.sample, len(self._columns)
-        self.relevances_ = None
-        if not (isinstance(self.kernel, str) and self.kernel == "auto"):
+        self.relevances_: Array | None = None
+        if not self._learns:
             order = self.max_order
             if order == "auto":
                 order = 1 if self._is_cosso or n_inputs > 100 else 2 if n_inputs > 10 else 3
@@ -147,7 +146,12 @@ class SearchModel(ANOVAModel):
             mus = (fitter.mu_max * 0.5 ** np.arange(8)).tolist()
             gammas = [share * sample.spread for share in (0.0, 0.01, 0.05)]
             return fitter, _Grid(mus, gammas, floor=fitter.mu_max * 2.0**-23)
-        learned = self._learn(training) if sample.spread > 0 else None
+        palette = Palette(self._columns, training.laws)
+        learned = (
+            self._learn(palette, self._distinct_runs(training), training.seed)
+            if sample.spread > 0
+            else None
+        )
         if learned is None or not learned.variances:
             fitter = Fitter(self._plan(training, "matern", 1), sample)
             self.kernels_, self.relevances_ = [None] * n_inputs, np.zeros(n_inputs)
@@ -164,21 +168,6 @@ class SearchModel(ANOVAModel):
         # At this γ, the penalty on the whole model is about a third of σ² / √n.
         gamma = 0.3 * learned.noise / (sample.spread * len(sample) ** 0.5)
         return Fitter(plan, sample), _Grid(mus, [0.0, gamma], floor, learned.hint(self._n_outputs))
-
-    def _learn(self, training: Training) -> Learned:
-        n_inputs, order, top_order = len(self._columns), self.max_order, self.max_order
-        if order == "auto":
-            top_order = 3 if self._is_cosso else 6
-            order = 2 if count_groups(n_inputs, 2) <= MAX_CANDIDATE_GROUPS else 1
-            order += not self._is_cosso and count_groups(n_inputs, 3) <= 25_000
-        scope = Scope(read_candidates(self.groups, order, self._names), top_order)
-        if self.verbose:
-            print(f"learning kernels and weights among {len(scope.candidates):,} groups")
-        palette = Palette(self._columns, training.laws)
-        sample = training.sample.merged(self._runs(training.sample))
-        if self._is_cosso:
-            return learn_weights(palette, sample, scope, self._loss, self._n_outputs, training.seed)
-        return learn_kernels(palette, sample, scope, self._loss, training.seed)
 
     def _overridden(self, grid: _Grid, given: dict[str, list[float]], fitter: Fitter) -> _Grid:
         """Put the user's values in place of the defaults."""

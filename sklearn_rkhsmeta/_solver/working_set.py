@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from .._basis.base import Basis
 from .._typing import Array

@@ -15,7 +15,7 @@ from ..kernels._space import LearnedKernel, Space
 from ..kernels._spectrum import EMPTY_SPECTRUM
 from .fitting import Hint, Plan
 from .kernel_evidence import KernelEvidence
-from .palette import FINE, Palette
+from .palette import FINE, Form, Palette
 from .selection import FEATURE_FLOOR, Selection
 from .weight_evidence import WeightEvidence
 
@@ -27,7 +27,7 @@ _WEIGHT_ROWS = 8192
 _DENSE_GROUPS = 64
 #: Errors as shares of the variance of y: above the first, the simpler model is tried too, and
 #: above the second, it is tried first.
-_NOISY, _VERY_NOISY = 0.12, 0.4
+_NOISY, _VERY_NOISY = 0.2, 0.4
 _CLEARLY_LOWER = 0.6
 
 
@@ -49,6 +49,7 @@ class Learned:
     """
 
     space: Space
+    forms: dict[int, Form]
     kernels: list[Kernel | None]
     variances: dict[Group, float]
     noise: float
@@ -132,7 +133,7 @@ def _on_many_rows(
 ) -> Learned:
     variances = {group: value * evidence.spread**2 for group, value in evidence.variances.items()}
     joint = {a: evidence.spectrum(a, 2, FINE) for g in variances if len(g) > 1 for a in g}
-    rows = sample.at_most(_WEIGHT_ROWS, seed)
+    rows = weighing_rows(sample, loss, seed)
     responses = [rows.y - rows.weight @ rows.y]
     weights = WeightEvidence(
         evidence.palette, rows, loss, responses, variances, evidence.forms, joint
@@ -145,12 +146,7 @@ def learn_weights(
     palette: Palette, sample: Sample, scope: Scope, loss: Loss, n_outputs: int, seed: int
 ) -> Learned:
     """Learn the variances for any loss, with each kernel chosen from a short list."""
-    if isinstance(loss, BernoulliLoss):
-        rows = _keeping_rare_classes(sample, seed)
-    else:
-        rows = sample.at_most(_WEIGHT_ROWS, seed)
-    if rows.spread == 0:
-        rows = sample
+    rows = weighing_rows(sample, loss, seed)
     responses = responses_of(rows.y - loss.quadratic * np.median(rows.y), n_outputs)
     evidence = WeightEvidence(palette, rows, loss, responses, {}, {}, {})
     Selection(evidence, scope.candidates, scope.top_order).run(max_rounds=6)
@@ -171,10 +167,12 @@ def _dense_or_sparse(evidence: KernelEvidence, scope: Scope) -> KernelEvidence:
     return rival if rival.cost + sparse.bill <= evidence.cost + dense.bill else evidence
 
 
-def _keeping_rare_classes(sample: Sample, seed: int) -> Sample:
-    """Thin only the common classes, which moves the log-odds by no more than a constant."""
-    if len(sample) <= _WEIGHT_ROWS:
-        return sample
+def weighing_rows(sample: Sample, loss: Loss, seed: int) -> Sample:
+    """Return a bounded number of rows on which the response still varies."""
+    if len(sample) <= _WEIGHT_ROWS or not isinstance(loss, BernoulliLoss):
+        rows = sample.at_most(_WEIGHT_ROWS, seed)
+        return rows if rows.spread > 0 else sample
+    # Thinning only the common classes moves the log-odds by no more than a constant.
     shuffled = np.random.default_rng(seed).permutation(len(sample))
     classes = np.unique(sample.y)
     share = _WEIGHT_ROWS // len(classes)
@@ -208,6 +206,7 @@ def _learned(
             kernels[a] = evidence.palette.kernel(a, evidence.forms[a])
     return Learned(
         Space(main, joint),
+        dict(evidence.forms),
         kernels,
         variances,
         noise,

@@ -131,7 +131,8 @@ class Selection:
         """Return the log prior odds against a group, given the model's other groups.
 
         The odds are those of its kind: its order, and how many of its inputs no other group
-        has. They are low where most groups of the kind are in, and grow with their number.
+        has. They are low where most groups of the kind are in, and grow with their number:
+        the share of a kind that is in has Jeffreys' prior.
         """
         others = [g for g in self._evidence.variances if g != group]
         known = {a for g in others for a in g}
@@ -144,7 +145,7 @@ class Selection:
         else:
             n_kind, n_in = comb(len(known), order), sum(len(g) == order for g in others)
         n_out = max(1, min(n_kind - n_in, len(self._listed) if self._listed else n_kind))
-        odds = log((n_out + 1) / (n_in + 0.5))
+        odds = log((n_out - 0.5) / (n_in + 0.5))
         return odds if order == 1 else max(_LEAST_PRICE, odds + _INTERACTION_PRICE + n_new)
 
     @property

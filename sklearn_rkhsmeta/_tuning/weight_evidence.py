@@ -66,8 +66,8 @@ class WeightEvidence:
         self._responses, self._weight = responses, sample.weight * len(sample)
         self._values: dict[tuple[int, Spectrum], Array] = {}
         self._fitted = [np.full(len(y), loss.link(np.array(sample.weight @ y))) for y in responses]
-        self._fixed_noise = isinstance(loss, BernoulliLoss)
-        self.noise = 1.0 if self._fixed_noise else self._dispersion(0.0)
+        self.fixed_noise = isinstance(loss, BernoulliLoss)
+        self.noise = 1.0 if self.fixed_noise else self._dispersion(0.0)
         self._total_noise = self.noise
         self.posteriors: list[Posterior] = []
         self._rebuild()
@@ -78,10 +78,14 @@ class WeightEvidence:
         return max(float(posterior.precision.sum()) for posterior in self.posteriors)
 
     @property
+    def freedoms(self) -> Array:
+        """The degrees of freedom of each feature, summed over the outputs."""
+        return np.sum([1 - p.covariance.diagonal() for p in self.posteriors], axis=0)
+
+    @property
     def error(self) -> float:
         """The generalised cross-validation error, as a share of the response's variance."""
-        n_rows, covariance = len(self.X), self.posteriors[0].covariance
-        freedom = 1 + np.sum(1 - covariance.diagonal()[1:])
+        n_rows, freedom = len(self.X), 1 + self.freedoms[1:].sum()
         return float(self.noise / self._total_noise * n_rows / max(n_rows - freedom, 1.0))
 
     def spectrum(self, a: int, order: int, cutoff: float = FINE) -> Spectrum:
@@ -96,7 +100,7 @@ class WeightEvidence:
         result = []
         for posterior in self.posteriors:
             weighted = features * posterior.precision
-            shared = self._features @ weighted.T * posterior.prior_root[:, None]
+            shared = self.features @ weighted.T * posterior.prior_root[:, None]
             half = posterior.factor.half_solve(shared)
             result.append(weighted @ features.T - half.T @ half)
         return result
@@ -115,6 +119,14 @@ class WeightEvidence:
                 break
         if self.information > 4 * information:  # Less noise brings more features into play.
             self.optimise()
+
+    def settle(self, noise: float) -> None:
+        """Find the posterior mode at this noise, with the variances as they are."""
+        self.noise = noise
+        self._refit()
+        self._rebuild()
+        for _ in range(0 if self._loss.quadratic else 8):
+            self._refit()
 
     def drop_unless_worth(self, group: Group, price: float) -> bool:
         """By the Savage-Dickey ratio, a group adds ½ (βᵀ Σ⁻¹ β + log det Σ) in prior units."""
@@ -179,13 +191,13 @@ class WeightEvidence:
             )
             self.eigenvalues.append(product_features(eigenvalues, levels))
             self.spans[group] = slice(start, start + len(levels))
-        self._features = np.concatenate(blocks)
+        self.features = np.concatenate(blocks)
         self._crosses: list[tuple[Array, Array]] = []
         self._refit(reweight)
 
     def _refit(self, reweight: bool = True) -> None:
         """Take one Newton step towards the posterior mode at the current variances."""
-        loss, features = self._loss, self._features
+        loss, features = self._loss, self.features
         if not self._crosses or (reweight and not loss.quadratic):
             self._crosses, self._targets = [], []
             for y, f in zip(self._responses, self._fitted, strict=True):
@@ -218,7 +230,7 @@ class WeightEvidence:
     def _update_variances(self) -> float:
         """Set η_v to ‖β_v‖² over its degrees of freedom; return the largest relative change."""
         squares = np.sum([posterior.coef**2 for posterior in self.posteriors], axis=0)
-        freedom = np.sum([1 - p.covariance.diagonal() for p in self.posteriors], axis=0)
+        freedom = self.freedoms
         change, least = 0.0, 1e-3 / self.information
         mains = [value for group, value in self.variances.items() if len(group) == 1]
         typical = np.exp(np.mean(np.log(mains or [1.0])))
@@ -233,7 +245,7 @@ class WeightEvidence:
             change = max(
                 change, abs(np.log(self.variances[group] / old)) * min(1, freedom[span].sum())
             )
-        if not self._fixed_noise:
+        if not self.fixed_noise:
             old, used = self.noise, sum(freedom[self.spans[g]].sum() for g in self.variances)
             self.noise = max(self._dispersion(used), 1e-9 * self._total_noise)
             change = max(change, abs(np.log(self.noise / old)))

@@ -15,3 +15,7 @@ __all__ = [
     "Polynomial",
     "Sobolev",
 ]
+
+# A saved model names its kernels by this public path.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
