@@ -1,0 +1,16 @@
+"""Pictures of fitted models and of paths. Drawing needs matplotlib, the extra ``plot``."""
+
+from ._fit import component, predicted_vs_observed
+from ._indices import interaction_matrix, largest_groups, sobol_indices
+from ._penalties import pick_freeze_path, regularization_path, validation_surface
+
+__all__ = [
+    "component",
+    "interaction_matrix",
+    "largest_groups",
+    "pick_freeze_path",
+    "predicted_vs_observed",
+    "regularization_path",
+    "sobol_indices",
+    "validation_surface",
+]

@@ -1,0 +1,190 @@
+"""Sobol indices by input, by group and by pair."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._sensitivity.intervals import SobolIntervals
+from .._sensitivity.summary import group_label
+from .._typing import Array
+from . import _canvas as canvas
+from ._checks import check_limit, check_model, check_type
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def sobol_indices(
+    model: Any,
+    intervals: SobolIntervals | None = None,
+    *,
+    max_inputs: int | None = 20,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each input's first-order and total index as bars, largest total first.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model of this package.
+    intervals : SobolIntervals, default=None
+        The result of `sobol_intervals` for this model, drawn as a line on each bar.
+    max_inputs : int or None, default=20
+        The most inputs to show. None shows all.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw: by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_rkhsmeta import RKHSRidgeGroupSparse, datasets, plot
+    >>> X, y = datasets.g_function(3).sample(100, random_state=0)
+    >>> ax = plot.sobol_indices(RKHSRidgeGroupSparse().fit(X, y))
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['x0', 'x1', 'x2']
+    """
+    check_model(model)
+    _check_intervals(intervals, model)
+    shown, names = _leading_inputs(model, max_inputs)
+    if not model.groups_ and intervals is None:
+        return canvas.say(canvas.axes(ax), canvas.CONSTANT)
+    series = {
+        "first order": model.first_order_indices_[shown],
+        "total": model.total_indices_[shown],
+    }
+    ends = [] if intervals is None else [intervals.first_order[shown], intervals.total[shown]]
+    ax = canvas.bars(ax, names, series, ends)
+    ax.set_xlabel(_quantity(model, intervals))
+    ax.legend()
+    canvas.note_omitted(ax, len(shown), model.n_features_in_, "inputs")
+    return ax
+
+
+def largest_groups(
+    model: Any,
+    intervals: SobolIntervals | None = None,
+    *,
+    max_groups: int | None = 20,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the indices of the largest main effects and interactions as bars.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model of this package.
+    intervals : SobolIntervals, default=None
+        The result of `sobol_intervals` for this model, drawn as a line on each bar.
+    max_groups : int or None, default=20
+        The most groups to show, by the absolute value of their index. None shows all.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw: by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_rkhsmeta import RKHSRidgeGroupSparse, datasets, plot
+    >>> X, y = datasets.ishigami().sample(200, random_state=0)
+    >>> ax = plot.largest_groups(RKHSRidgeGroupSparse().fit(X, y), max_groups=3)
+    >>> sorted(label.get_text() for label in ax.get_yticklabels())
+    ['x0', 'x0 × x2', 'x1']
+    """
+    check_model(model)
+    _check_intervals(intervals, model)
+    check_limit(max_groups, "max_groups")
+    if not model.groups_:
+        return canvas.say(canvas.axes(ax), canvas.CONSTANT)
+    indices = np.array([model.sobol_indices_[group] for group in model.groups_])
+    shown = _largest(indices, max_groups)
+    groups, names = [model.groups_[k] for k in shown], canvas.labels(model._names)
+    ends = [] if intervals is None else [np.array([intervals.groups[group] for group in groups])]
+    rows = [group_label(group, names) for group in groups]
+    ax = canvas.bars(ax, rows, {"index": indices[shown]}, ends)
+    ax.set_xlabel(_quantity(model, intervals))
+    canvas.note_omitted(ax, len(shown), len(indices), "groups")
+    return ax
+
+
+def interaction_matrix(model: Any, *, max_inputs: int | None = 20, ax: Axes | None = None) -> Axes:
+    """Draw the index of each pair of inputs, with the first-order indices on the diagonal.
+
+    A cell is blank if the model has no such group. Groups of three or more inputs have no
+    cell; the picture states their share.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model of this package.
+    max_inputs : int or None, default=20
+        The most inputs to show, largest total index first. None shows all.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw: by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_rkhsmeta import RKHSRidgeGroupSparse, datasets, plot
+    >>> X, y = datasets.ishigami().sample(200, random_state=0)
+    >>> ax = plot.interaction_matrix(RKHSRidgeGroupSparse().fit(X, y))
+    """
+    check_model(model)
+    shown, names = _leading_inputs(model, max_inputs)
+    if not model.groups_:
+        return canvas.say(canvas.axes(ax), canvas.CONSTANT)
+    place = {a: number for number, a in enumerate(shown.tolist())}
+    matrix, beyond_pairs = np.full((len(shown), len(shown)), np.nan), []
+    for group, index in model.sobol_indices_.items():
+        if len(group) > 2:
+            beyond_pairs.append(index)
+        elif all(a in place for a in group):
+            first, last = place[group[0]], place[group[-1]]
+            matrix[first, last] = matrix[last, first] = index
+    filled = np.nan_to_num(matrix)
+    colours = canvas.about_zero(filled) if filled.min() < 0 else canvas.from_zero(filled)
+    ax = canvas.table(ax, names, names, matrix, _quantity(model), ".3f", **colours)
+    if beyond_pairs:
+        ax.set_xlabel(f"not shown: {sum(beyond_pairs):.2g} in groups of three or more")
+    canvas.note_omitted(ax, len(shown), model.n_features_in_, "inputs")
+    return ax
+
+
+def _largest(values: Array, limit: int | None) -> Array:
+    """Return the positions of the `limit` values furthest from zero, by decreasing value."""
+    kept = np.argsort(-np.abs(values), kind="stable")[:limit]
+    return kept[np.argsort(-values[kept], kind="stable")]
+
+
+def _leading_inputs(model: Any, max_inputs: int | None) -> tuple[Array, list[str]]:
+    check_limit(max_inputs, "max_inputs")
+    shown, names = _largest(model.total_indices_, max_inputs), canvas.labels(model._names)
+    return shown, [names[a] for a in shown]
+
+
+def _quantity(model: Any, intervals: SobolIntervals | None = None) -> str:
+    name = canvas.index_name(model)
+    if intervals is None:
+        return name
+    return f"{name}, with {100 * intervals.confidence_level:g}% interval"
+
+
+def _check_intervals(intervals: SobolIntervals | None, model: Any) -> None:
+    if intervals is None:
+        return
+    remedy = "the result of sobol_intervals(model, X, y)"
+    check_type(intervals, SobolIntervals, "intervals", remedy)
+    if len(intervals.total) != model.n_features_in_ or set(intervals.groups) != set(model.groups_):
+        raise ValueError(f"intervals has other inputs or groups than the model; pass {remedy}.")
