@@ -1,6 +1,6 @@
 """Sparse functional-ANOVA kernel models and their Sobol indices."""
 
-from . import datasets, kernels
+from . import datasets, kernels, plot
 from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
 from ._estimators.intervals import sobol_intervals
 from ._estimators.path import RKHSPath, rkhs_path
@@ -38,6 +38,7 @@ __all__ = [
     "datasets",
     "kernels",
     "plan_pick_freeze",
+    "plot",
     "randomized_pick_freeze",
     "rkhs_path",
     "sobol_intervals",

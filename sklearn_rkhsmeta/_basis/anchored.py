@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -161,7 +162,9 @@ class AnchoredBasis:
             return np.array([np.linalg.norm(total) for total in sums])
         n_inputs = self._X.shape[1]
         direct = range(n_inputs) if by_order else numbers
-        squares = [[residual @ self._own.of_group(self.candidates[k]) @ residual for k in direct]]
+        squares: list[Any] = [
+            [residual @ self._own.of_group(self.candidates[k]) @ residual for k in direct]
+        ]
         if by_order and self.candidates.max_order > 1:
             grams = [self._own.of_input(a, self._factors.joint[a]) for a in range(n_inputs)]
             squares += _interaction_squares(grams, residual, self.candidates.max_order)

@@ -142,7 +142,7 @@ class SpectralBasis:
         self, residual: Array, tiles: Sequence[Tile], numbers: Sequence[int], chunk: "_SpectralRows"
     ) -> list[Array]:
         residual = residual[chunk.span]
-        products = []
+        products: list[Array] = []
         if tiles:
             stacked = chunk.stacked(self._stack)
             large, rounded = stacked.size > 2**22, residual.astype(stacked.dtype)
@@ -191,7 +191,7 @@ class _SpectralRows:
 
     def stacked(self, stack: Stack) -> Array:
         if self._stacked is None:
-            stacked = np.empty((len(stack.owners), len(self._X)), self._dtype)
+            stacked: Array = np.empty((len(stack.owners), len(self._X)), self._dtype)
             for a, places in enumerate(stack.places):
                 stacked[places] = self._joint_values(a)
             self._stacked = stacked

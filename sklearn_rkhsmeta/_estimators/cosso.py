@@ -49,7 +49,7 @@ class COSSOClassifier(Classifier, FixedPenaltyModel):
         max_order: int = 1,
         groups: Any = None,
         mu: float | None = None,
-        mu_ratio: float = 0.01,
+        mu_ratio: float = 0.05,
         mu_weights: Any = None,
         max_groups: int | None = None,
         class_weight: Any = None,

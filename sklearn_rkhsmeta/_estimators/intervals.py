@@ -4,13 +4,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from .._parallel import own_threads
 from .._sensitivity.intervals import SobolIntervals, intervals_from_draws
 from .._tuning.palette import Palette
 from .._tuning.posterior import draw_variances
-from .model import ANOVAModel
+from .model import check_model
 
 
 def sobol_intervals(
@@ -62,12 +61,7 @@ def sobol_intervals(
     >>> bool(all((low < problem.total_indices) & (problem.total_indices < high)))
     True
     """
-    if not isinstance(model, ANOVAModel):
-        raise ValueError(
-            f"model is a {type(model).__name__}; pass a fitted model of this package, such as a "
-            "pipeline's last step or a search's best_estimator_."
-        )
-    check_is_fitted(model)
+    check_model(model)
     if not (isinstance(confidence_level, Real) and 0 < confidence_level < 1):
         raise ValueError(f"confidence_level is {confidence_level!r}; it must lie between 0 and 1.")
     if model.sobol_method == "ancova":

@@ -215,3 +215,13 @@ class ANOVAModel(TableEstimator):
                 ConvergenceWarning,
                 stacklevel=3,
             )
+
+
+def check_model(model: Any) -> None:
+    """Refuse anything but a fitted model of this package."""
+    if not isinstance(model, ANOVAModel):
+        raise ValueError(
+            f"model is a {type(model).__name__}; pass a fitted model of this package, such as a "
+            "pipeline's last step or a selector's estimator_."
+        )
+    check_is_fitted(model)

@@ -76,7 +76,7 @@ class Classifier(ClassifierMixin, ANOVAModel):
         raw = read_response(y, len(weight), "y" if reset else "y_val")
         labels = raw.values.astype(bool) if raw.kind == "boolean" else raw.values
         if reset:
-            check_classification_targets(np.ravel(y) if raw.kind == "number" else labels)
+            check_classification_targets(np.asarray(y).ravel() if raw.kind == "number" else labels)
             self.classes_ = np.unique(labels)
             if np.asarray(y).dtype.kind == "U":
                 self.classes_ = self.classes_.astype(str)

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer
 
-from .._basis.choice import BasisChoice
+from .._basis.choice import BasisChoice, check_gram_memory
 from .._inputs.sample import Sample, read_weights
 from .._solver.working_set import Penalty
 from .._tuning.fitting import Fitter, Hint, fit_at_most
@@ -91,7 +91,7 @@ class SearchModel(ANOVAModel):
                     fitter.mu_max,
                     holdout.sample,
                     X if hasattr(X, "shape") or isinstance(X, list) else np.asarray(X),
-                    np.ravel(y),
+                    np.asarray(y).ravel(),
                     origins,
                     None
                     if sample_weight is None
@@ -146,6 +146,8 @@ class SearchModel(ANOVAModel):
             mus = (fitter.mu_max * 0.5 ** np.arange(8)).tolist()
             gammas = [share * sample.spread for share in (0.0, 0.01, 0.05)]
             return fitter, _Grid(mus, gammas, floor=fitter.mu_max * 2.0**-23)
+        if self.basis == "gram":
+            check_gram_memory(len(sample), n_inputs, n_inputs)
         palette = Palette(self._columns, training.laws)
         learned = (
             self._learn(palette, self._distinct_runs(training), training.seed)

@@ -84,7 +84,7 @@ def colex_rank(members: Sequence[Any], n_inputs: int) -> Array:
     `members` holds a group's inputs in any order, as arrays that broadcast.
     """
     binomials = _binomials(n_inputs, len(members))
-    return sum(binomials[sum(other < a for other in members), a] for a in members)
+    return np.asarray(sum(binomials[sum(other < a for other in members), a] for a in members))
 
 
 @lru_cache(maxsize=16)

@@ -121,12 +121,10 @@ def _declared(distribution: Distribution) -> Law:
 
 
 @cache
-def _probability_rule(n_panels: int, open_low: bool, open_high: bool) -> tuple[Array, Array]:
-    """Gauss-Legendre panels on (0, 1), shrinking towards an end where the quantile diverges."""
-    tail = 0.25 ** np.arange(1, 9) / n_panels
-    edges = np.unique(
-        np.concatenate([np.linspace(0, 1, n_panels + 1), tail * open_low, 1 - tail * open_high])
-    )
+def _probability_rule(n_panels: int, low_depth: int, high_depth: int) -> tuple[Array, Array]:
+    """Gauss-Legendre panels on (0, 1), the first and last cut to a quarter `depth` times."""
+    low, high = (0.25 ** np.arange(1, depth + 1) / n_panels for depth in (low_depth, high_depth))
+    edges = np.sort(np.concatenate([np.linspace(0, 1, n_panels + 1), low, 1 - high]))
     points, weights = np.polynomial.legendre.leggauss(8)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (points + 1)).ravel(), (half * weights).ravel()
@@ -137,7 +135,8 @@ def _continuous_rule(distribution: Distribution, n_panels: int) -> tuple[Array, 
     probes = np.array([1e-3, 0.25, 0.75, 1 - 1e-3])
     slopes = np.diff(distribution.quantile(probes)) / np.diff(probes)
     curved = not np.allclose(slopes, slopes[1], rtol=1e-6, atol=0)
-    probabilities, weights = _probability_rule(n_panels, curved, curved)
+    depths = [8 if np.isinf(end) else 2 * curved for end in (distribution.low, distribution.high)]
+    probabilities, weights = _probability_rule(n_panels, *depths)
     return np.asarray(distribution.quantile(probabilities), dtype=float), weights
 
 

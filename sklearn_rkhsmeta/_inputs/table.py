@@ -82,7 +82,7 @@ def _as_matrix(X: Any) -> Array:
     if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
         X = np.array(X, dtype=object)  # Keeps the numbers beside the text as numbers.
     elif isinstance(X, np.ma.MaskedArray):
-        X = np.where(np.ma.getmaskarray(X), None, X.data)
+        X = np.where(np.ma.getmaskarray(X), np.array(None), X.data)
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
 
 

@@ -129,7 +129,7 @@ def least_squares(
     descent = descend(system, g, budget, start.crawls)
     hilbert, empirical = penalties.norms(descent.g)
     coefs, norms = {}, {}
-    for k in np.flatnonzero(empirical > 0):
+    for k in np.flatnonzero(empirical > 0).tolist():
         coefs[numbers[k]] = design.blocks[numbers[k]].rotation @ descent.g[penalties.spans[k]]
         norms[numbers[k]] = (float(hilbert[k]), float(empirical[k]))
     combined = system.combine(descent.g)
@@ -179,7 +179,7 @@ def _line_search(criterion: Criterion, current: Iterate, proposal: Iterate) -> I
         if criterion.value(trial) <= ceiling:
             return trial
         coefs = {
-            k: (current.coefs.get(k, 0.0) + trial.coefs.get(k, 0.0)) / 2
+            k: np.add(current.coefs.get(k, 0.0), trial.coefs.get(k, 0.0)) / 2
             for k in {**current.coefs, **trial.coefs}
         }
         known = {**current.norms, **trial.norms}

@@ -165,10 +165,13 @@ class KernelEvidence:
         numeric = [a for a in self.forms if self.palette.has_form(a)]
         families, before = list(_FAMILIES), self._state
         # One rough kernel hides the smoothness of the rest, so all of them change together first.
-        if len(numeric) > 1:
-            self._switch(
-                [{a: _as_family(self.forms[a], nu) for a in numeric} for nu in families[1:]], 0.0
-            )
+        if numeric:
+            changes = [{a: _as_family(self.forms[a], nu) for a in numeric} for nu in families[1:]]
+            # A Matérn kernel mimics a smooth wave with a length scale far too long for a Gaussian.
+            short = {a: replace(f, length=min(f.length, 0.4)) for a, f in changes[-1].items()}
+            if any(self.forms[a].nu < np.inf for a in numeric) and short != changes[-1]:
+                changes.append(short)
+            self._switch(changes, 0.0)
         for a in numeric:
             size = sum(variance for group, variance in self.variances.items() if a in group)
             if size * len(self._y) < 30 * self.noise:  # The data cannot tell its forms apart.

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from math import comb, log
+from math import comb, log, prod
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from .._basis.spectral import SpectralBasis, SpectralLayout
 from .._basis.tensor import leading_products, product_features
 from .._inputs.groups import Candidates
+from .._limits import MAX_LEVELS
 from .._typing import Array, Group
 from ..kernels._space import LearnedKernel, Space
 from ..kernels._spectrum import Spectrum
@@ -48,7 +49,9 @@ class Evidence(Protocol):
 
     palette: Palette
     X: Array
-    variances: dict[Group, float]
+
+    @property
+    def variances(self) -> dict[Group, float]: ...
 
     def spectrum(self, a: int, order: int) -> Spectrum:
         """Return the kernel that an input of the model has in groups of this order."""
@@ -191,7 +194,7 @@ class Selection:
 
     def _related(self, known: set[int], residuals: Sequence[Array]) -> list[Group]:
         """Return the groups of known inputs that are one input away from a group in the model."""
-        near = {(a,) for a in known}
+        near: set[Group] = {(a,) for a in known}
         for group in [*near, *self._evidence.variances]:
             near.update(tuple(sorted({*group, a})) for a in known)
             near.update(combinations(group, max(1, len(group) - 1)))
@@ -239,9 +242,9 @@ def top_levels(
     spectra: Sequence[Spectrum], eigenvalues: Sequence[Array], cutoff: float, rank: int
 ) -> Array:
     """Return up to `rank` leading products; more with many levels, which are all alike."""
-    cells = np.prod([len(spectrum) for spectrum in spectra if spectrum.scale is None])
-    rank = int(np.clip(2 * cells, rank, 1024 if len(spectra) == 1 else max(rank, 256)))
-    levels, products = leading_products(
-        eigenvalues, min(cutoff, 0.1 / max(cells, 1)), None if cells > rank else 8 * rank
-    )
+    cells = prod(max(1, len(spectrum)) for spectrum in spectra if spectrum.scale is None)
+    rank = max(rank, min(2 * cells, MAX_LEVELS if len(spectra) == 1 else 256))
+    # A cap would split equal eigenvalues by dropping them all, so many levels go uncapped.
+    at_most = None if rank < 2 * cells <= 2**22 else 8 * rank
+    levels, products = leading_products(eigenvalues, min(cutoff, 0.1 / cells), at_most)
     return levels[np.sort(np.argsort(-products, kind="stable")[:rank])]

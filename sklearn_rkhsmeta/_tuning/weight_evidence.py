@@ -65,7 +65,9 @@ class WeightEvidence:
         self.variances, self.forms, self._joint = dict(variances), dict(forms), dict(joint)
         self._responses, self._weight = responses, sample.weight * len(sample)
         self._values: dict[tuple[int, Spectrum], Array] = {}
-        self._fitted = [np.full(len(y), loss.link(np.array(sample.weight @ y))) for y in responses]
+        self._fitted: list[Array] = [
+            np.full(len(y), loss.link(np.array(sample.weight @ y))) for y in responses
+        ]
         self.fixed_noise = isinstance(loss, BernoulliLoss)
         self.noise = 1.0 if self.fixed_noise else self._dispersion(0.0)
         self._total_noise = self.noise
@@ -135,12 +137,23 @@ class WeightEvidence:
             coef = posterior.coef[span] / posterior.prior_root[span]
             if len(coef):
                 factor = Cholesky(posterior.covariance[span, span])
-                worth += (coef @ factor.solve(coef) + factor.log_determinant) / 2
-        if worth > price:
+                worth += float(coef @ factor.solve(coef) + factor.log_determinant) / 2
+        if worth > price or self._is_beyond_the_approximation(span):
             return False
         del self.variances[group]
         self._refit()
         return True
+
+    def _is_beyond_the_approximation(self, span: slice) -> bool:
+        """A term that separates classes looks uncertain at the mode, though it cannot be spared."""
+        if self._loss.quadratic:
+            return False
+        for y, posterior in zip(self._responses, self.posteriors, strict=True):
+            term, f = posterior.coef[span] @ self.features[span], posterior.fitted
+            loss = self._weight @ (self._loss.deviance(y, f - term) - self._loss.deviance(y, f))
+            if term.std() > 2 and loss > 20 * self.noise:
+                return True
+        return False
 
     def reconsider_kernels(self) -> None:
         """Give each main effect the best of a few kernels, with the other groups as they are."""

@@ -3,20 +3,6 @@
 from numbers import Integral
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
-
-from .._estimators.model import ANOVAModel
-
-
-def check_model(model: Any) -> None:
-    check_type(
-        model,
-        ANOVAModel,
-        "model",
-        "a fitted model of this package, such as a pipeline's last step or a selector's estimator_",
-    )
-    check_is_fitted(model)
-
 
 def check_type(value: Any, expected: type, parameter: str, remedy: str) -> None:
     if not isinstance(value, expected):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.base import is_classifier
 
+from .._estimators.model import check_model
 from .._inputs.groups import read_group
 from .._inputs.sample import read_numeric_response, read_response
 from .._inputs.schema import Column, position_of
@@ -16,7 +17,6 @@ from .._parallel import own_threads
 from .._sensitivity.summary import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
-from ._checks import check_model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._estimators.model import check_model
 from .._sensitivity.intervals import SobolIntervals
 from .._sensitivity.summary import group_label
 from .._typing import Array
 from . import _canvas as canvas
-from ._checks import check_limit, check_model, check_type
+from ._checks import check_limit, check_type
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._estimators.model import check_model
 from .._estimators.path import RKHSPath
 from .._estimators.search import SearchModel
 from .._screening import PickFreezeResult
 from .._sensitivity.summary import group_label
 from .._typing import Array
 from . import _canvas as canvas
-from ._checks import check_model, check_type
+from ._checks import check_type
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit, softmax
+from sklearn.base import clone
+from sklearn.linear_model import PoissonRegressor
+
+from sklearn_rkhsmeta import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
+
+X = np.random.default_rng(0).random((400, 4))
+CLASSIFIERS = [COSSOClassifier(), COSSOClassifierCV(random_state=0)]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.mark.parametrize("model", CLASSIFIERS)
+@pytest.mark.parametrize("labels", [["no", "yes"], [-1, 7], [False, True]])
+def test_binary_probabilities_with_any_labels(model, labels, rng):
+    truth = expit(6 * X[:, 0] - 3)
+    model = clone(model).fit(X, np.array(labels)[1 * (rng.random(400) < truth)])
+    assert model.classes_.tolist() == labels
+    assert np.abs(model.predict_proba(X)[:, 1] - truth).mean() < 0.06
+    f = model.predict_components(X).sum(axis=1) + model.intercept_
+    assert_allclose(model.decision_function(X), f, atol=1e-12)
+    assert model.predict(X).tolist() == [labels[int(value > 0)] for value in f]
+
+
+@pytest.mark.parametrize("model", CLASSIFIERS)
+def test_three_classes(model, rng):
+    truth = softmax(np.column_stack([8 * X[:, 0], 8 * X[:, 1], np.full(400, 5)]), axis=1)
+    y = np.array(["a", "b", "c"])[[rng.choice(3, p=row) for row in truth]]
+    model = clone(model).fit(X, y)
+    assert np.abs(model.predict_proba(X) - truth).mean() < 0.06
+    f = model.predict_components(X).sum(axis=1) + model.intercept_
+    assert_allclose(model.decision_function(X), f, atol=1e-12)
+    assert model.total_indices_[:2].sum() > 0.95
+
+
+def test_class_weights_are_sample_weights(rng):
+    y = rng.random(400) < expit(4 * X[:, 0] - 4)
+    balanced = COSSOClassifier(class_weight="balanced").fit(X, y).predict_proba(X)
+    by_row = COSSOClassifier().fit(X, y, np.where(y, 1 / y.sum(), 1 / (~y).sum()))
+    by_dict = COSSOClassifier(class_weight={True: (~y).sum() / y.sum()}).fit(X, y)
+    assert_allclose(by_row.predict_proba(X), balanced, atol=1e-8)
+    assert_allclose(by_dict.predict_proba(X), balanced, atol=1e-8)
+
+
+@pytest.mark.parametrize("model", [*CLASSIFIERS, COSSOClassifier(mu_ratio=1e-5)])
+def test_separable_classes_give_a_finite_fit(model):
+    y = X[:, 2] > 0.5
+    model = clone(model).fit(X, y)
+    assert np.isfinite(model.decision_function(X)).all()
+    assert model.score(X, y) > 0.98
+
+
+@pytest.mark.parametrize("model", CLASSIFIERS)
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_rare_class_gets_about_its_share(model, count):
+    model = clone(model).fit(X, np.arange(400) < count)
+    assert model.predict_proba(X)[:, 1].mean() == pytest.approx(count / 400, rel=1e-3)
+
+
+def test_rates_with_an_exposure_work_as_in_poisson_regressor(rng):
+    exposure = rng.uniform(0.1, 10, 400)
+    rates = rng.poisson(exposure * np.exp(X[:, 0] - 2 * X[:, 1])) / exposure
+    ours = COSSORegressor(family="poisson", kernel="linear", mu_ratio=1e-7).fit(X, rates, exposure)
+    theirs = PoissonRegressor(alpha=0, tol=1e-10).fit(X, rates, exposure)
+    assert_allclose(ours.predict(X), theirs.predict(X), rtol=1e-3)
+
+
+@pytest.mark.parametrize("family", ["poisson", "gamma"])
+@pytest.mark.parametrize("kernel", ["auto", "sobolev"])
+def test_indices_are_on_the_link_scale_and_free_of_units(family, kernel, rng):
+    mean = np.exp(2 + 2 * X[:, 0] + X[:, 1])
+    y = rng.poisson(mean) if family == "poisson" else rng.gamma(20, mean / 20)
+    model = COSSORegressorCV(family=family, kernel=kernel, random_state=0)
+    indices = model.fit(X, y).first_order_indices_
+    assert_allclose(indices, [0.8, 0.2, 0, 0], atol=0.04)
+    assert_allclose(model.fit(X, 1e-6 * y).first_order_indices_, indices, atol=2e-3)
+
+
+@pytest.mark.parametrize("estimator", [COSSORegressor, COSSORegressorCV])
+def test_counts_that_are_all_or_nearly_all_zero(estimator):
+    model = estimator(family="poisson").fit(X, np.zeros(400))
+    assert np.isfinite([model.intercept_, model.objective_]).all()
+    assert_allclose(model.predict(X), 0, atol=1e-9)
+    assert_array_equal(model.total_indices_, 0)
+    assert model.fit(X, 1.0 * (np.arange(400) == 5)).predict(X).sum() == pytest.approx(1, rel=1e-3)
+
+
+def test_the_tuned_classifier_is_five_fold_and_finds_an_interaction(rng):
+    y = rng.random(400) < expit(25 * (X[:, 0] - 0.5) * (X[:, 3] - 0.5))
+    model = COSSOClassifierCV(random_state=0).fit(X, y)
+    assert model.groups_[0] == (0, 3)
+    assert sum(key.startswith("split") for key in model.cv_results_) == 5
+    assert list(model.best_params_) == ["mu"]
+
+
+@pytest.mark.parametrize(
+    ("model", "y", "message"),
+    [
+        (COSSOClassifier(), np.ones(400), "only one class"),
+        (COSSOClassifierCV(), ["a"] * 400, "only one class"),
+        (COSSOClassifier(), X[:, 0], "continuous"),
+        (COSSOClassifier(class_weight={"z": 2}), X[:, 0] > 0.5, "class_weight names"),
+        (COSSORegressor(family="poisson"), np.arange(400) - 2, "2 negative"),
+        (COSSORegressorCV(family="gamma"), np.arange(400), "1 value.*positive response"),
+        (COSSORegressor(), ["a"] * 400, "COSSOClassifierCV"),
+    ],
+)
+def test_an_impossible_response_is_refused(model, y, message):
+    with pytest.raises(ValueError, match=message):
+        model.fit(X, y)

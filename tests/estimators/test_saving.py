@@ -1,0 +1,92 @@
+import pickle
+import pickletools
+
+import joblib
+import numpy as np
+import pytest
+import saved_models
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+import sklearn_rkhsmeta as rkhs
+from sklearn_rkhsmeta._estimators import model as model_module
+from sklearn_rkhsmeta._estimators import saving
+
+X, y = saved_models.table()
+
+
+@pytest.fixture(scope="module")
+def models():
+    return saved_models.fitted_models()
+
+
+def test_round_trips_give_identical_output(models, tmp_path):
+    for number, model in enumerate(models):
+        path = tmp_path / f"{number}.joblib"
+        joblib.dump(model, path)
+        for copy in (pickle.loads(pickle.dumps(model)), joblib.load(path, mmap_mode="r")):
+            assert_array_equal(saved_models.output(copy, X), saved_models.output(model, X))
+
+
+def test_a_pickle_names_no_private_module(models):
+    texts = [arg for _, arg, _ in pickletools.genops(pickle.dumps(models)) if isinstance(arg, str)]
+    modules = {text for text in texts if text.startswith("sklearn_rkhsmeta")}
+    assert modules == {"sklearn_rkhsmeta", "sklearn_rkhsmeta.kernels"}
+
+
+@pytest.mark.parametrize("number", range(1, saving.FORMAT + 1))
+def test_models_saved_in_every_format_open_whole(number, models):
+    records = pickle.loads((saved_models.FOLDER / f"models-format-{number}.pickle").read_bytes())
+    for (stored, expected), fresh in zip(records, models, strict=False):
+        model = pickle.loads(stored)
+        assert_allclose(saved_models.output(model, X[:8]), expected, atol=1e-9)
+        assert vars(model).keys() == vars(fresh).keys()
+        if hasattr(model, "summary"):
+            assert model.summary().groups == model.sobol_indices_
+    assert len(records) == 10
+
+
+def test_a_newer_format_is_refused(models, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(saving, "FORMAT", saving.FORMAT + 1)
+        stored = pickle.dumps(models[0])
+    with pytest.raises(ValueError, match=f"format {saving.FORMAT + 1}.*Upgrade"):
+        pickle.loads(stored)
+
+
+def test_a_spectral_model_does_not_grow_with_the_rows():
+    few, many = (
+        len(
+            pickle.dumps(
+                rkhs.RKHSGroupLasso(mu_ratio=0.1).fit(*rkhs.datasets.g_function(3).sample(n))
+            )
+        )
+        for n in (1000, 20_000)
+    )
+    assert many < 1.5 * few
+
+
+@pytest.mark.parametrize("model", [rkhs.RKHSGroupLasso(), rkhs.COSSORegressorCV(random_state=0)])
+def test_an_interrupted_fit_leaves_the_model_as_it_was(model, g_data, monkeypatch):
+    fitted, unfitted = clone(model).fit(X, y), clone(model)
+    before = fitted.predict(X)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(model_module, "by_input", interrupt)
+    for estimator in (fitted, unfitted):
+        with pytest.raises(KeyboardInterrupt):
+            estimator.fit(*g_data)
+    assert_array_equal(fitted.predict(X), before)
+    with pytest.raises(NotFittedError):
+        unfitted.predict(X)
+
+
+def test_a_refused_fit_leaves_the_model_as_it_was(models, g_data):
+    for model in models:
+        before = saved_models.output(model, X)
+        with pytest.raises(ValueError, match="infinity"):
+            model.fit(g_data[0] * np.inf, 1 + g_data[1].round() ** 2)
+        assert_array_equal(saved_models.output(model, X), before)

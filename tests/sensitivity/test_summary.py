@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from sklearn_rkhsmeta import RKHSGroupLasso, RKHSMetaModelCV
+
+
+def test_the_summary_gives_the_indices_by_name(plant):
+    model = RKHSMetaModelCV(random_state=0).fit(*plant)
+    summary = model.summary()
+    assert f"validation R² {model.best_score_:.3f}" in str(summary)
+    assert f"{model.total_indices_[1]:.3f}" in str(summary).splitlines()[3]
+    assert str(summary).splitlines()[3].startswith("alloy")
+    assert summary.cautions == ()
+    assert_array_equal(summary.to_frame().loc[plant[0].columns, "total"], model.total_indices_)
+    assert summary.to_frame("groups")["sobol_index"]["heat"] == model.sobol_indices_[0,]
+
+
+def test_names_stay_text_in_html(plant):
+    X, y = plant
+    html = RKHSGroupLasso().fit(X.rename(columns={"heat": "<b>&"}), y).summary()._repr_html_()
+    assert "&lt;b&gt;&amp;" in html
+    assert "<b>" not in html
+
+
+def test_a_poor_fit_is_called_poor(plant):
+    X, y = plant
+    noisy = y + 2 * np.random.default_rng(0).normal(size=len(y))
+    assert "fit is poor" in str(RKHSMetaModelCV(random_state=0).fit(X, noisy).summary())
+
+
+def test_dependent_inputs_are_named(plant):
+    X, y = plant
+    X = X.assign(idle=X["heat"] + 20 * X["idle"])
+    (caution,) = RKHSGroupLasso().fit(X, y).summary().cautions
+    assert "dependent" in caution
+    assert "heat and idle" in caution
+
+
+def test_long_tables_are_cut_in_print_only():
+    X = np.random.default_rng(0).random((100, 30))
+    summary = RKHSGroupLasso(max_order=1).fit(X, X[:, 29]).summary()
+    assert "(10 more)" in str(summary)
+    assert len(summary.to_frame()) == 30
+    with pytest.raises(ValueError, match="kind"):
+        summary.to_frame("rows")
