@@ -55,7 +55,7 @@ class SpectralLayout:
     @cached_property
     def order_cutoffs(self) -> dict[int, float]:
         """The lowest cut-off in use at each order of interaction."""
-        orders = (self.candidates.members >= 0).sum(axis=1)
+        orders = self.candidates.orders
         return {
             order: _raised_to_max_rank(self._richest[:order], self._cutoffs[orders == order].min())
             for order in np.unique(orders[orders > 1]).tolist()

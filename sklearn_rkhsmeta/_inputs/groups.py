@@ -57,6 +57,10 @@ class Candidates:
     def max_order(self) -> int:
         return int(self.members.shape[1])
 
+    @property
+    def orders(self) -> Array:
+        return (self.members >= 0).sum(axis=1)
+
     def __len__(self) -> int:
         return len(self.members)
 

@@ -44,6 +44,10 @@ class Loss(ABC):
         """Return −½ ∂ deviance / ∂f."""
         return y - self.mean(f)
 
+    def constant(self, y: Array, weight: Array) -> Array:
+        """Return the best constant f, at every row. The weights sum to 1."""
+        return np.full(len(y), self.link(np.array(weight @ y)))
+
     def with_residual(self, y: Array, residual: Array) -> Array:
         """Return the f at which `residual` is the residual."""
         return self.link(y - residual)

@@ -57,8 +57,8 @@ class Solver:
 
     @cached_property
     def _null(self) -> Iterate:
-        intercept = float(self._loss.link(np.array(self._weight @ self._y)))
-        return Iterate({}, intercept, np.full(len(self._y), intercept), {})
+        fitted = self._loss.constant(self._y, self._weight)
+        return Iterate({}, float(fitted[0]), fitted, {})
 
     @cached_property
     def _null_scores(self) -> Array:

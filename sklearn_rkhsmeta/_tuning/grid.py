@@ -180,6 +180,6 @@ def _deviance(plan: Plan, expansion: Expansion, sample: Sample) -> float:
 
 
 def _null_deviance(plan: Plan, sample: Sample) -> float:
+    loss, weight = plan.loss, sample.weight
     varying = [y for y in plan.responses(sample.y) if np.ptp(y) > 0]
-    constants = [np.full(len(y), plan.loss.link(np.array(sample.weight @ y))) for y in varying]
-    return float(sum(sample.weight @ d for d in map(plan.loss.deviance, varying, constants)))
+    return float(sum(weight @ loss.deviance(y, loss.constant(y, weight)) for y in varying))

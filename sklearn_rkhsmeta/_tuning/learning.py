@@ -25,10 +25,9 @@ _ALL_ROWS, _PILOT_ROWS = 400, 300
 _MORE_ROWS = 1000
 _WEIGHT_ROWS = 8192
 _DENSE_GROUPS = 64
-#: Errors as shares of the variance of y: above the first, the simpler model is tried too, and
-#: above the second, it is tried first.
-_NOISY, _VERY_NOISY = 0.2, 0.4
-_CLEARLY_LOWER = 0.6
+#: Errors as shares of the variance of y. Above the first the simpler model is tried too, and
+#: above the last it is tried first.
+_SLIGHTLY_NOISY, _NOISY, _VERY_NOISY = 0.04, 0.25, 0.4
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, se
     """Learn everything on a bounded number of rows, then the variances again on many.
 
     On a noisy table the many hyperparameters fit the noise, and `learn_weights` predicts better.
-    Its model is taken unless this one has a clearly lower error.
+    The noisier the table, the larger the lead in estimated error that this model needs over it.
     """
     simple = cache(lambda: learn_weights(palette, sample, scope, loss, 1, seed))
     rows = sample.at_most(_PILOT_ROWS, seed) if len(sample) > _ALL_ROWS else sample
@@ -108,9 +107,10 @@ def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, se
     if len(rows) < len(sample) and evidence.error > _VERY_NOISY < simple().error:
         return simple()
     evidence = _dense_or_sparse(evidence, scope)
-    noisy = len(rows) == len(sample) and evidence.error > _NOISY
-    if noisy and evidence.error > _CLEARLY_LOWER * simple().error:
-        return simple()
+    if len(rows) == len(sample) and evidence.error > _SLIGHTLY_NOISY:
+        lead = np.interp(evidence.error, [_SLIGHTLY_NOISY, _NOISY], [1.2, 0.6])
+        if evidence.error > lead * simple().error:
+            return simple()
     if len(rows) < len(sample) and (
         len(sample) <= 2 * _PILOT_ROWS or evidence.degrees_of_freedom > 0.12 * len(rows)
     ):

@@ -8,6 +8,7 @@ import numpy as np
 from .._linalg import Cholesky
 from .._typing import Array
 from .covariance import NOISE, Covariance, Key
+from .selection import pooling_centre, pooling_cost
 
 #: For a response of unit variance.
 BOUNDS = {
@@ -20,7 +21,6 @@ BOUNDS = {
 }
 #: The mean and standard deviation of Gaussian priors, which only keep weak fits sensible.
 _PRIORS = {"length": (0.0, 1.5), "share": (0.0, 1.5), "reach": (-2.0, 3.0)}
-_POOL_WIDTH, _POOL_FREEDOM = 1.0, 2.0
 #: Changes of the log likelihood below this are not worth a step.
 _NEGLIGIBLE = 0.1
 
@@ -32,7 +32,7 @@ class Likelihood:
         self.covariance, self.y = covariance, y
         self.factor = Cholesky(covariance.matrix())
         self.residual = self.factor.solve(y)
-        prior_cost, self._prior_slopes, self._prior_bends = _prior(covariance.values)
+        prior_cost, self._prior_slopes, self._prior_bends = _prior(covariance)
         self.cost = float(y @ self.residual + self.factor.log_determinant) / 2 + prior_cost
 
     @cached_property
@@ -104,24 +104,18 @@ class Likelihood:
         return gradient, half.T @ half / 2 + np.diag([self._prior_bends[key] for key in free])
 
 
-def _prior(values: dict[Key, float]) -> tuple[float, dict[Key, float], dict[Key, float]]:
-    """Return minus the log prior, with its slope and a curvature in each parameter.
-
-    The main effects' log variances follow a Student law around a common centre. Effects that the
-    data hardly measure then borrow their size from the rest, and tiny ones may still stand apart.
-    """
+def _prior(covariance: Covariance) -> tuple[float, dict[Key, float], dict[Key, float]]:
+    """Return minus the log prior, with its slope and a curvature in each parameter."""
+    values = covariance.values
     point = np.array(list(values.values()))
     centres, widths = np.array([_PRIORS.get(kind, (0.0, np.inf)) for kind, _ in values]).T
     precisions = widths**-2.0
     cost = precisions @ (point - centres) ** 2 / 2
     mains = [k for k, (kind, owner) in enumerate(values) if kind == "variance" and len(owner) == 1]
     if len(mains) > 1:
-        centre = point[mains].mean()
-        for _ in range(10):
-            spread = 1 + (point[mains] - centre) ** 2 / (_POOL_FREEDOM * _POOL_WIDTH**2)
-            centre = point[mains] @ (1 / spread) / np.sum(1 / spread)
-        centres[mains], precisions[mains] = centre, 1 / (spread * _POOL_WIDTH**2)
-        cost += _POOL_FREEDOM / 2 * np.log(spread).sum()
+        centres[mains] = pooling_centre(covariance.variances)
+        costs = pooling_cost(point[mains] - centres[mains])
+        cost, precisions[mains] = cost + costs.sum(), np.exp(-costs)
     slopes = precisions * (point - centres)
     return (
         float(cost),

@@ -30,6 +30,11 @@ class Form:
     def kernel(self) -> Kernel:
         return Gaussian(self.length) if self.nu == np.inf else Matern(self.length, self.nu)
 
+    @property
+    def cost(self) -> float:
+        """Minus the log prior of the length scale: a wavy kernel must earn its place."""
+        return float(min(np.log(self.length / TRIAL_LENGTHS[0]), 0.0) ** 2 / 4)
+
     def rounded(self, roughly: bool = False) -> "Form":
         """Round the length scale, so that nearby ones share their spectrum."""
         length = 2 ** round(np.log2(self.length)) if roughly else float(f"{self.length:.2g}")

@@ -5,11 +5,11 @@ if it raises the log marginal likelihood by more than its price, and leaves if i
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import comb, log, prod
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -73,13 +73,36 @@ class Evidence(Protocol):
     def drop_unless_worth(self, group: Group, price: float) -> bool: ...
 
 
+def pooling_cost(offsets: Any) -> Any:
+    """Return minus the log prior of a main effect whose log variance is this far from the rest.
+
+    The law is Student's with two degrees of freedom. Effects that the data hardly measure then
+    borrow their size from the others, and tiny ones may still stand apart.
+    """
+    return np.log1p(offsets**2 / 2)
+
+
+def pooling_centre(variances: Mapping[Group, float]) -> float | None:
+    """Return the main effects' log variance of least `pooling_cost`, if there are any."""
+    logs = np.log([variance for group, variance in variances.items() if len(group) == 1])
+    if len(logs) == 0:
+        return None
+    centre = logs.mean()
+    for _ in range(10):
+        centre = np.average(logs, weights=np.exp(-pooling_cost(logs - centre)))
+    return float(centre)
+
+
 def best_variance(
-    features: Array, residuals: Sequence[Array], precisions: Sequence[Array]
+    features: Array,
+    residuals: Sequence[Array],
+    precisions: Sequence[Array],
+    centre: float | None = None,
 ) -> tuple[float, float]:
     """Return the η that adds most to the log likelihood, and what it adds.
 
     With s the eigenvalues of Φ M⁻¹ Φᵀ and q the coordinates of Φ M⁻¹ y in its eigenbasis, the
-    gain is ½ Σ η q² / (1 + η s) − log(1 + η s).
+    gain is ½ Σ η q² / (1 + η s) − log(1 + η s), less any `pooling_cost` around the `centre`.
     """
     spectra, energies = [], []
     for residual, precision in zip(residuals, precisions, strict=True):
@@ -91,6 +114,8 @@ def best_variance(
         return 0.0, 0.0
     variances = np.geomspace(0.1, 1e6, 50)[:, None] / s.max()
     gains = np.sum(variances * energy / (1 + variances * s) - np.log1p(variances * s), axis=1) / 2
+    if centre is not None:
+        gains -= pooling_cost(np.log(variances[:, 0]) - centre)
     return float(variances[gains.argmax(), 0]), float(gains.max())
 
 
@@ -173,14 +198,19 @@ class Selection:
         groups = dict.fromkeys(
             [*self._related(known, residuals), *self._screened(known, residuals)]
         )
-        margins = {}
+        margins, centre = {}, pooling_centre(evidence.variances)
         for group in groups:
             lengths = TRIAL_LENGTHS[:1] if known.issuperset(group) else TRIAL_LENGTHS
             trials = []
             for form in (Form(length=length) for length in lengths):
                 features = self._features(group, known, form)
-                variance, gain = best_variance(features, residuals, evidence.precisions(features))
-                trials.append(Proposal(group, variance, gain, form))
+                variance, gain = best_variance(
+                    features,
+                    residuals,
+                    evidence.precisions(features),
+                    centre if len(group) == 1 else None,
+                )
+                trials.append(Proposal(group, variance, gain - form.cost, form))
             best = max(trials, key=lambda trial: trial.gain)
             margins[best] = best.gain - self.price(group)
         ranked = sorted(margins, key=lambda proposal: -margins[proposal])
@@ -210,7 +240,7 @@ class Selection:
 
     def _screened(self, known: set[int], residuals: Sequence[Array]) -> Iterator[Group]:
         """Yield the candidates of each order that correlate best with the residual."""
-        orders = (self._candidates.members >= 0).sum(axis=1)
+        orders = self._candidates.orders
         for screen in self._screens:
             scores = np.sum([screen.scores(residual) ** 2 for residual in residuals], axis=0)
             for order in np.unique(orders):

@@ -13,7 +13,14 @@ from .._solver.losses import BernoulliLoss, Loss
 from .._typing import Array, Group
 from ..kernels._spectrum import Spectrum
 from .palette import FINE, ROUGH, Form, Palette
-from .selection import FEATURE_FLOOR, Proposal, best_variance, top_levels
+from .selection import (
+    FEATURE_FLOOR,
+    Proposal,
+    best_variance,
+    pooling_centre,
+    pooling_cost,
+    top_levels,
+)
 
 #: The degrees of freedom with which the main effects' typical variance pulls on each one's.
 _POOLING = 2.0
@@ -65,9 +72,7 @@ class WeightEvidence:
         self.variances, self.forms, self._joint = dict(variances), dict(forms), dict(joint)
         self._responses, self._weight = responses, sample.weight * len(sample)
         self._values: dict[tuple[int, Spectrum], Array] = {}
-        self._fitted: list[Array] = [
-            np.full(len(y), loss.link(np.array(sample.weight @ y))) for y in responses
-        ]
+        self._fitted: list[Array] = [loss.constant(y, sample.weight) for y in responses]
         self.fixed_noise = isinstance(loss, BernoulliLoss)
         self.noise = 1.0 if self.fixed_noise else self._dispersion(0.0)
         self._total_noise = self.noise
@@ -138,6 +143,8 @@ class WeightEvidence:
             if len(coef):
                 factor = Cholesky(posterior.covariance[span, span])
                 worth += float(coef @ factor.solve(coef) + factor.log_determinant) / 2
+        if len(group) == 1:
+            worth -= pooling_cost(np.log(self.variances[group]) - pooling_centre(self.variances))
         if worth > price or self._is_beyond_the_approximation(span):
             return False
         del self.variances[group]
@@ -172,8 +179,9 @@ class WeightEvidence:
                 variance, gain = best_variance(
                     features, self.residuals(), self.precisions(features)
                 )
-                if gain - 0.5 * (form != current) > best[0]:
-                    best = (gain - 0.5 * (form != current), variance or before, form)
+                gain -= form.cost + 0.5 * (form != current)
+                if gain > best[0]:
+                    best = (gain, variance or before, form)
             _, self.variances[a,], self.forms[a] = best
             self._rebuild(reweight=False)
         self.optimise()
@@ -245,8 +253,7 @@ class WeightEvidence:
         squares = np.sum([posterior.coef**2 for posterior in self.posteriors], axis=0)
         freedom = self.freedoms
         change, least = 0.0, 1e-3 / self.information
-        mains = [value for group, value in self.variances.items() if len(group) == 1]
-        typical = np.exp(np.mean(np.log(mains or [1.0])))
+        typical = np.exp(pooling_centre(self.variances) or 0.0)
         for group, old in self.variances.items():
             span = self.spans[group]
             new = max(squares[span].sum() / max(freedom[span].sum(), 1e-9), least)
