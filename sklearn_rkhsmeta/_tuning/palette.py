@@ -1,6 +1,6 @@
 """The kernels that learning may give an input, each scaled to unit variance under its law."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..kernels._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, kernel_factor
 
 #: The cut-offs for a kernel that is fitted, and for one that is only tried.
 FINE, ROUGH = 1e-13, 1e-6
+_MIXED = 1e-6
 #: The length scales at which a new input is tried: nearly linear, curved and wavy.
 TRIAL_LENGTHS = (2.0, 0.5, 0.125)
 
@@ -86,6 +87,13 @@ class Palette:
             )
             self._spectra[law, form, cutoff] = scaled.above(cutoff)
         return self._spectra[law, form, cutoff]
+
+    def mixture(self, a: int, shares: Mapping[Form, float]) -> Spectrum:
+        """Return Σ share × k over forms that have one map to [0, 1]."""
+        tables = [
+            np.sqrt(share) * self.spectrum(a, form, _MIXED).table for form, share in shares.items()
+        ]
+        return self.moments(a, next(iter(shares)).warp).centre(np.hstack(tables)).above(_MIXED)
 
     def with_shape(self, a: int, form: Form, shape: Array, share: float, cutoff: float) -> Spectrum:
         """Return (1 − share) k + share g gᵀ, where `shape` is the table of g."""

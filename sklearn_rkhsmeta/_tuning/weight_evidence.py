@@ -71,6 +71,7 @@ class WeightEvidence:
         self.palette, self.X, self._loss = palette, sample.X, loss
         self.variances, self.forms, self._joint = dict(variances), dict(forms), dict(joint)
         self._responses, self._weight = responses, sample.weight * len(sample)
+        self._main: dict[int, Spectrum] = {}
         self._values: dict[tuple[int, Spectrum], Array] = {}
         self._fitted: list[Array] = [loss.constant(y, sample.weight) for y in responses]
         self.fixed_noise = isinstance(loss, BernoulliLoss)
@@ -98,6 +99,8 @@ class WeightEvidence:
     def spectrum(self, a: int, order: int, cutoff: float = FINE) -> Spectrum:
         if order > 1 and a in self._joint:
             return self._joint[a]
+        if a in self._main:
+            return self._main[a]
         return self.palette.spectrum(a, self.forms[a], cutoff)
 
     def residuals(self) -> list[Array]:
@@ -163,28 +166,45 @@ class WeightEvidence:
         return False
 
     def reconsider_kernels(self) -> None:
-        """Give each main effect the best of a few kernels, with the other groups as they are."""
-        for a in [g[0] for g in self.variances if len(g) == 1 and self.palette.has_form(g[0])]:
-            before = self.variances.pop((a,))
-            self._refit(reweight=False)
-            current, best = self.forms[a], (-np.inf, before, self.forms[a])
-            warps = range(len(self.palette.scales(a)))
-            for form in [current, *(replace(f, warp=w) for f in _LADDER for w in warps)]:
-                spectrum = self.palette.spectrum(a, form, ROUGH).leading(48)
-                if form == current and before * self.information > 1e6:
-                    break  # So few features cannot judge a nearly noise-free effect.
-                features = self._on_rows(
-                    a, spectrum.above(1 / (1e4 + 100 * before * self.information))
-                )
-                variance, gain = best_variance(
-                    features, self.residuals(), self.precisions(features)
-                )
-                gain -= form.cost + 0.5 * (form != current)
-                if gain > best[0]:
-                    best = (gain, variance or before, form)
-            _, self.variances[a,], self.forms[a] = best
-            self._rebuild(reweight=False)
+        """Try a few kernels on each main effect, with the other groups as they are."""
+        for group, variance in list(self.variances.items()):
+            # The few features of a trial cannot judge a nearly noise-free effect.
+            if (
+                len(group) == 1
+                and self.palette.has_form(group[0])
+                and variance * self.information < 1e6
+            ):
+                del self.variances[group]
+                self._refit(reweight=False)
+                self.variances[group] = self._average_kernels(group[0], variance)
+                self._rebuild(reweight=False)
         self.optimise()
+
+    def _average_kernels(self, a: int, variance: float) -> float:
+        """Give an input the posterior mean of its kernels, and return that of its variance.
+
+        Picking the likeliest would follow the noise. It stands for the rest in `forms`, and
+        settles the map to [0, 1].
+        """
+        warps, trials = range(len(self.palette.scales(a))), []
+        cutoff = 1 / (1e4 + 100 * variance * self.information)
+        for form in dict.fromkeys(
+            [self.forms[a], *(replace(f, warp=w) for f in _LADDER for w in warps)]
+        ):
+            features = self._on_rows(
+                a, self.palette.spectrum(a, form, ROUGH).leading(48).above(cutoff)
+            )
+            found, gain = best_variance(features, self.residuals(), self.precisions(features))
+            trials.append(Proposal((a,), found or variance, gain - form.cost, form))
+        best = max(trials, key=lambda trial: trial.gain)
+        trials = [t for t in trials if t.form.warp == best.form.warp and t.gain > best.gain - 5]
+        odds = np.exp([trial.gain - best.gain for trial in trials])
+        shares = odds * [trial.variance for trial in trials]
+        self.forms[a] = best.form
+        self._main[a] = self.palette.mixture(
+            a, {t.form: s for t, s in zip(trials, shares / shares.sum(), strict=True)}
+        )
+        return float(shares.sum() / odds.sum())
 
     def _on_rows(self, a: int, spectrum: Spectrum) -> Array:
         return spectrum.values(self.X[:, a]).T
