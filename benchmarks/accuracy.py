@@ -1,6 +1,7 @@
-"""The default RKHSMetaModelCV against peers run live. Usage: python benchmarks/accuracy.py [designs]
+"""RKHSMetaModelCV against peers run live. Usage: python benchmarks/accuracy.py [designs]
 
-Needs the extra `benchmarks`. Each figure is a median over Latin hypercube designs.
+Needs the extra `benchmarks`. Each figure is a median over Latin hypercube designs. EBM, which
+gives no Sobol indices, is compared in tables.py.
 """
 
 import sys
@@ -56,14 +57,15 @@ def sparse_chaos(case, X, y):
 
 
 def gaussian_process(case, X, y):
-    """One length scale an input, and the likelier of the Matérn 5/2 and Gaussian kernels."""
+    """One length scale an input, and the likeliest of two kernels from two starts each."""
     low, high = np.transpose(case.bounds)
     ones = np.ones(len(low))
     fits = [
         GaussianProcessRegressor(
             ConstantKernel() * kernel + WhiteKernel(1e-2, (1e-9, 1)), normalize_y=True
         ).fit((X - low) / (high - low), y)
-        for kernel in (Matern(ones, nu=2.5), RBF(ones))
+        for start in (1.0, 0.3)
+        for kernel in (Matern(start * ones, nu=2.5), RBF(start * ones))
     ]
     best = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_)
     return lambda Z: best.predict((Z - low) / (high - low)), None
@@ -80,19 +82,7 @@ def hdmr(case, X, y):
     return None, np.r_[result["Sa"][:d], result["ST"][:d]] / np.sum(result["Sa"])
 
 
-def boosting(case, X, y):
-    from interpret.glassbox import ExplainableBoostingRegressor
-
-    return ExplainableBoostingRegressor(outer_bags=4, n_jobs=1).fit(X, y).predict, None
-
-
-METHODS = {
-    "ours": ours,
-    "chaos": sparse_chaos,
-    "GP": gaussian_process,
-    "HDMR": hdmr,
-    "EBM": boosting,
-}
+METHODS = {"ours": ours, "chaos": sparse_chaos, "GP": gaussian_process, "HDMR": hdmr}
 
 
 def measure(method, case, truth, seed):

@@ -180,9 +180,7 @@ def main(picture):
     print("\nTime for ten times the rows: {} times from 10⁴, {} times from 10⁵.".format(*growth))
     for n in (10**5, 10**6):
         (share, rate), _ = apart(share_of_matrix_rate, n)
-        print(
-            f"n = {n:,} reaches {share:.0%} of the matrix-multiply rate ({rate:.0f} GFLOP/s in double)."
-        )
+        print(f"n = {n:,} reaches {share:.0%} of the matrix rate ({rate:.0f} GFLOP/s in double).")
     if find_spec("adelie") and find_spec("skglm"):
         header("γ = 0", "ours (s)", "adelie (s)", "skglm (s)", "times faster", "target on adelie")
         for n, target in ((1000, 3), (5000, 10)):

@@ -105,6 +105,20 @@ def threaded_sums(function: Callable[[Item], list[Array]], items: Iterable[Item]
     return totals
 
 
+class Progress:
+    """Prints how many of `total` steps are done, and the time left."""
+
+    def __init__(self, label: str, total: int) -> None:
+        self._label, self._total, self._done, self._start = label, total, 0, time.perf_counter()
+
+    def advance(self) -> None:
+        self._done += 1
+        spent = time.perf_counter() - self._start
+        left = spent * (self._total - self._done) / self._done
+        count = f"{self._done}/{self._total}"
+        print(f"{self._label}: {count} in {spent:.1f} s, {left:.1f} s left", flush=True)
+
+
 def _call(n_threads: int, function: Callable[..., Result], *arguments: Any) -> Result:
     with own_threads(n_threads):
         return function(*arguments)
@@ -118,14 +132,12 @@ def run_tasks(
     label: str | None = None,
 ) -> Iterator[Result]:
     """Yield ``function(*task)`` for each task in order, printing progress under any `label`."""
-    start = time.perf_counter()
+    progress = None if label is None else Progress(label, len(tasks))
     n_threads = _MAX_THREADS if effective_n_jobs(n_jobs) == 1 else 1
     results = Parallel(n_jobs=n_jobs, return_as="generator")(
         delayed(_call)(n_threads, function, *task) for task in tasks
     )
-    for done, result in enumerate(results, start=1):
-        if label is not None:
-            spent = time.perf_counter() - start
-            left = spent * (len(tasks) - done) / done
-            print(f"{label}: {done}/{len(tasks)} in {spent:.1f} s, {left:.1f} s left", flush=True)
+    for result in results:
+        if progress is not None:
+            progress.advance()
         yield result

@@ -9,7 +9,7 @@ from joblib import effective_n_jobs
 
 from .._expansion import Expansion
 from .._inputs.sample import Sample
-from .._parallel import run_tasks
+from .._parallel import Progress, run_tasks
 from .._solver.working_set import Penalty, Stopping
 from .._typing import Array
 from .fitting import Fit, Fitter, Hint, Plan
@@ -87,8 +87,12 @@ class GridSearch:
             for share in range(n_shares)
         ]
         stopping = replace(self.stopping, tol=self.tol)
-        context = _Context(self.fitter.plan, cutoffs, stopping, self.holdout, self.scorer)
         label = f"mu from {mus[0]:.3g} to {mus[-1]:.3g}" if self.verbose else None
+        progress = None
+        if label is not None and effective_n_jobs(self.n_jobs) == 1:
+            # Workers can report only whole tasks, but this process can report each fit.
+            progress, label = Progress(label, len(mus) * len(gammas) * len(splits)), None
+        context = _Context(self.fitter.plan, cutoffs, stopping, self.holdout, self.scorer, progress)
         found: dict[Penalty, list[Trial]] = {Penalty(m, g): [] for m in mus for g in gammas}
         arguments = [(context, *task) for task in tasks]
         for trials in run_tasks(_run_paths, arguments, n_jobs=self.n_jobs, label=label):
@@ -142,6 +146,7 @@ class _Context:
     stopping: Stopping
     holdout: Holdout
     scorer: Scorer | None
+    progress: Progress | None
 
     def __sizeof__(self) -> int:
         return int(self.holdout.sample.X.nbytes)
@@ -171,6 +176,8 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
                 time.perf_counter() - fitted,
                 fit.hint,
             )
+            if context.progress is not None:
+                context.progress.advance()
     return trials
 
 

@@ -108,7 +108,8 @@ def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, se
         return simple()
     evidence = _dense_or_sparse(evidence, scope)
     if len(rows) == len(sample) and evidence.error > _SLIGHTLY_NOISY:
-        lead = np.interp(evidence.error, [_SLIGHTLY_NOISY, _NOISY], [1.2, 0.6])
+        # The simpler model's error is not raised for its hyperparameters, hence a start above 1.
+        lead = np.interp(evidence.error, [_NOISY / 2, _NOISY], [1.2, 0.6])
         if evidence.error > lead * simple().error:
             return simple()
     if len(rows) < len(sample) and (

@@ -141,9 +141,9 @@ def test_dask_gives_the_serial_results_and_gets_the_data_once(monkeypatch):
 
 
 def test_verbose_shows_the_time_left(g_data, capsys):
-    searcher(verbose=1, cv=2, mu_ratios=[0.1]).fit(*g_data)
+    searcher(verbose=1, cv=2, mu_ratios=[0.1, 0.05], gammas=[0]).fit(*g_data)
     lines = capsys.readouterr().out.splitlines()
-    assert [line.split(": ")[1][:3] for line in lines] == ["1/2", "2/2"]
+    assert [line.split(": ")[1][:3] for line in lines] == ["1/4", "2/4", "3/4", "4/4"]
     assert lines[-1].endswith("0.0 s left")
 
 

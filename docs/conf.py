@@ -1,0 +1,24 @@
+"""Sphinx settings. Build with: python -m sphinx -W docs docs/_build"""
+
+import sklearn_rkhsmeta
+
+project = "sklearn-rkhsmeta"
+copyright = "2026, the sklearn-rkhsmeta developers"
+release = sklearn_rkhsmeta.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
+exclude_patterns = ["_build"]
+default_role = "literal"
+myst_heading_anchors = 2
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+numpydoc_show_class_members = False
+html_theme_options = {"page_width": "1100px"}
+
+
+def skip_routing(app, what, name, obj, skip, options):
+    """scikit-learn's generated methods link to pages of its own manual."""
+    return True if name.endswith("_request") else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", skip_routing)

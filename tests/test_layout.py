@@ -1,0 +1,40 @@
+"""Imports point against the flow of data, and only chosen names are public."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import sklearn_rkhsmeta
+
+PACKAGE = Path(sklearn_rkhsmeta.__file__).parent
+LAYERS = [
+    *("_typing", "_limits", "_linalg", "_parallel", "_inputs", "kernels", "_basis", "_solver"),
+    *("_expansion", "_tuning", "_sensitivity", "_screening", "_estimators", "datasets", "plot"),
+]
+
+
+def imported_layers(path):
+    depth = len(path.relative_to(PACKAGE).parts)
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level == depth]
+    return {node.module.split(".")[0] for node in imports}
+
+
+def test_imports_run_one_way():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        allowed = set(LAYERS[: LAYERS.index(layer)]) - (
+            {"kernels"} if layer == "_solver" else set()
+        )
+        assert imported_layers(path) <= allowed, path
+
+
+def test_every_public_name_is_listed():
+    assert {n for n in vars(sklearn_rkhsmeta) if n[0] != "_"} == set(sklearn_rkhsmeta.__all__)
+
+
+def test_importing_needs_no_optional_dependency():
+    block = "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'pandas', 'polars']))"
+    code = f"{block}; import sklearn_rkhsmeta"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
