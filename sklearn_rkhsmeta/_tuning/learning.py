@@ -96,7 +96,8 @@ def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, se
     """Learn everything on a bounded number of rows, then the variances again on many.
 
     On a noisy table the many hyperparameters fit the noise, and `learn_weights` predicts better.
-    The noisier the table, the larger the lead in estimated error that this model needs over it.
+    The noisier the table, the larger the lead in estimated error that this model needs over it,
+    and more so where dependent inputs leave most interactions unobserved.
     """
     simple = cache(lambda: learn_weights(palette, sample, scope, loss, 1, seed))
     rows = sample.at_most(_PILOT_ROWS, seed) if len(sample) > _ALL_ROWS else sample
@@ -110,6 +111,7 @@ def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, se
     if len(rows) == len(sample) and evidence.error > _SLIGHTLY_NOISY:
         # The simpler model's error is not raised for its hyperparameters, hence a start above 1.
         lead = np.interp(evidence.error, [_NOISY / 2, _NOISY], [1.2, 0.6])
+        lead = min(lead, 0.8) if _is_observational(sample) else lead
         if evidence.error > lead * simple().error:
             return simple()
     if len(rows) < len(sample) and (
@@ -127,6 +129,15 @@ def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, se
     noise = evidence.noise * evidence.spread**2
     norms = {group: norm * evidence.spread for group, norm in evidence.norms.items()}
     return _learned(evidence, variances, noise, norms, len(sample) / noise, len(sample))
+
+
+def _is_observational(sample: Sample) -> bool:
+    """Say whether two inputs are far more correlated than in any designed experiment."""
+    varying = sample.X[:, np.ptp(sample.X, axis=0) > 0]  # Leaves out columns with gaps too.
+    if varying.shape[1] < 2:
+        return False
+    correlations = np.triu(np.corrcoef(varying, rowvar=False), 1)
+    return bool(np.abs(correlations).max() > max(0.6, 5 / np.sqrt(len(sample))))
 
 
 def _on_many_rows(

@@ -144,7 +144,9 @@ class Selection:
         evidence, settled = self._evidence, False
         evidence.optimise()
         for number in range(max_rounds):
-            proposals = self._proposals()
+            # With dependent inputs an interaction can mimic a main effect, so those go first.
+            proposals = [] if evidence.variances else self._proposals(top_order=1)
+            proposals = proposals or self._proposals()
             if not proposals and (settled or not evidence.variances):
                 return
             for proposal in proposals:
@@ -160,7 +162,8 @@ class Selection:
 
         The odds are those of its kind: its order, and how many of its inputs no other group
         has. They are low where most groups of the kind are in, and grow with their number:
-        the share of a kind that is in has Jeffreys' prior.
+        the share of a kind that is in has Jeffreys' prior. An interaction and its inputs' main
+        effects make each other likelier.
         """
         others = [g for g in self._evidence.variances if g != group]
         known = {a for g in others for a in g}
@@ -174,7 +177,10 @@ class Selection:
             n_kind, n_in = comb(len(known), order), sum(len(g) == order for g in others)
         n_out = max(1, min(n_kind - n_in, len(self._listed) if self._listed else n_kind))
         odds = log((n_out - 0.5) / (n_in + 0.5))
-        return odds if order == 1 else max(_LEAST_PRICE, odds + _INTERACTION_PRICE + n_new)
+        if order == 1:
+            return odds - (n_new == 0)
+        n_without_main = sum((a,) not in self._evidence.variances for a in group)
+        return max(_LEAST_PRICE, odds + _INTERACTION_PRICE + n_without_main)
 
     @property
     def bill(self) -> float:
@@ -190,7 +196,7 @@ class Selection:
         if changed:
             evidence.optimise()
 
-    def _proposals(self) -> list[Proposal]:
+    def _proposals(self, top_order: float = np.inf) -> list[Proposal]:
         evidence = self._evidence
         residuals = evidence.residuals()
         known = {a for group in evidence.variances for a in group}
@@ -199,7 +205,7 @@ class Selection:
             [*self._related(known, residuals), *self._screened(known, residuals)]
         )
         margins, centre = {}, pooling_centre(evidence.variances)
-        for group in groups:
+        for group in (group for group in groups if len(group) <= top_order):
             lengths = TRIAL_LENGTHS[:1] if known.issuperset(group) else TRIAL_LENGTHS
             trials = []
             for form in (Form(length=length) for length in lengths):
