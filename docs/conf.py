@@ -17,8 +17,14 @@ html_theme_options = {"page_width": "1100px"}
 
 def skip_routing(app, what, name, obj, skip, options):
     """scikit-learn's generated methods link to pages of its own manual."""
-    return True if name.endswith("_request") else None
+    return True if name.endswith(("_request", "_routing")) else None
+
+
+def unlink_inherited(app, env, node, text):
+    """So do the docstrings of `score` and `set_output`, whose links become plain text."""
+    return text if node.get("refdoc") == "api" and node["reftype"] == "ref" else None
 
 
 def setup(app):
+    app.connect("missing-reference", unlink_inherited)
     app.connect("autodoc-skip-member", skip_routing)

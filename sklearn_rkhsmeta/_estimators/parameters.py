@@ -135,7 +135,7 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
     "tol": (
         [Interval(Real, 0, None, closed="left")],
         "float",
-        "The relative duality gap to reach.",
+        "The relative duality gap to reach. The fits that only score a grid stop at 30 times it.",
     ),
     "max_iter": ([_COUNT], "int", "The most sweeps over the blocks that one fit may take."),
     "warm_start": (["boolean"], "bool", "Whether to start from the previous fit."),

@@ -110,7 +110,7 @@ def learn_kernels(palette: Palette, sample: Sample, scope: Scope, loss: Loss, se
     evidence = _dense_or_sparse(evidence, scope)
     if len(rows) == len(sample) and evidence.error > _SLIGHTLY_NOISY:
         # The simpler model's error is not raised for its hyperparameters, hence a start above 1.
-        lead = np.interp(evidence.error, [_NOISY / 2, _NOISY], [1.2, 0.6])
+        lead = float(np.interp(evidence.error, [_NOISY / 2, _NOISY], [1.2, 0.6]))
         lead = min(lead, 0.8) if _is_observational(sample) else lead
         if evidence.error > lead * simple().error:
             return simple()

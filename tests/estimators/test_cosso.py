@@ -8,7 +8,7 @@ from sklearn.linear_model import PoissonRegressor
 from sklearn_rkhsmeta import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
 
 X = np.random.default_rng(0).random((400, 4))
-CLASSIFIERS = [COSSOClassifier(), COSSOClassifierCV(random_state=0)]
+CLASSIFIERS = [COSSOClassifier(mu_ratio=0.01), COSSOClassifierCV(random_state=0)]
 
 
 @pytest.fixture

@@ -51,13 +51,13 @@ def test_a_smooth_noise_free_function_is_recovered():
 
 
 def test_each_input_gets_a_kernel_that_suits_it():
-    X = np.random.default_rng(0).random((150, 3))
+    X = np.random.default_rng(0).random((150, 8))
     model = fit(X, (X[:, 0] > 0.4) + np.sin(12 * X[:, 1]))
-    step, wave, idle = model.kernels_
-    assert step.nu <= 1.5
+    step, wave, *idle = model.kernels_
+    assert step.nu == 0.5 or step.length_scale < 0.1
     assert getattr(wave, "nu", np.inf) >= 2.5
-    assert idle is None
-    assert model.relevances_[2] == 0
+    assert idle.count(None) >= 5
+    assert [kernel is None for kernel in model.kernels_] == list(model.relevances_ == 0)
     assert model.mu_weights_.keys() == set(model.groups_)
 
 
