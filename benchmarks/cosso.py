@@ -1,7 +1,7 @@
 """The four simulations of the COSSO paper. Usage: python benchmarks/cosso.py [repetitions]
 
-The paper's figures are in brackets. Its second and third examples give no intercept or scaling that
-reproduces its tables, so the logits are centred; the Bayes error says how hard that makes them.
+The paper's figures are in brackets. Its second example gives no intercept, so the logit is centred
+here; the Bayes error says how hard that makes it.
 """
 
 import sys

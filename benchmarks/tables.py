@@ -57,7 +57,6 @@ TABLES = [
     (REGRESSION, "datasets", "airquality", "Ozone", ""),
     (REGRESSION, "ISLR", "Wage", "logwage", "wage"),
     (REGRESSION, "ISLR", "Carseats", "Sales", ""),
-    (REGRESSION, "ISLR", "Hitters", "Salary", ""),
     (CLASSES, "MASS", "Pima.tr Pima.te", "type", ""),
     (CLASSES, "MASS", "biopsy", "class", "ID"),
     (COUNTS, "AER", "NMES1988", "visits", "nvisits ovisits novisits emergency"),
