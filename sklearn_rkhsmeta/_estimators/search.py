@@ -193,10 +193,8 @@ class SearchModel(ANOVAModel):
 
     def _conclude(self, search: GridSearch) -> None:
         best, fitter = search.best, search.fitter
-        trials, cutoffs = (
-            search.trials[best],
-            fitter.cutoffs_at(best.mu, search.trials[best][0].hint),
-        )
+        trials = search.trials[best]
+        cutoffs = fitter.cutoffs_at(best.mu, trials[0].hint)
         if not self.refit:
             fitter = Fitter(fitter.plan, search.holdout.sample.take(search.holdout.splits[0][0]))
         fitter.use_cutoffs(cutoffs)

@@ -44,6 +44,10 @@ class Loss(ABC):
         """Return −½ ∂ deviance / ∂f."""
         return y - self.mean(f)
 
+    def offset(self, y: Array) -> float:
+        """Return what can be taken out of y, lest a large mean drown the residuals in rounding."""
+        return float(np.median(y)) if self.quadratic else 0.0
+
     def constant(self, y: Array, weight: Array) -> Array:
         """Return the best constant f, at every row. The weights sum to 1."""
         return np.full(len(y), self.link(np.array(weight @ y)))

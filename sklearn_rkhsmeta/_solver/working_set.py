@@ -51,8 +51,7 @@ class Solver:
     ) -> None:
         self.basis, self._loss, self._weight = basis, loss, weight
         self._mu_weights, self._gamma_weights = group_weights
-        # Taking out an offset keeps a large one from drowning the residuals in rounding.
-        self._offset = float(np.median(y)) if loss.quadratic else 0.0
+        self._offset = loss.offset(y)
         self._y = y - self._offset
 
     @cached_property

@@ -159,7 +159,7 @@ def learn_weights(
 ) -> Learned:
     """Learn the variances for any loss, with each kernel chosen from a short list."""
     rows = weighing_rows(sample, loss, seed)
-    responses = responses_of(rows.y - loss.quadratic * np.median(rows.y), n_outputs)
+    responses = responses_of(rows.y - loss.offset(rows.y), n_outputs)
     evidence = WeightEvidence(palette, rows, loss, responses, {}, {}, {})
     Selection(evidence, scope.candidates, scope.top_order).run(max_rounds=6)
     return _from_weights(evidence, len(sample))

@@ -71,7 +71,7 @@ def draw_variances(
         palette,
         rows,
         loss,
-        responses_of(rows.y - loss.quadratic * np.median(rows.y), n_outputs),
+        responses_of(rows.y - loss.offset(rows.y), n_outputs),
         learned.variances | dict.fromkeys(left_out, 2 / learned.information),
         {a: Form() for (a,) in left_out} | learned.forms,
         {a: kernel.spectrum(0.0) for a, kernel in enumerate(learned.space.joint) if kernel.size},
