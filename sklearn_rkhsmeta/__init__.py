@@ -1,6 +1,7 @@
 """Sparse functional-ANOVA kernel models and their Sobol indices."""
 
 from . import datasets, kernels, plot
+from ._diagnostics.caution import Caution, SensitivityWarning
 from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
 from ._estimators.intervals import sobol_intervals
 from ._estimators.path import RKHSPath, rkhs_path
@@ -25,6 +26,7 @@ __all__ = [
     "COSSOClassifierCV",
     "COSSORegressor",
     "COSSORegressorCV",
+    "Caution",
     "PickFreezeDesign",
     "PickFreezePlan",
     "PickFreezeResult",
@@ -32,6 +34,7 @@ __all__ = [
     "RKHSMetaModelCV",
     "RKHSPath",
     "RKHSRidgeGroupSparse",
+    "SensitivityWarning",
     "SobolIntervals",
     "SobolSelector",
     "Summary",

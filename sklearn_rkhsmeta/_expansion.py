@@ -6,10 +6,9 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from ._basis.base import Terms
-from ._parallel import threaded_map
+from ._parallel import batches, threaded_map
 from ._typing import Array, Group
 
 _CHUNK_ROWS = 4096
@@ -64,6 +63,14 @@ class Expansion:
         covariances = products - means * means.sum(axis=1, keepdims=True)
         return variances.sum(axis=0), covariances.sum(axis=0)
 
+    def sample_errors(self, X: Array, y: Array, weight: Array) -> tuple[float, Array]:
+        """Return ‖y − f‖²_n and each ‖f_v‖_n, for a single output."""
+        residual, squares = y - self.intercepts[0], np.zeros(len(self.groups))
+        for rows, output, components in self._pieces(X):
+            residual[rows] -= components.sum(axis=0)
+            squares[self._places[output]] += components**2 @ weight[rows]
+        return float(weight @ residual**2), np.sqrt(squares)
+
     @cached_property
     def _places(self) -> list[list[int]]:
         place = {group: number for number, group in enumerate(self.groups)}
@@ -75,5 +82,5 @@ class Expansion:
             return rows, output, self.outputs[output].components(X[rows])
 
         outputs = [number for number, terms in enumerate(self.outputs) if terms.groups]
-        places = product(gen_batches(len(X), _CHUNK_ROWS), outputs)
+        places = product(batches(len(X), _CHUNK_ROWS), outputs)
         return threaded_map(piece, places, worthwhile=len(X) > _CHUNK_ROWS)

@@ -5,6 +5,8 @@ from scipy.linalg import lapack
 
 from ._typing import Array
 
+_LAPACK_ROWS = 64
+
 
 def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
     """Return R of shape (rank, n) with RᵀR = `matrix`, and pivots that make R triangular."""
@@ -38,11 +40,34 @@ class Cholesky:
         return lapack.dtrtrs(self.lower, right, lower=True, trans=transposed)[0]
 
     def inverse(self) -> Array:
-        half = lapack.dpotri(self.lower, lower=True)[0]
-        inverse = half + half.T
-        np.fill_diagonal(inverse, half.diagonal())
-        return inverse
+        half = _triangular_inverse(self.lower)
+        return half.T @ half
 
     @property
     def log_determinant(self) -> float:
         return float(2 * np.log(self.lower.diagonal()).sum())
+
+
+def _triangular_inverse(lower: Array) -> Array:
+    """Invert by halves. Unlike SciPy's LAPACK, matrix products let other threads run."""
+    if len(lower) <= _LAPACK_ROWS:
+        return lapack.dtrtri(lower, lower=True)[0]
+    half, inverse = len(lower) // 2, np.zeros(lower.shape)
+    inverse[:half, :half] = first = _triangular_inverse(lower[:half, :half])
+    inverse[half:, half:] = second = _triangular_inverse(lower[half:, half:])
+    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return inverse
+
+
+def squared_distances(first: Array, second: Array) -> Array:
+    """Return ‖a_i − b_j‖² for the rows of two matrices, by one matrix product."""
+    left = np.column_stack([-2 * first, np.sum(first**2, axis=1), np.ones(len(first))])
+    right = np.column_stack([second, np.ones(len(second)), np.sum(second**2, axis=1)])
+    squares = left @ right.T
+    return np.abs(squares, out=squares)  # Rounding can leave a zero negative.
+
+
+def unit_rows(matrix: Array) -> Array:
+    """Centre each row and scale it to length 1, so that inner products are correlations."""
+    centred = matrix - matrix.mean(axis=1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-150)

@@ -17,6 +17,7 @@ from itertools import chain, islice
 from threading import Lock
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
@@ -28,6 +29,7 @@ Result = TypeVar("Result")
 
 #: More threads than this only queue for the interpreter's lock.
 _MAX_THREADS = 4
+_CHUNK_ROWS = 2048
 _n_threads: ContextVar[int] = ContextVar("n_threads", default=1)
 
 
@@ -75,6 +77,12 @@ def own_threads(at_most: int = _MAX_THREADS) -> Iterator[None]:
         _limit.release()
 
 
+def batches(n_items: int, size: int) -> list[slice]:
+    """Cut a range into slices. Unlike `gen_batches`, it spends no time on checks."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, n_items)) for start in range(0, n_items, size)]
+
+
 def threaded_map(
     function: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool = True
 ) -> Iterator[Result]:
@@ -95,7 +103,9 @@ def threaded_map(
             yield pending.popleft().result()
 
 
-def threaded_sums(function: Callable[[Item], list[Array]], items: Iterable[Item]) -> list[Array]:
+def threaded_sums(
+    function: Callable[[Item], Sequence[Array]], items: Iterable[Item]
+) -> Sequence[Array]:
     """Add up, position by position, the lists of new arrays that `function` gives."""
     results = threaded_map(function, items)
     totals = next(results)
@@ -103,6 +113,36 @@ def threaded_sums(function: Callable[[Item], list[Array]], items: Iterable[Item]
         for total, part in zip(totals, parts, strict=True):
             total += part
     return totals
+
+
+def threaded_rows(function: Callable[[Array], Array], X: Array) -> Array:
+    """Apply a function that gives one value a row to chunks of rows."""
+    chunks = (X[rows] for rows in batches(len(X), _CHUNK_ROWS))
+    return np.concatenate(list(threaded_map(function, chunks)))
+
+
+def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """Call two functions, at once if there are threads. The second may wait for the first."""
+    if _n_threads.get() == 1:
+        return first(), second()
+    pool = ThreadPoolExecutor(1)
+    try:
+        pending = pool.submit(first)
+        result = second()
+        return pending.result(), result
+    finally:
+        pool.shutdown(wait=False)  # An interrupt must not wait for the other function.
+
+
+def stage_reporter(verbose: bool) -> Callable[[str], None]:
+    """Return a function that prints a line with the time since now, if `verbose`."""
+    start = time.perf_counter()
+
+    def report(line: str) -> None:
+        if verbose:
+            print(f"[{time.perf_counter() - start:5.1f} s] {line}\n", end="", flush=True)
+
+    return report
 
 
 class Progress:

@@ -10,7 +10,8 @@ import sklearn_rkhsmeta
 PACKAGE = Path(sklearn_rkhsmeta.__file__).parent
 LAYERS = [
     *("_typing", "_limits", "_linalg", "_parallel", "_inputs", "kernels", "_basis", "_solver"),
-    *("_expansion", "_tuning", "_sensitivity", "_screening", "_estimators", "datasets", "plot"),
+    *("_expansion", "_criterion", "_specification", "_learning", "_search", "_sensitivity"),
+    *("_diagnostics", "_tuning", "_screening", "_estimators", "datasets", "plot"),
 ]
 
 

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from sklearn.utils import gen_batches
 
 from .._inputs.groups import Candidates, colex_rank
 from .._linalg import pivoted_cholesky
-from .._parallel import threaded_sums
+from .._parallel import batches, threaded_sums
 from .._typing import Array, Group
 from ..kernels._space import Factor
 from .tensor import leading_products, product_features
@@ -61,7 +60,7 @@ class AnchoredTerms:
     def components(self, X: Array) -> Array:
         result = np.empty((len(self.groups), len(X)))
         width = len(self.anchors) * (1 + len(self.factors.main) + len(self.factors.joint))
-        for rows in gen_batches(len(X), max(1, _CHUNK_FLOATS // width)):
+        for rows in batches(len(X), max(1, _CHUNK_FLOATS // width)):
             blocks = GramBlocks(self.factors, X[rows], self.anchors)
             for number, group in enumerate(self.groups):
                 result[number, rows] = blocks.of_group(group) @ self.thetas[number]
@@ -120,7 +119,7 @@ class AnchoredBasis:
             return iter(self._kept)
         return (
             _AnchoredRows(self, GramBlocks(self._factors, self._anchors, self._X[span]), span)
-            for span in gen_batches(len(self._X), self._chunk_rows)
+            for span in batches(len(self._X), self._chunk_rows)
         )
 
     def rank(self, number: int) -> int:

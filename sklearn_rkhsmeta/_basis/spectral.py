@@ -5,10 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import gen_batches
 
 from .._inputs.groups import Candidates
-from .._parallel import threaded_map, threaded_sums
+from .._parallel import batches, threaded_map, threaded_sums
 from .._typing import Array, Group
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
@@ -111,7 +110,7 @@ class SpectralBasis:
         return self._new_chunks() if self._kept is None else iter(self._kept)
 
     def _new_chunks(self) -> Iterator["_SpectralRows"]:
-        for span in gen_batches(len(self._X), self._chunk_rows):
+        for span in batches(len(self._X), self._chunk_rows):
             yield _SpectralRows(self.layout, self._X[span], span, self._dtype)
 
     def rank(self, number: int) -> int:

@@ -2,8 +2,9 @@
 
 from typing import Any, Self
 
+from .._criterion import Hint, KernelCriterion
+from .._search.max_groups import fit_at_most
 from .._solver.working_set import Penalty
-from .._tuning.fitting import Fitter, Hint, fit_at_most
 from .model import ANOVAModel
 
 _MERGED_ROWS = 2000
@@ -33,30 +34,30 @@ class FixedPenaltyModel(ANOVAModel):
             The fitted estimator.
         """
         with self._fitting() as model:
-            model._fit_with(model._fitter(X, y, sample_weight))
+            model._fit_with(model._criterion(X, y, sample_weight))
             model._warn_unless_converged(model.dual_gap_)
         return self
 
-    def _fitter(self, X: Any, y: Any, sample_weight: Any) -> Fitter:
+    def _criterion(self, X: Any, y: Any, sample_weight: Any) -> KernelCriterion:
         training = self._read_training(X, y, sample_weight)
         sample = training.sample
-        plan = self._plan(training, self.kernel, self.max_order)
+        plan, self.kernels_ = self._specification().plan(training)
         # Merging leaves the criterion as it is. The solver then takes the same steps whatever
         # the order of the rows, and whether a row is repeated or weighted.
-        return Fitter(
+        return KernelCriterion(
             plan, sample.merged(sample.ranks()) if len(sample) <= _MERGED_ROWS else sample
         )
 
-    def _penalty(self, fitter: Fitter) -> Penalty:
-        mu = self.mu_ratio * fitter.mu_max if self.mu is None else self.mu
+    def _penalty(self, criterion: KernelCriterion) -> Penalty:
+        mu = self.mu_ratio * criterion.mu_max if self.mu is None else self.mu
         gamma = getattr(self, "gamma", 0.0)
-        return Penalty(float(mu), 0.01 * fitter.sample.spread if gamma is None else float(gamma))
+        return Penalty(float(mu), 0.01 * criterion.sample.spread if gamma is None else float(gamma))
 
-    def _fit_with(self, fitter: Fitter) -> None:
-        penalty, stopping = self._penalty(fitter), self._stopping(bool(self.verbose))
+    def _fit_with(self, criterion: KernelCriterion) -> None:
+        penalty, stopping = self._penalty(criterion), self._stopping(bool(self.verbose))
         if self.max_groups is None:
-            fit = fitter.fit(penalty, stopping, self._hint if self.warm_start else None)
+            fit = criterion.fit(penalty, stopping, self._hint if self.warm_start else None)
         else:
-            fit = fit_at_most(fitter, self.max_groups, penalty, stopping)
-        self._adopt(fit, fitter.sample, fitter.mu_max)
+            fit = fit_at_most(criterion, self.max_groups, penalty, stopping)
+        self._adopt(fit, criterion.sample, criterion.mu_max)
         self._hint = fit.hint

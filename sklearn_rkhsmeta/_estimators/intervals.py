@@ -1,21 +1,24 @@
 """The uncertainty of a fitted model's indices."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_random_state
 
+from .._learning.posterior import Posterior
 from .._parallel import own_threads
+from .._sensitivity.draws import draw_indices
 from .._sensitivity.intervals import SobolIntervals, intervals_from_draws
-from .._tuning.palette import Palette
-from .._tuning.posterior import draw_variances
+from .._tuning import learn
 from .model import check_model
 
 
 def sobol_intervals(
     model: Any,
-    X: Any,
-    y: Any,
+    X: Any = None,
+    y: Any = None,
     confidence_level: float = 0.9,
     *,
     sample_weight: Any = None,
@@ -64,24 +67,32 @@ def sobol_intervals(
     check_model(model)
     if not (isinstance(confidence_level, Real) and 0 < confidence_level < 1):
         raise ValueError(f"confidence_level is {confidence_level!r}; it must lie between 0 and 1.")
-    if model.sobol_method == "ancova":
-        raise ValueError(
-            "The intervals are for independent inputs, but the model has sobol_method='ancova'. "
-            "Fit it with sobol_method='exact'."
-        )
-    model._encode(X)  # Refuses other columns than the model's.
-    twin = model._twin().set_params(random_state=random_state, verbose=0)
+    model._check_intervals_hold()
+    if X is not None:
+        model._encode(X)  # Refuses other columns than the model's.
+    rng = np.random.default_rng(check_random_state(random_state).randint(2**31 - 1))
     with own_threads():
-        training = twin._read_training(X, y, sample_weight)
-        groups, shares = [], np.zeros((1, 0))
-        if training.sample.spread > 0:
-            palette, sample = Palette(twin._columns, training.laws), twin._distinct_runs(training)
-            learned = twin._learn(palette, sample, training.seed)
-            likelihood = (twin._loss, twin._n_outputs)
-            draws = draw_variances(palette, sample, learned, likelihood, training.seed, n_jobs)
-            whole = (draws.variances @ draws.selected)[:, None] + draws.variances * ~draws.selected
-            groups, shares = draws.groups, draws.variances / np.where(whole > 0, whole, 1)
-            if not draws.selected.any():  # With no effect to be seen, any share is possible.
-                shares = np.outer([0, 0, 1, 1], np.ones(len(groups)))
-    estimates, level = model.sobol_indices_, float(confidence_level)
-    return intervals_from_draws(groups, shares, estimates, model.n_features_in_, level)
+        posterior = model._posterior
+        if posterior is None:
+            posterior = _learn_posterior(model, X, y, sample_weight, random_state)
+        draws = draw_indices(posterior, model.n_features_in_, rng)
+    return intervals_from_draws(draws, model.sobol_indices_, model._names, float(confidence_level))
+
+
+def _learn_posterior(
+    model: Any, X: Any, y: Any, sample_weight: Any, random_state: Any
+) -> Posterior | None:
+    """Return what ``kernel="auto"`` would hold, or None for a constant response."""
+    if X is None or y is None:
+        raise ValueError(
+            f"This {type(model).__name__} holds no posterior, so it needs the rows that it was "
+            "fitted to: call sobol_intervals(model, X, y). A cross-validated estimator fitted "
+            "with kernel='auto' needs none."
+        )
+    twin = model._twin().set_params(random_state=random_state)
+    training = twin._read_training(X, y, sample_weight)
+    specification = replace(
+        twin._specification(), kernel="auto", mu_weights=None, gamma_weights=None, basis="auto"
+    )
+    learned = learn(training, specification, verbose=False)
+    return None if learned is None else learned.posterior

@@ -1,7 +1,7 @@
 """What all the models share: from a table to a plan, and from a fit to public attributes."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,46 +9,35 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._basis.choice import BasisChoice
+from .._criterion import Fit
+from .._diagnostics.caution import Caution
+from .._diagnostics.fit import find_cautions
 from .._expansion import Expansion
-from .._inputs.groups import Candidates, count_groups, read_candidates, read_group_weights
-from .._inputs.laws import Law, learn_laws
+from .._inputs.laws import learn_laws
+from .._inputs.marginals import Marginal
 from .._inputs.sample import Sample, read_weights
 from .._inputs.schema import encode
-from .._limits import MAX_CANDIDATE_GROUPS
+from .._inputs.training import Training
+from .._learning.posterior import Posterior
 from .._parallel import own_threads
 from .._sensitivity.indices import Dependence, analyse, by_input
-from .._sensitivity.summary import Summary, find_cautions
-from .._solver.losses import Loss, SquaredLoss
+from .._solver.losses import Loss, Response
 from .._solver.working_set import Stopping
-from .._tuning.fitting import Fit, Plan
-from .._tuning.learning import Learned, Scope, learn_kernels, learn_weights
-from .._tuning.palette import Palette
+from .._specification import Specification
 from .._typing import Array
-from ..kernels._space import Space, read_kernels
 from .base import TableEstimator
-
-_SCREENED_TRIPLES = 25_000
-
-
-@dataclass(frozen=True, eq=False)
-class Training:
-    """The rows of positive weight, their positions `rows` among the `n_given`, and the laws."""
-
-    sample: Sample
-    laws: tuple[Law, ...]
-    rows: Array
-    n_given: int
-    seed: int
+from .reporting import SummaryMixin
 
 
-class ANOVAModel(TableEstimator):
+class ANOVAModel(SummaryMixin, TableEstimator):
     """A sparse ANOVA expansion. A subclass says what the response is, and how μ and γ are set."""
 
     kernel: Any
     max_order: Any
     groups: Any
     mu_weights: Any
+    #: The estimators without this parameter have no γ, or leave its weights at 1.
+    gamma_weights: Any = None
     max_groups: int | None
     basis: str
     n_basis: int
@@ -62,15 +51,13 @@ class ANOVAModel(TableEstimator):
     _expansion: Expansion
     _dependence: Dependence
     _validation_r2: float | None = None
+    _posterior: Posterior | None = None
+    #: The law of each input. A model saved in format 1 has none.
+    _marginals: tuple[Marginal, ...] | None = None
 
     @property
     def _loss(self) -> Loss:
         raise NotImplementedError
-
-    @property
-    def _is_cosso(self) -> bool:
-        """Whether the criterion is a likelihood with no γ, whose kernels come from a short list."""
-        return not isinstance(self._loss, SquaredLoss)
 
     @property
     def _n_outputs(self) -> int:
@@ -101,29 +88,17 @@ class ANOVAModel(TableEstimator):
             components = self._expansion.components(encoded)
         return components[:, :, 0] if components.shape[2] == 1 else components
 
-    def summary(self) -> Summary:
-        """Return the indices by column name, with any reason to doubt them.
+    def _cautions(self) -> tuple[Caution, ...]:
+        indices = np.array(list(self.sobol_indices_.values()))
+        return find_cautions(self._names, indices, self._dependence, self._validation_r2)
 
-        Returns
-        -------
-        Summary
-            It prints as text, shows as HTML in a notebook, and has ``to_frame()``.
-        """
-        check_is_fitted(self)
-        score, indices = self._validation_r2, np.array(list(self.sobol_indices_.values()))
-        title = f"{type(self).__name__}: {len(indices)} groups of {len(self._columns)} inputs"
-        if score is not None:
-            title += f", validation {'R²' if self._loss.quadratic else 'D²'} {score:.3f}"
-        return Summary(
-            title,
-            tuple(self._names),
-            self.first_order_indices_.copy(),
-            self.total_indices_.copy(),
-            self.shapley_effects_.copy(),
-            dict(self.sobol_indices_),
-            score,
-            find_cautions(self._names, indices, self._dependence, score),
-        )
+    def _check_intervals_hold(self) -> None:
+        """Refuse intervals for indices that they would not cover."""
+        if self.sobol_method == "ancova":
+            raise ValueError(
+                "The intervals are for independent inputs, but the model has "
+                "sobol_method='ancova'. Fit it with sobol_method='exact'."
+            )
 
     def _linear_predictor(self, X: Any) -> Array:
         encoded = self._encode(X)
@@ -134,7 +109,8 @@ class ANOVAModel(TableEstimator):
     def _read_training(self, X: Any, y: Any, sample_weight: Any) -> Training:
         table = self._read_training_table(X)
         n_given = len(table[0].values)
-        response, weight = self._read_response(y, read_weights(sample_weight, n_given), reset=True)
+        given = read_weights(sample_weight, n_given)
+        response, weight = self._read_response(y, given, reset=True)
         rows = np.flatnonzero(weight)
         if len(rows) < 2:
             raise ValueError(f"X has {len(rows)} sample of positive weight; at least 2 are needed.")
@@ -142,51 +118,31 @@ class ANOVAModel(TableEstimator):
             table = [replace(raw, values=raw.values[rows]) for raw in table]
         distributions = self._learn_columns(table)
         weight = weight[rows] / weight.max()
-        sample = Sample(encode(self._columns, table), response[rows], weight / weight.sum())
+        sample = Sample(
+            encode(self._columns, table),
+            response[rows],
+            weight / weight.sum(),
+            None,
+            float(given[rows].sum()),
+        )
         laws = learn_laws(self._columns, distributions, sample)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        return Training(sample, laws, rows, n_given, seed)
+        training = Training(self._columns, laws, sample, rows, n_given, seed)
+        self._marginals = training.marginals
+        return training
 
-    def _plan(self, training: Training, kernel: Any, max_order: int) -> Plan:
-        candidates = read_candidates(self.groups, max_order, self._names)
-        kernels = read_kernels(kernel, self._columns, training.laws)
-        self.kernels_ = [entry.kernel for entry in kernels]
-        in_range = 1e-12 < training.sample.spread < 1e12
-        single = self._loss.quadratic and self.tol >= 1e-4 and in_range
-        return Plan(
-            Space(kernels, kernels),
-            candidates,
-            *self._group_weights(candidates),
-            BasisChoice(self.basis, self.n_basis, training.seed, single),
-            self._loss,
-            self._n_outputs,
+    def _specification(self) -> Specification:
+        return Specification(
+            Response(self._loss, self._n_outputs),
+            self.kernel,
+            self.max_order,
+            self.groups,
+            self.mu_weights,
+            self.gamma_weights,
+            self.basis,
+            self.n_basis,
+            self.tol,
         )
-
-    def _group_weights(self, candidates: Candidates) -> tuple[Array, Array]:
-        gamma_weights = getattr(self, "gamma_weights", None)
-        return (
-            read_group_weights(self.mu_weights, candidates, self._names, "mu_weights", False),
-            read_group_weights(gamma_weights, candidates, self._names, "gamma_weights", True),
-        )
-
-    def _runs(self, sample: Sample) -> Array:
-        return sample.runs([a for a, column in enumerate(self._columns) if column.levels is None])
-
-    def _distinct_runs(self, training: Training) -> Sample:
-        return training.sample.merged(self._runs(training.sample))
-
-    def _learn(self, palette: Palette, sample: Sample, seed: int) -> Learned:
-        n_inputs, order, top_order = len(self._columns), self.max_order, self.max_order
-        if order == "auto":
-            top_order = 3 if self._is_cosso else 6
-            order = 2 if count_groups(n_inputs, 2) <= MAX_CANDIDATE_GROUPS else 1
-            order += not self._is_cosso and count_groups(n_inputs, 3) <= _SCREENED_TRIPLES
-        scope = Scope(read_candidates(self.groups, order, self._names), top_order)
-        if self.verbose:
-            print(f"learning kernels and weights among {len(scope.candidates):,} groups")
-        if self._is_cosso:
-            return learn_weights(palette, sample, scope, self._loss, self._n_outputs, seed)
-        return learn_kernels(palette, sample, scope, self._loss, seed)
 
     def _stopping(self, verbose: bool = False) -> Stopping:
         return Stopping(self.tol, self.max_iter, verbose)

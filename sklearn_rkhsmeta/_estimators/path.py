@@ -87,14 +87,14 @@ def rkhs_path(
     template._validate_params()
     models, fit = [], None
     with own_threads():
-        fitter = template._fitter(X, y, sample_weight)
-        penalty, stopping = template._penalty(fitter), template._stopping(bool(template.verbose))
+        criterion = template._criterion(X, y, sample_weight)
+        penalty, stopping = template._penalty(criterion), template._stopping(bool(template.verbose))
         for value in reversed(given or ratios):
             model = template._twin().set_params(**{"mu" if given else "mu_ratio": value})
-            fit = fitter.fit(replace(penalty, mu=model._penalty(fitter).mu), stopping, fit)
+            fit = criterion.fit(replace(penalty, mu=model._penalty(criterion).mu), stopping, fit)
             if len(fit.expansion.groups) > (template.max_groups or np.inf):
                 break
-            model._adopt(fit, fitter.sample, fitter.mu_max)
+            model._adopt(fit, criterion.sample, criterion.mu_max)
             model._warn_unless_converged(fit.gap, f"The fit at mu={model.mu_:.3g}")
             models.append(model)
     groups = list(dict.fromkeys(group for model in models for group in model.groups_))

@@ -1,22 +1,34 @@
 """The saved form of a fitted model: plain containers and arrays under a format number.
 
 A pickle names only public classes, so the private ones are free to move. A change to the fields
-of a class in `_STORED` needs a new `FORMAT` and a migration in `restore`.
+of a class in `_STORED` needs a new `FORMAT`, and a default or a migration in `restore`.
+
+Format 2 adds the posterior and the inputs' laws. What format 1 lacks has a default on its class.
 """
 
 from dataclasses import fields
 from typing import Any
 
 from .._basis.anchored import AnchoredTerms, Factors
+from .._basis.products import ProductFeatures, ProductTerms, Stacked
 from .._basis.tensor import SpectralTerms, TensorTerm
 from .._expansion import Expansion
+from .._inputs.marginals import Marginal
+from .._inputs.sample import Sample
 from .._inputs.scales import Scale
 from .._inputs.schema import Column
+from .._learning.averaging import Average
+from .._learning.coefficients import Coefficients
+from .._learning.dense import DenseProcess
+from .._learning.dense_kernel import Axis, RadialKernel
+from .._learning.posterior import LinkPosterior, RegressionPosterior
+from .._learning.sparse import SparseProcess
+from .._learning.warps import ResponseWarp
 from .._sensitivity.indices import Dependence
 from ..kernels._centred import CentredKernel
 from ..kernels._spectrum import Spectrum
 
-FORMAT = 1
+FORMAT = 2
 
 _STORED: dict[str, type] = {
     "anchored terms": AnchoredTerms,
@@ -29,6 +41,21 @@ _STORED: dict[str, type] = {
     "spectral terms": SpectralTerms,
     "spectrum": Spectrum,
     "tensor term": TensorTerm,
+    # Since format 2
+    "average": Average,
+    "axis": Axis,
+    "coefficients": Coefficients,
+    "dense process": DenseProcess,
+    "link posterior": LinkPosterior,
+    "marginal": Marginal,
+    "product features": ProductFeatures,
+    "product terms": ProductTerms,
+    "radial kernel": RadialKernel,
+    "regression posterior": RegressionPosterior,
+    "response warp": ResponseWarp,
+    "sample": Sample,
+    "sparse process": SparseProcess,
+    "stacked spectra": Stacked,
 }
 _TAGS = {kind: tag for tag, kind in _STORED.items()}
 _TAG = "__stored__"
@@ -44,7 +71,7 @@ def store(state: dict[str, Any]) -> dict[str, Any]:
 def restore(state: dict[str, Any]) -> dict[str, Any]:
     state = dict(state)
     found = state.pop("_format_version", None)
-    if found != FORMAT:
+    if found not in range(1, FORMAT + 1):
         raise ValueError(
             f"This model was saved in format {found}, but this version of sklearn-rkhsmeta reads "
             f"formats up to {FORMAT}. Upgrade to a newer sklearn-rkhsmeta to load it."

@@ -1,7 +1,7 @@
 """The rows of a fit: encoded inputs, response and weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,33 @@ from .table import RawColumn, read_column
 
 @dataclass(frozen=True)
 class Sample:
-    """`X` has shape (n_rows, n_inputs); `weight` is positive and sums to 1."""
+    """`X` has shape (n_rows, n_inputs); `weight` is positive and sums to 1.
+
+    Rows with one number in `clusters` share a scenario. `total_weight` is the sum of the weights
+    as they were given, which for classes and counts says how much evidence the rows are.
+    """
 
     X: Array
     y: Array
     weight: Array
+    clusters: Array | None = None
+    total_weight: float = 0.0
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, rows: Array) -> "Sample":
-        weight = self.weight[rows]
-        return Sample(np.asfortranarray(self.X[rows]), self.y[rows], weight / weight.sum())
+        share = self.weight[rows].sum()
+        return Sample(
+            np.asfortranarray(self.X[rows]),
+            self.y[rows],
+            self.weight[rows] / share,
+            None if self.clusters is None else self.clusters[rows],
+            self.total_weight * share,
+        )
+
+    def head(self, n_rows: int) -> "Sample":
+        return self if len(self) <= n_rows else self.take(np.arange(n_rows))
 
     def at_most(self, n_rows: int, seed: int) -> "Sample":
         """Return the sample itself, or `n_rows` of its rows at random if it has more."""
@@ -35,9 +50,8 @@ class Sample:
     def merged(self, labels: Array) -> "Sample":
         """Keep one row for each of `labels`, in their order, with the weight of all its rows."""
         _, first = np.unique(labels, return_index=True)
-        return Sample(
-            np.asfortranarray(self.X[first]), self.y[first], np.bincount(labels, self.weight)
-        )
+        weight = np.bincount(labels, self.weight)
+        return replace(self.take(first), weight=weight, total_weight=self.total_weight)
 
     def ranks(self) -> Array:
         """Number the distinct rows in sorted order."""

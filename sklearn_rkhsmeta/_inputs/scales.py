@@ -1,6 +1,6 @@
 """The increasing map from a numeric input to [0, 1], where the kernels live."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from .laws import Law
 _FENCE = 1.5
 #: How far beyond the other values, in the same widths, the outliers are put.
 _MARGIN = 0.25
+#: A tail's scale is the mean excess of this many extreme values over the next one.
+_TAIL_VALUES = 5
+#: An exponential tail keeps under 1% of its variance beyond this many of its scales.
+_TAIL_SCALES = 7.0
+#: The most by which a range grows at each end, as a share of itself.
+_MAX_EXTENSION = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,11 @@ def affine_scale(law: Law) -> Scale:
     return Scale(float(law.low), float(law.high))
 
 
+def skew_tolerance(n_values: int) -> float:
+    """Return how far a bell shape and sampling noise take values from their ranks."""
+    return 0.15 + 1 / n_values**0.5
+
+
 def robust_scale(law: Law, tolerance: float | None = None) -> Scale:
     """Return a map under which neither skew nor outliers crowd the values into a corner.
 
@@ -60,11 +71,37 @@ def robust_scale(law: Law, tolerance: float | None = None) -> Scale:
     picked = np.unique(np.searchsorted(ranks, np.linspace(0, 1, 41) * (1 - 1e-9)))
     points, ranks = law.nodes[first : last + 1][picked], ranks[picked]
     if tolerance is None:
-        tolerance = 0.15 + 1 / np.sqrt(len(law.nodes))
+        tolerance = skew_tolerance(len(law.nodes))
     scale = affine_scale(law)
     if _distance_from(ranks, points) > tolerance:
         scale = _best_warp(law, points, ranks)
     return _fenced(scale, law, points[[0, -1]])
+
+
+def tail_scales(values: Array) -> Array:
+    """Return the scales of the lower and the upper tail of sorted values."""
+    count = min(_TAIL_VALUES, len(values) - 1)
+    return np.array(
+        [values[count] - values[:count].mean(), values[-count:].mean() - values[-count - 1]]
+    )
+
+
+def extended(scale: Scale, law: Law) -> Scale:
+    """Widen an observed range to where new rows of the same source are likely to fall.
+
+    One new row in (n + 1) / 2 lies outside the range of n rows. To be flat there would cost a
+    precise model more than all its other errors. An end that outliers set is left as it is.
+    """
+    if law.declared is not None or len(law.nodes) <= _TAIL_VALUES:
+        return scale
+    start, end = scale.warp(np.array([scale.low, scale.high]))
+    spacings = tail_scales(scale.warp(law.nodes))
+    # An end that many rows share, such as zero, is a bound and not a tail.
+    is_tail = law.weights[[0, -1]] < 2.5 * np.quantile(law.weights, 0.25)
+    is_tail &= [scale.low == law.low, scale.high == law.high]
+    below, above = np.minimum(_TAIL_SCALES * spacings, _MAX_EXTENSION * (end - start)) * is_tail
+    low, high = scale.unwarp(np.array([start - below, end + above]))
+    return replace(scale, low=min(float(low), scale.low), high=max(float(high), scale.high))
 
 
 def _distance_from(ranks: Array, z: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array, Group
+from .draws import IndexDraws
 from .indices import by_input
 
 #: The draws take the kernels and the selected groups as known, which makes them too narrow.
@@ -33,13 +34,12 @@ class SobolIntervals:
 
 
 def intervals_from_draws(
-    groups: Sequence[Group],
-    shares: Array,
+    draws: IndexDraws,
     estimates: Mapping[Group, float],
-    n_inputs: int,
+    names: Sequence[str],
     level: float,
 ) -> SobolIntervals:
-    """Return equal-tailed intervals of `shares`, one row a draw, stretched to hold `estimates`."""
+    """Return equal-tailed intervals of the `draws`, stretched to hold `estimates`."""
 
     def interval(draws: Array, estimate: Array) -> Array:
         low, middle, high = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
@@ -47,16 +47,16 @@ def intervals_from_draws(
         return np.column_stack([np.minimum(low, estimate), np.maximum(high, estimate)])
 
     values = np.array(list(estimates.values()))
-    first, total, _ = by_input(groups, shares, n_inputs)
-    first_estimate, total_estimate, _ = by_input(list(estimates), values, n_inputs)
+    groups, shares = draws.groups, draws.shares
+    first_estimate, total_estimate, _ = by_input(list(estimates), values, len(names))
     of_estimates = np.zeros((len(shares), len(estimates)))
     for column, group in zip(of_estimates.T, estimates, strict=True):
         if group in groups:
             column[:] = shares[:, groups.index(group)]
     ends = interval(of_estimates, values).tolist()
     return SobolIntervals(
-        interval(first, first_estimate),
-        interval(total, total_estimate),
+        interval(draws.first_order, first_estimate),
+        interval(draws.total, total_estimate),
         {group: (low, high) for group, (low, high) in zip(estimates, ends, strict=True)},
         level,
     )

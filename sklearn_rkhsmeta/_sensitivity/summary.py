@@ -9,10 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .._typing import Array, Group
-from .indices import Dependence
 
 _MAX_ROWS = 20
-_POOR_SCORE = 0.7
 
 _Table = tuple[list[str], list[list[str]]]
 
@@ -102,34 +100,6 @@ class Summary:
 
 def group_label(group: Group, names: Sequence[str]) -> str:
     return " × ".join(names[a] for a in group)
-
-
-def find_cautions(
-    names: Sequence[str], indices: Array, dependence: Dependence, validation_r2: float | None
-) -> tuple[str, ...]:
-    cautions = []
-    if len(indices) == 0:
-        cautions.append("the model is constant, so every index is zero.")
-    if validation_r2 is not None and validation_r2 < _POOR_SCORE:
-        cautions.append(
-            f"the fit is poor: it explains {max(validation_r2, 0):.0%} of the held-out variation. "
-            "The indices share out that part alone; the rest is noise or was missed."
-        )
-    # Independent inputs show some overlap by chance: about √(terms that count / rows).
-    chance = 1 / np.sqrt(dependence.n_rows)
-    n_terms = 1 / np.sum(indices**2) if indices.any() else 1
-    signs = []
-    if dependence.terms > max(0.1, 3 * chance * np.sqrt(n_terms)):
-        signs.append(f"the terms' covariances come to {dependence.terms:.0%} of their variances")
-    if abs(dependence.correlation) > min(max(0.3, 5 * chance), 0.99):
-        first, second = (names[a] for a in dependence.pair)
-        signs.append(f"{first} and {second} have rank correlation {dependence.correlation:.2f}")
-    if signs:
-        cautions.append(
-            f"the inputs are dependent ({'; '.join(signs)}). Sobol indices assume independence, "
-            "and one input may stand in for another. sobol_method='ancova' counts the covariances."
-        )
-    return tuple(cautions)
 
 
 def _shortened(rows: list[list[str]]) -> list[list[str]]:

@@ -1,6 +1,7 @@
 """The losses, each as the deviance of a response given the value f of the model."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit, xlogy
@@ -21,8 +22,10 @@ class Loss(ABC):
     factor = 0.5
     #: Whether the deviance is (y − f)², so that one least-squares problem is the whole fit.
     quadratic = False
-    #: Whether the residual's variance is proportional to the mean, and not constant.
-    variance_is_mean = False
+    #: Whether y counts events, so that the size of a weight says how much evidence a row is.
+    counts_events = False
+    #: Whether the family fixes the variance of y, which then has no dispersion to estimate.
+    fixed_dispersion = False
 
     @abstractmethod
     def link(self, mean: Array) -> Array:
@@ -43,6 +46,10 @@ class Loss(ABC):
     def residual(self, y: Array, f: Array) -> Array:
         """Return −½ ∂ deviance / ∂f."""
         return y - self.mean(f)
+
+    def variance(self, f: Array) -> Array:
+        """Return the variance of `residual` at unit dispersion."""
+        return np.ones(len(f))
 
     def offset(self, y: Array) -> float:
         """Return what can be taken out of y, lest a large mean drown the residuals in rounding."""
@@ -91,6 +98,9 @@ class SquaredLoss(GaussianLoss):
 class BernoulliLoss(Loss):
     """log(1 + exp f) − y f, for y in {0, 1}."""
 
+    counts_events = True
+    fixed_dispersion = True
+
     def link(self, mean: Array) -> Array:
         return logit(np.clip(mean, _EDGE, 1 - _EDGE))
 
@@ -101,6 +111,9 @@ class BernoulliLoss(Loss):
         return 2 * np.logaddexp(0, (1 - 2 * y) * f)
 
     def curvature(self, y: Array, f: Array) -> Array:
+        return self.variance(f)
+
+    def variance(self, f: Array) -> Array:
         return expit(f) * expit(-f)
 
 
@@ -115,7 +128,10 @@ class _LogLinkLoss(Loss):
 class PoissonLoss(_LogLinkLoss):
     """exp f − y f."""
 
-    variance_is_mean = True
+    counts_events = True
+
+    def variance(self, f: Array) -> Array:
+        return self.mean(f)
 
     def deviance(self, y: Array, f: Array) -> Array:
         mean = self.mean(f)
@@ -162,9 +178,18 @@ class GammaLoss(_LogLinkLoss):
             )
 
 
-def responses_of(y: Array, n_outputs: int) -> list[Array]:
-    """With several outputs, y holds class numbers and each class is fitted against the rest."""
-    return [y] if n_outputs == 1 else [(y == k).astype(float) for k in range(n_outputs)]
+@dataclass(frozen=True)
+class Response:
+    """What y is: its loss, and the number of functions that model it."""
+
+    loss: Loss
+    n_outputs: int = 1
+
+    def outputs(self, y: Array) -> list[Array]:
+        """With several outputs, y holds class numbers and each class is fitted against the rest."""
+        if self.n_outputs == 1:
+            return [y]
+        return [(y == k).astype(float) for k in range(self.n_outputs)]
 
 
 FAMILIES: dict[str, Loss] = {

@@ -32,7 +32,7 @@ class Iterate:
 
 
 @dataclass(frozen=True, eq=False)
-class Criterion:
+class Problem:
     """Mean deviance + Σ_v `hilbert`_v ‖f_v‖_H + `empirical`_v ‖f_v‖_n, over all candidates."""
 
     basis: Basis
@@ -109,11 +109,11 @@ def working_design(basis: Basis, loss: Loss, y: Array, weight: Array, fitted: Ar
 
 
 def least_squares(
-    criterion: Criterion, design: Design, numbers: Sequence[int], start: Iterate, budget: Budget
+    problem: Problem, design: Design, numbers: Sequence[int], start: Iterate, budget: Budget
 ) -> Iterate:
     """Solve the design's penalised problem. A start with norms but no coefficients is a hint."""
     frames, constant, target = design.rows(numbers)
-    penalties = criterion.penalties(design, numbers)
+    penalties = problem.penalties(design, numbers)
     system = System(frames, constant / np.linalg.norm(constant), target, penalties)
     if (
         start.norms
@@ -134,10 +134,10 @@ def least_squares(
         norms[numbers[k]] = (float(hilbert[k]), float(empirical[k]))
     combined = system.combine(descent.g)
     intercept = float(constant @ (target - combined) / (constant @ constant))
-    if criterion.loss.quadratic and design.keeps_rows:
+    if problem.loss.quadratic and design.keeps_rows:
         fitted = combined / constant
     else:
-        fitted = evaluate(criterion.basis, coefs)
+        fitted = evaluate(problem.basis, coefs)
     return Iterate(
         coefs,
         intercept,
@@ -150,33 +150,33 @@ def least_squares(
 
 
 def reweighted_least_squares(
-    criterion: Criterion, numbers: Sequence[int], start: Iterate, budget: Budget
+    problem: Problem, numbers: Sequence[int], start: Iterate, budget: Budget
 ) -> Iterate:
     """Take proximal Newton steps with a line search. The criterion has no empirical norm."""
-    basis, loss, y, weight = criterion.basis, criterion.loss, criterion.y, criterion.weight
+    basis, loss, y, weight = problem.basis, problem.loss, problem.y, problem.weight
     current = start if start.coefs else replace(start, norms={})
-    gap, n_iter = criterion.value(current), 0
+    gap, n_iter = problem.value(current), 0
     while True:
-        value = criterion.value(current)
+        value = problem.value(current)
         design = working_design(basis, loss, y, weight, current.fitted)
         # No step needs more accuracy than the quadratic model has.
         accuracy = max(0.3 * budget.relative * value, min(0.003 * value, 0.03 * gap))
         inner = Budget(0.0, accuracy, budget.max_iter - n_iter)
-        proposal = least_squares(criterion, design, numbers, current if n_iter else start, inner)
+        proposal = least_squares(problem, design, numbers, current if n_iter else start, inner)
         n_iter += proposal.n_iter
-        current = _with_best_intercept(criterion, _line_search(criterion, current, proposal))
+        current = _with_best_intercept(problem, _line_search(problem, current, proposal))
         scores = basis.scores(weight * loss.residual(y, current.fitted), numbers)
-        dual_norm = float(np.max(2 * scores / criterion.hilbert[list(numbers)]))
-        gap = criterion.gap(current, dual_norm)
-        if gap <= budget.relative * criterion.value(current) or n_iter >= budget.max_iter:
+        dual_norm = float(np.max(2 * scores / problem.hilbert[list(numbers)]))
+        gap = problem.gap(current, dual_norm)
+        if gap <= budget.relative * problem.value(current) or n_iter >= budget.max_iter:
             return replace(current, dual_norm=dual_norm, n_iter=n_iter)
 
 
-def _line_search(criterion: Criterion, current: Iterate, proposal: Iterate) -> Iterate:
-    ceiling = criterion.value(current) * (1 + 1e-12)
+def _line_search(problem: Problem, current: Iterate, proposal: Iterate) -> Iterate:
+    ceiling = problem.value(current) * (1 + 1e-12)
     trial = proposal
     for _ in range(40):
-        if criterion.value(trial) <= ceiling:
+        if problem.value(trial) <= ceiling:
             return trial
         coefs = {
             k: np.add(current.coefs.get(k, 0.0), trial.coefs.get(k, 0.0)) / 2
@@ -192,9 +192,9 @@ def _line_search(criterion: Criterion, current: Iterate, proposal: Iterate) -> I
     return current
 
 
-def _with_best_intercept(criterion: Criterion, iterate: Iterate) -> Iterate:
+def _with_best_intercept(problem: Problem, iterate: Iterate) -> Iterate:
     """Make the residuals sum to zero, as the duality gap assumes."""
-    loss, y, weight = criterion.loss, criterion.y, criterion.weight
+    loss, y, weight = problem.loss, problem.y, problem.weight
     shift = 0.0
     for _ in range(50):
         f = iterate.fitted + shift

@@ -11,7 +11,7 @@ from .._typing import Array
 from .descent import Budget
 from .design import Design, make_design
 from .losses import Loss
-from .subproblem import Criterion, Iterate, Norms, least_squares, reweighted_least_squares
+from .subproblem import Iterate, Norms, Problem, least_squares, reweighted_least_squares
 
 _FIRST_BATCH = 8
 
@@ -83,7 +83,7 @@ class Solver:
     ) -> Solution:
         """Start from a solution of this solver, or from the norms of any similar fit."""
         factor = self._loss.factor
-        criterion = Criterion(
+        problem = Problem(
             self.basis,
             self._loss,
             self._y,
@@ -92,16 +92,16 @@ class Solver:
             penalty.gamma / factor * self._gamma_weights,
         )
         if penalty.mu == 0 or np.ptp(self._y) == 0 or (not start and penalty.mu >= self.mu_max):
-            return self._solution(criterion, self._null, 0.0, 0, self._null_scores)
+            return self._solution(problem, self._null, 0.0, 0, self._null_scores)
         if isinstance(start, Solution) and start.iterate.coefs:
             iterate, scores = start.iterate, start.scores
         elif start and not isinstance(start, Solution):
-            iterate, scores = replace(self._null, norms=start), np.zeros(len(criterion.hilbert))
+            iterate, scores = replace(self._null, norms=start), np.zeros(len(problem.hilbert))
         else:
             iterate, scores = self._null, self._null_scores
         working, n_iter, gap = list(iterate.norms), 0, 1.0
         cleared: set[int] = set()
-        entering, _ = self._violators(criterion, iterate, scores, working, cleared)
+        entering, _ = self._violators(problem, iterate, scores, working, cleared)
         while True:
             working, added = working + entering, bool(entering)
             if working:
@@ -109,32 +109,32 @@ class Solver:
                 rough = len(entering) >= _FIRST_BATCH and self._design.keeps_rows
                 accuracy = max(stopping.tol / 2, 0.01 * gap * rough)
                 budget = Budget(accuracy, 0.0, stopping.max_iter - n_iter)
-                iterate = self._minimise(criterion, working, iterate, budget)
+                iterate = self._minimise(problem, working, iterate, budget)
                 n_iter += iterate.n_iter
                 scores = self._scores(iterate) if len(working) < len(scores) else scores
-            entering, dual_norm = self._violators(criterion, iterate, scores, working, cleared)
+            entering, dual_norm = self._violators(problem, iterate, scores, working, cleared)
             previous, settled = gap, not entering and not added
-            gap = criterion.gap(iterate, max(dual_norm, iterate.dual_norm))
-            gap /= max(criterion.value(iterate), np.finfo(float).tiny)
+            gap = problem.gap(iterate, max(dual_norm, iterate.dual_norm))
+            gap /= max(problem.value(iterate), np.finfo(float).tiny)
             if stopping.verbose:
                 print(f"sweep {n_iter}: {len(iterate.coefs)} active groups, gap {gap:.1e}")
             # With the working set settled, only rounding can keep the gap from falling.
             if gap <= stopping.tol or n_iter >= stopping.max_iter or (settled and gap >= previous):
-                return self._solution(criterion, iterate, gap, n_iter, scores)
+                return self._solution(problem, iterate, gap, n_iter, scores)
 
     def _minimise(
-        self, criterion: Criterion, working: Sequence[int], start: Iterate, budget: Budget
+        self, problem: Problem, working: Sequence[int], start: Iterate, budget: Budget
     ) -> Iterate:
         if self._loss.quadratic:
-            return least_squares(criterion, self._design, working, start, budget)
-        return reweighted_least_squares(criterion, working, start, budget)
+            return least_squares(problem, self._design, working, start, budget)
+        return reweighted_least_squares(problem, working, start, budget)
 
     def _scores(self, iterate: Iterate) -> Array:
         return self.basis.scores(self._weight * self._loss.residual(self._y, iterate.fitted))
 
     def _violators(
         self,
-        criterion: Criterion,
+        problem: Problem,
         iterate: Iterate,
         scores: Array,
         working: Sequence[int],
@@ -144,13 +144,13 @@ class Solver:
         residual = self._loss.residual(self._y, iterate.fitted)
         # Splitting the residual itself in proportion bounds a dual norm without the block.
         size = max(np.sqrt(self._weight @ residual**2), np.finfo(float).tiny)
-        bounds = 2 * scores / (criterion.hilbert + criterion.empirical * (scores / size))
+        bounds = 2 * scores / (problem.hilbert + problem.empirical * (scores / size))
         bounds[list(working)] = 0
         suspects = np.flatnonzero(bounds > 1)
         suspects = suspects[np.argsort(-bounds[suspects], kind="stable")]
         wanted = max(4 * _FIRST_BATCH, len(iterate.norms)) if working else _FIRST_BATCH
         first_pass = not working and not self._design.keeps_rows
-        if not criterion.empirical.any() or first_pass:
+        if not problem.empirical.any() or first_pass:
             return suspects[:wanted].tolist(), float(bounds.max())
         # Suspects that were cleared before are looked at again only for the final certificate.
         entering: list[int] = []
@@ -158,7 +158,7 @@ class Solver:
             queue = [number for number in suspects.tolist() if (number in cleared) == was_cleared]
             while queue and len(entering) < (1 if was_cleared else wanted):
                 batch, queue = queue[: min(wanted, 64)], queue[min(wanted, 64) :]
-                self._tighten(bounds, batch, criterion, residual)
+                self._tighten(bounds, batch, problem, residual)
                 entering += [number for number in batch if bounds[number] > 1]
             if entering:
                 break
@@ -166,22 +166,22 @@ class Solver:
         return entering[:wanted], float(bounds.max())
 
     def _tighten(
-        self, bounds: Array, numbers: list[int], criterion: Criterion, residual: Array
+        self, bounds: Array, numbers: list[int], problem: Problem, residual: Array
     ) -> None:
         """Lower these groups' bounds, building a block only if a cheaper test cannot clear it."""
         if self._design.keeps_rows:
             for number in numbers:
-                if number not in self._design.blocks and criterion.empirical[number] > 0:
-                    bounds[number] = min(bounds[number], criterion.split_bound(number, residual))
+                if number not in self._design.blocks and problem.empirical[number] > 0:
+                    bounds[number] = min(bounds[number], problem.split_bound(number, residual))
             numbers = [number for number in numbers if bounds[number] > 1]
         if numbers:
             z = np.concatenate(self._design.correlate(numbers, residual))
-            bounds[numbers] = criterion.penalties(self._design, numbers).dual_norms(z)
+            bounds[numbers] = problem.penalties(self._design, numbers).dual_norms(z)
 
     def _solution(
-        self, criterion: Criterion, iterate: Iterate, gap: float, n_iter: int, scores: Array
+        self, problem: Problem, iterate: Iterate, gap: float, n_iter: int, scores: Array
     ) -> Solution:
-        objective = self._loss.factor * criterion.value(iterate)
+        objective = self._loss.factor * problem.value(iterate)
         objective += float(self._weight @ self._loss.saturated(self._y))
         intercept = iterate.intercept + self._offset
         return Solution(iterate, intercept, objective, gap, max(n_iter, 1), scores)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from .._inputs.scales import Scale
+from .._parallel import batches
 from .._typing import Array
 from ._families import Kernel, kernel_matrix
 
@@ -42,7 +42,7 @@ class CentredKernel:
         return np.concatenate(
             [
                 kernel_matrix(self.kernel, u[rows], self.nodes) @ self.weights
-                for rows in gen_batches(len(u), max(1, 2**15 // len(self.nodes)))
+                for rows in batches(len(u), max(1, 2**15 // len(self.nodes)))
             ]
         )
 

@@ -7,24 +7,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from joblib import effective_n_jobs
 
+from .._criterion import Criterion, Fit, Hint
 from .._expansion import Expansion
 from .._inputs.sample import Sample
 from .._parallel import Progress, run_tasks
+from .._solver.losses import Response
 from .._solver.working_set import Penalty, Stopping
 from .._typing import Array
-from .fitting import Fit, Fitter, Hint, Plan
+from .splits import Holdout
 
 #: A held-out set smaller than this is too small to measure its own variance.
 _FEW_TEST_ROWS = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Holdout:
-    """The rows of one sample that train and those that test, for each split."""
-
-    sample: Sample
-    splits: Sequence[tuple[Array, Array]]
-
+#: A validation score settles long before the duality gap does, and on a coarser basis.
+_LOOSER_TOLERANCE, _COARSER_MU = 30, 8
+#: Halving μ twice must leave less than this share of the error for the search to go on.
+_STILL_GAINING = 0.998
 
 #: Scores a fit, given the rows that it was trained on and those held out. Higher is better.
 Scorer = Callable[[Fit, Array, Array], float]
@@ -45,9 +42,10 @@ class Trial:
 
 @dataclass
 class GridSearch:
-    """Collects trials, a batch of penalties at a time. `fitter` is on all the training rows."""
+    """Collects trials, a batch of penalties at a time. `criterion` is on all the training rows."""
 
-    fitter: Fitter
+    criterion: Criterion
+    response: Response
     holdout: Holdout
     stopping: Stopping
     scorer: Scorer | None
@@ -58,8 +56,7 @@ class GridSearch:
 
     @property
     def tol(self) -> float:
-        """A validation score settles long before the duality gap does."""
-        return 30 * self.stopping.tol
+        return _LOOSER_TOLERANCE * self.stopping.tol
 
     def mean_score(self, penalty: Penalty) -> float:
         return float(np.mean([trial.score for trial in self.trials[penalty]]))
@@ -78,8 +75,7 @@ class GridSearch:
         The paths of one task share their blocks.
         """
         mus, splits = sorted(mus, reverse=True), self.holdout.splits
-        # Choosing a penalty needs less accuracy than the final fit, which has its own basis.
-        cutoffs = self.fitter.cutoffs_at(8 * mus[-1])
+        maker = self.criterion.maker(_COARSER_MU * mus[-1])
         n_shares = min(len(gammas), -(-effective_n_jobs(self.n_jobs) // len(splits)))
         tasks = [
             (split, [self._path(mus, gamma, split) for gamma in sorted(gammas)[share::n_shares]])
@@ -92,7 +88,7 @@ class GridSearch:
         if label is not None and effective_n_jobs(self.n_jobs) == 1:
             # Workers can report only whole tasks, but this process can report each fit.
             progress, label = Progress(label, len(mus) * len(gammas) * len(splits)), None
-        context = _Context(self.fitter.plan, cutoffs, stopping, self.holdout, self.scorer, progress)
+        context = _Context(maker, self.response, stopping, self.holdout, self.scorer, progress)
         found: dict[Penalty, list[Trial]] = {Penalty(m, g): [] for m in mus for g in gammas}
         arguments = [(context, *task) for task in tasks]
         for trials in run_tasks(_run_paths, arguments, n_jobs=self.n_jobs, label=label):
@@ -122,7 +118,7 @@ class GridSearch:
             error = 1 - float(np.mean([trial.explained for trial in trials]))
             errors[penalty.mu] = min(error, errors.get(penalty.mu, np.inf))
         last, *earlier = (errors[mu] for mu in sorted(errors)[:3])
-        return not earlier or last < 0.998 * earlier[-1]
+        return not earlier or last < _STILL_GAINING * earlier[-1]
 
     def _path(self, mus: Sequence[float], gamma: float, split: int) -> "_Path":
         above = [p for p in self.trials if p.gamma == gamma and p.mu > mus[0]]
@@ -141,8 +137,8 @@ class _Path:
 class _Context:
     """What all tasks share. Dask sends a large argument to a worker once, by its `__sizeof__`."""
 
-    plan: Plan
-    cutoffs: Array
+    maker: Callable[[Sample], Criterion]
+    response: Response
     stopping: Stopping
     holdout: Holdout
     scorer: Scorer | None
@@ -153,20 +149,19 @@ class _Context:
 
 
 def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Penalty, Trial]:
-    plan, sample = context.plan, context.holdout.sample
+    response, sample = context.response, context.holdout.sample
     train, test = context.holdout.splits[split]
-    fitter, held_out = Fitter(plan, sample.take(train)), sample.take(test)
-    fitter.use_cutoffs(context.cutoffs)
-    baseline = _null_deviance(plan, held_out) if len(test) >= _FEW_TEST_ROWS else 0.0
-    baseline = baseline or _null_deviance(plan, sample) or 1.0
+    criterion, held_out = context.maker(sample.take(train)), sample.take(test)
+    baseline = _null_deviance(response, held_out) if len(test) >= _FEW_TEST_ROWS else 0.0
+    baseline = baseline or _null_deviance(response, sample) or 1.0
     trials = {}
     for path in paths:
         start: Fit | Hint | None = path.hint
         for penalty in path.penalties:
             began = time.perf_counter()
-            start = fit = fitter.fit_on_current_basis(penalty, context.stopping, start)
+            start = fit = criterion.fit(penalty, context.stopping, start)
             fitted = time.perf_counter()
-            explained = 1 - _deviance(plan, fit.expansion, held_out) / baseline
+            explained = 1 - _deviance(response, fit.expansion, held_out) / baseline
             trials[penalty] = Trial(
                 explained if context.scorer is None else context.scorer(fit, train, test),
                 explained,
@@ -181,12 +176,12 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
     return trials
 
 
-def _deviance(plan: Plan, expansion: Expansion, sample: Sample) -> float:
-    pairs = zip(plan.responses(sample.y), expansion.predict(sample.X).T, strict=True)
-    return float(sum(sample.weight @ plan.loss.deviance(y, f) for y, f in pairs))
+def _deviance(response: Response, expansion: Expansion, sample: Sample) -> float:
+    pairs = zip(response.outputs(sample.y), expansion.predict(sample.X).T, strict=True)
+    return float(sum(sample.weight @ response.loss.deviance(y, f) for y, f in pairs))
 
 
-def _null_deviance(plan: Plan, sample: Sample) -> float:
-    loss, weight = plan.loss, sample.weight
-    varying = [y for y in plan.responses(sample.y) if np.ptp(y) > 0]
+def _null_deviance(response: Response, sample: Sample) -> float:
+    loss, weight = response.loss, sample.weight
+    varying = [y for y in response.outputs(sample.y) if np.ptp(y) > 0]
     return float(sum(weight @ loss.deviance(y, loss.constant(y, weight)) for y in varying))

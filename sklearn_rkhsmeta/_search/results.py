@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from .._tuning.grid import GridSearch
+from .grid import GridSearch
 
 
 def cv_results(search: GridSearch, parameters: Sequence[str]) -> dict[str, Any]:

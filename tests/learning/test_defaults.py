@@ -3,44 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_rkhsmeta import RKHSMetaModelCV, datasets
-from sklearn_rkhsmeta._tuning.kernel_evidence import KernelEvidence
-from sklearn_rkhsmeta._tuning.likelihood import Likelihood
-from sklearn_rkhsmeta._tuning.palette import Form, Palette
-from sklearn_rkhsmeta._tuning.selection import Proposal
 
 
 def fit(X, y, **settings):
     return RKHSMetaModelCV(random_state=0, **settings).fit(X, y)
-
-
-def test_the_likelihoods_gradient_is_its_slope(plant):
-    X, y = plant
-    reader = RKHSMetaModelCV()
-    training = reader._read_training(X[:60].mask(np.eye(60, 4) > 0), y[:60], np.arange(1, 61))
-    evidence = KernelEvidence(Palette(reader._columns, training.laws), training.sample)
-    for group in [(0,), (1,), (3,), (0, 1), (0, 2, 3)]:
-        evidence.admit(Proposal(group, 0.1, 0.0, Form()))
-    evidence.add_background(order=3)
-    evidence.optimise()
-    keys = list(evidence._covariance.values)
-    state = evidence._at(dict.fromkeys(keys, -1.0))
-    values = state.covariance.values
-
-    def cost(key, step):
-        return Likelihood(
-            state.covariance.changed(values | {key: values[key] + step}), state.y
-        ).cost
-
-    slopes = [(cost(key, 1e-4) - cost(key, -1e-4)) / 2e-4 for key in keys]
-    assert {kind for kind, _ in keys} == {
-        "noise",
-        "variance",
-        "length",
-        "share",
-        "strength",
-        "reach",
-    }
-    assert_allclose(state._derivatives(keys)[0], slopes, rtol=0.02, atol=2e-3)
 
 
 def test_a_smooth_noise_free_function_is_recovered():

@@ -1,0 +1,1 @@
+"""Reasons to doubt the indices: one function for each kind of caution."""

@@ -1,0 +1,111 @@
+"""The recipe for classes, counts and other families: a sparse process on the link scale.
+
+Its posterior mode is restated as COSSO's convex criterion, with learned kernels and weights.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._basis.choice import BasisChoice
+from .._criterion import Grid, KernelCriterion, Plan
+from .._inputs.groups import Candidates
+from .._inputs.sample import Sample
+from .._inputs.training import Training
+from .._solver.losses import BernoulliLoss, Response
+from .._typing import Array
+from ..kernels._space import LearnedKernel, Space
+from ..kernels._spectrum import EMPTY_SPECTRUM
+from .learned import Learned, describe_inputs
+from .learner import optimism
+from .library import KernelLibrary
+from .posterior import LinkPosterior
+from .shrinkage import GivenWeights
+from .starts import SEARCH_ROWS, search_groups
+from .structure import FEATURE_FLOOR, Scope, Structure, leading_cutoff
+from .weight_evidence import evidence_weights
+
+#: With ``max_order="auto"``, groups grow to this order.
+TOP_ORDER = 3
+#: The grid lies within this factor of the learned μ: held-out rows that helped to learn the
+#: kernels would flatter a smaller one. If there are other rows, it may go down by the second.
+_GRID_STEP, _DEEPEST = 1.5, 32.0
+
+
+def learn_family(
+    training: Training,
+    scope: Scope,
+    response: Response,
+    basis: BasisChoice,
+    given_weights: GivenWeights,
+    report: Callable[[str], None],
+) -> Learned:
+    """Learn the groups and their variances on a bounded number of rows.
+
+    The mode and the criterion have the same gradient if μ μ'_v = φ ‖f_v‖_H / (n η_v), where φ
+    is the dispersion.
+    """
+    sample, n_inputs = training.shuffled_runs(training.sample)[0], len(training.columns)
+    library, rows = KernelLibrary(training), _search_rows(sample, response)
+    found = search_groups(library, rows, response, scope)
+    structure, norms = found.structure, found.evidence.norms
+    variances = {group: v for group, v in structure.variances.items() if norms[group] > 0}
+    report(f"sparse process: {len(variances)} groups")
+    n_observations = evidence_weights(sample, response.loss).sum()
+    growth = n_observations / evidence_weights(rows, response.loss).sum()
+    information = found.evidence.information * growth
+    features, coefficients = found.evidence.posterior(growth)
+    posterior = LinkPosterior(
+        features,
+        coefficients,
+        structure.dispersion,
+        training.marginals,
+        len(sample),
+        1 / information,
+    )
+    kernels = {a: library.kernel(a, choice) for a, choice in structure.choices.items()}
+    description = describe_inputs(variances, kernels, n_inputs)
+    if not variances:
+        return Learned(None, None, *description, posterior)
+
+    groups, priors = list(variances), np.array(list(variances.values()))
+    penalties = (
+        structure.dispersion * np.array([norms[g] for g in groups]) / (n_observations * priors)
+    )
+    centre, (mu_weights, gamma_weights) = float(penalties.min()), given_weights(groups)
+    plan = Plan(
+        _space(structure, n_inputs),
+        Candidates.listed(groups),
+        mu_weights * penalties / centre,
+        gamma_weights,
+        replace(basis, kind="spectral") if basis.kind == "auto" else basis,
+        response,
+        np.minimum(
+            FEATURE_FLOOR / (priors * information), [leading_cutoff(len(g)) for g in groups]
+        ),
+    )
+    mus = [centre * _GRID_STEP**power for power in (-1, 0, 1)]
+    hint = [{group: (norms[group],) * 2 for group in groups}] * response.n_outputs
+    grid = Grid(mus, [0.0], mus[0] if len(rows) == len(sample) else centre / _DEEPEST, hint)
+    flattery = optimism(structure.n_parameters * len(sample) / n_observations, sample)
+    return Learned(KernelCriterion(plan, training.sample), grid, *description, posterior, flattery)
+
+
+def _search_rows(sample: Sample, response: Response) -> Sample:
+    """Return a bounded number of the shuffled rows, on which the response still varies."""
+    if len(sample) <= SEARCH_ROWS or not isinstance(response.loss, BernoulliLoss):
+        rows = sample.head(SEARCH_ROWS)
+        return rows if rows.spread > 0 else sample
+    # Thinning only the common classes moves the log-odds by no more than a constant.
+    classes: Array = np.unique(sample.y)
+    share = SEARCH_ROWS // len(classes)
+    return sample.take(np.concatenate([np.flatnonzero(sample.y == c)[:share] for c in classes]))
+
+
+def _space(structure: Structure, n_inputs: int) -> Space:
+    main, joint = (
+        [LearnedKernel(spectra.get(a, EMPTY_SPECTRUM)) for a in range(n_inputs)]
+        for spectra in (structure.main, structure.joint)
+    )
+    return Space(main, joint)

@@ -1,0 +1,128 @@
+"""What every model of a numeric response offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._inputs.sample import Sample
+from .._typing import Array, Group
+from ..kernels._families import Kernel
+from .warps import ResponseWarp
+
+#: Models are compared on this many leading rows, and a dense process holds no more.
+EVIDENCE_ROWS = 2500
+_CLUSTER_FOLDS = 5
+#: Past this many hyperparameters a row, the correction for them would grow without bound.
+_MOST_PARAMETERS_A_ROW = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Each row's error when the model has not seen it, and the variance that the model claims."""
+
+    residuals: Array
+    variances: Array
+
+
+class Learner(ABC):
+    """A Gaussian process for t = `warp`(y), given its hyperparameters and some rows.
+
+    A subclass works on t, where the noise has the variance `noise`. The public methods give y.
+    """
+
+    warp: ResponseWarp
+    #: The number of hyperparameters that the data set.
+    n_parameters: float
+
+    @property
+    @abstractmethod
+    def noise(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def kernels(self) -> dict[int, Kernel]:
+        """The kernel of each input that the model uses."""
+
+    @property
+    def groups(self) -> Sequence[Group]:
+        """The groups that the model was built from, if it knows any."""
+        return ()
+
+    @abstractmethod
+    def given(self, sample: Sample) -> Self:
+        """Return the process with the same hyperparameters on other rows, in random order."""
+
+    @abstractmethod
+    def _mean(self, X: Array) -> Array: ...
+
+    @abstractmethod
+    def _variance(self, X: Array) -> Array:
+        """Return the posterior variance of the function, without the noise."""
+
+    @abstractmethod
+    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
+        """Return joint draws of the function less its mean, shape (n_draws, n_rows)."""
+
+    @abstractmethod
+    def _sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
+        """Return the mean along each input's grid, shape (len(X), n_points), through each row."""
+
+    @abstractmethod
+    def _leave_one_out(self, rows: Sample) -> HeldOut:
+        """Return the errors in t of the leading rows of the sample that the model was given."""
+
+    def mean(self, X: Array) -> Array:
+        return self.warp.mean(self._mean(X), self.noise)
+
+    def variance(self, X: Array) -> Array:
+        """Return the variance of a new observation."""
+        return self.warp.variance(self._mean(X), self._variance(X) + self.noise)
+
+    def noise_variance(self, X: Array) -> Array:
+        return self.warp.variance(self._mean(X), np.full(len(X), self.noise))
+
+    def deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
+        t = self._mean(X)
+        return self.warp.inverse(t + self._deviations(X, n_draws, rng)) - self.warp.inverse(t)
+
+    def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
+        return {a: self.warp.inverse(t) for a, t in self._sections(X, grids).items()}
+
+    def held_out(self, sample: Sample) -> HeldOut:
+        """Return honest errors of the leading rows of `sample`, which the model was given.
+
+        A row's whole cluster is left out with it. The hyperparameters have seen every row, so
+        the errors are raised by `optimism`.
+        """
+        rows = sample.head(EVIDENCE_ROWS)
+        if sample.clusters is None:
+            latent = self._leave_one_out(rows)
+            t = self.warp(rows.y) - latent.residuals
+            predicted = self.warp.mean(t, self.noise)
+            variances = self.warp.variance(t, latent.variances)
+        else:
+            folds = np.unique(sample.clusters, return_inverse=True)[1] % _CLUSTER_FOLDS
+            predicted, variances = np.empty((2, len(rows)))
+            for fold in np.unique(folds[: len(rows)]):
+                model = self.given(sample.take(np.flatnonzero(folds != fold)))
+                test = folds[: len(rows)] == fold
+                predicted[test] = model.mean(rows.X[test])
+                variances[test] = model.variance(rows.X[test])
+        return HeldOut((rows.y - predicted) * np.sqrt(self.optimism(rows)), variances)
+
+    def optimism(self, rows: Sample) -> float:
+        return optimism(self.n_parameters, rows)
+
+
+def optimism(n_parameters: float, rows: Sample) -> float:
+    """Return the factor by which parameters fitted to the rows flatter their squared error.
+
+    It is that of generalised cross-validation, (1 − k / n)⁻². With clusters, n lies between
+    their number and that of the rows.
+    """
+    n_units = len(rows) if rows.clusters is None else len(np.unique(rows.clusters))
+    share = n_parameters / np.sqrt(n_units * len(rows))
+    return float((1 - min(share, _MOST_PARAMETERS_A_ROW)) ** -2)

@@ -1,0 +1,244 @@
+"""The recipe for a numeric response: fit dense and sparse processes, average them, and project.
+
+Neither kind can be spared. Real simulators are dense: most inputs matter a little, smoothly. On a
+sum of a few small groups the sparse process is orders of magnitude ahead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._basis.products import ProductFeatures, Stacked
+from .._criterion import Grid
+from .._expansion import Expansion
+from .._inputs.sample import Sample
+from .._inputs.training import Training
+from .._parallel import side_by_side, threaded_rows
+from .._solver.losses import Response, SquaredLoss
+from .._typing import Array
+from .averaging import Average, stack
+from .dense import DenseProcess
+from .effort import Effort
+from .kernel_evidence import KernelEvidence
+from .learned import Learned, describe_inputs
+from .learner import EVIDENCE_ROWS, HeldOut, Learner
+from .library import KernelLibrary
+from .points import near_rows, projection_points
+from .posterior import RegressionPosterior
+from .projection import project
+from .selection import Selection
+from .shapes import N_SECTIONS, input_shapes
+from .shortlist import Screen
+from .shrinkage import GivenWeights, ShrinkageCriterion
+from .sparse import SparseProcess
+from .starts import SEARCH_ROWS, resume_search, search_groups
+from .structure import Scope, Structure
+from .warps import ResponseWarp
+
+#: With ``max_order="auto"``, groups grow to this order.
+TOP_ORDER = 6
+#: With more inputs than this, a response that can be learned at all is sparse.
+_DENSE_INPUTS = 256
+#: With fewer rows, nothing is left to judge the dense process's warps by.
+_DENSE_ROWS = 4
+#: The sparse process's kernels are learned on this many rows, in these rounds and seconds.
+_KERNEL_ROWS, _KERNEL_ROUNDS, _KERNEL_SECONDS = 400, 14, 2.0
+#: That is not tried if, under stock kernels, its error is this many times the dense process's.
+_OUT_OF_REACH = 20.0
+#: A learner whose error is within this factor of the best may still improve the average.
+_USEFUL = 3.0
+_CURVED = 0.1
+#: The expansion may add this share to the model's own error, without the noise's part.
+_PROJECTION_SHARE = 0.03
+#: That error is taken to be at least these shares of the held-out error and of the variance of y.
+_LEAST_SHARE_OF_ERROR, _LEAST_ERROR = 0.05, 1e-8
+#: What it does add is measured on this many new points.
+_CHECKED_POINTS = 2048
+#: The grid drops terms below these shares of the least variance that the rows could show, and
+#: its γ those below the last.
+_DROPPED_SHARES, _GAMMA_SHARE = (0.003, 0.03, 0.3), 0.003
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    learner: Learner
+    held_out: HeldOut
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """What every learner is fitted to. `sample` holds the distinct runs in random order."""
+
+    library: KernelLibrary
+    sample: Sample
+    scope: Scope
+    report: Callable[[str], None]
+
+    def error(self, held_out: HeldOut) -> float:
+        """Return the mean square of the errors, as a share of the variance of y."""
+        rows = self.sample.head(len(held_out.residuals))
+        return float(rows.weight @ (held_out.residuals / self.sample.spread) ** 2)
+
+    def judged(self, learner: Learner, name: str) -> _Candidate:
+        held_out = learner.held_out(self.sample)
+        self.report(f"{name}: held-out 1 − R² {self.error(held_out):.2g}")
+        return _Candidate(learner, held_out)
+
+    def warped(self, n_rows: int, warp: ResponseWarp) -> Sample:
+        """Return leading rows with y warped, or all rows if y is constant on those."""
+        rows = self.sample.head(n_rows)
+        rows = rows if rows.spread > 0 else self.sample
+        return replace(rows, y=warp(rows.y))
+
+    def sparse(self, structure: Structure, warp: ResponseWarp, name: str) -> _Candidate:
+        return self.judged(SparseProcess.of(structure, self.library, self.sample, warp), name)
+
+
+def learn_regression(
+    training: Training, scope: Scope, given_weights: GivenWeights, report: Callable[[str], None]
+) -> Learned:
+    """Learn the response. `report` takes a line at the end of each stage."""
+    sample, places = training.shuffled_runs(training.sample)
+    library = KernelLibrary(training, extrapolates=True)
+    task = _Task(library, sample, scope, report)
+    model, held_out = _averaged(_candidates(task), task)
+    rows, residuals = sample.head(EVIDENCE_ROWS), np.full(len(sample), np.nan)
+    residuals[: len(rows)] = held_out.residuals
+    error = task.error(held_out) * sample.spread**2
+    noise = min(float(rows.weight @ model.noise_variance(rows.X)), error)
+    no_features = ProductFeatures(Stacked((), ()), np.zeros((0, 1), dtype=np.intp))
+    posterior = RegressionPosterior(
+        model,
+        no_features,
+        np.empty(0),
+        error,
+        noise,
+        _limits(library),
+        training.marginals,
+        len(sample),
+    )
+    nothing = Learned(None, None, *describe_inputs({}, {}, len(training.columns)), posterior)
+    nothing = replace(nothing, residuals=residuals[places])
+    if not model.kernels:
+        return nothing
+
+    own_error = max(error - noise, _LEAST_SHARE_OF_ERROR * error, _LEAST_ERROR * sample.spread**2)
+    criterion = _projected(training, task, model, _PROJECTION_SHARE * own_error, given_weights)
+    features = criterion.projection.features
+    report(f"expansion: {len(features):,} features in {len(features.groups):,} groups")
+    if len(features) == 0:
+        return nothing
+    coef = criterion.coef
+    order = np.argsort(-np.abs(coef), kind="stable")
+    ranked = ProductFeatures(features.stack, features.factors[order])
+    least_visible = own_error / len(sample)
+    mus = [2 * share * least_visible / criterion.largest_term for share in _DROPPED_SHARES]
+    return Learned(
+        criterion,
+        Grid(mus, [0.0, 2 * np.sqrt(_GAMMA_SHARE * least_visible)], floor=mus[0]),
+        *describe_inputs(criterion.term_variances, model.kernels, len(training.columns)),
+        replace(posterior, features=ranked, coef=coef[order]),
+        float(model.weights @ [learner.optimism(rows) for learner in model.learners]),
+        residuals[places],
+        partial(_error_of, posterior, sample, training.seed),
+    )
+
+
+def _candidates(task: _Task) -> list[_Candidate]:
+    """Fit the dense process first: it is quick, and tells the sparse search when to give up."""
+    n_inputs = len(task.library.varying)
+    if not 0 < n_inputs <= _DENSE_INPUTS or len(task.sample) < _DENSE_ROWS:
+        return _sparse_candidates(task, [])
+    process = DenseProcess.fit(task.library, task.sample)
+    dense = [task.judged(process, "dense process")]
+
+    def directed() -> list[_Candidate]:
+        name = "dense process with a direction"
+        found = [task.judged(process.with_direction(), name)] if n_inputs > 1 else []
+        if abs(process.warp.curvature) > _CURVED:
+            rows = task.warped(SEARCH_ROWS, process.warp)
+            structure = search_groups(
+                task.library, rows, Response(SquaredLoss()), task.scope
+            ).structure
+            found.append(task.sparse(structure, process.warp, "warped sparse"))
+        return found
+
+    more, sparse = side_by_side(directed, partial(_sparse_candidates, task, dense))
+    return [*sparse, *dense, *more]
+
+
+def _sparse_candidates(task: _Task, rivals: list[_Candidate]) -> list[_Candidate]:
+    """Select groups under stock kernels, and then again while learning the kernels.
+
+    On a noisy table the second's many hyperparameters fit the noise, and the first predicts better.
+    """
+    library, scope, response = task.library, task.scope, Response(SquaredLoss())
+    warp = ResponseWarp.standardising(task.sample)
+    many, pilot = task.warped(SEARCH_ROWS, warp), task.warped(_KERNEL_ROWS, warp)
+    reach = _OUT_OF_REACH * min((task.error(rival.held_out) for rival in rivals), default=np.inf)
+    structure = search_groups(library, many, response, scope, reach).structure
+    first = task.sparse(structure, warp, "sparse process")
+    if task.error(first.held_out) > reach or len(pilot) > _KERNEL_ROWS:
+        return [first]
+    rows = task.sample.head(_KERNEL_ROWS)
+    on_pilot = [task.error(c.learner.given(rows).held_out(rows)) for c in [first, *rivals]]
+    evidence = KernelEvidence(library, pilot, structure, Effort(_KERNEL_SECONDS))
+    selection = Selection(evidence, Screen(library, scope, pilot.X))
+    if not selection.run(_KERNEL_ROUNDS, _USEFUL * min(on_pilot)):
+        return [first]
+    structure = selection.structure()
+    if len(pilot) < len(many):
+        structure = resume_search(library, many, response, scope, structure)
+    return [first, task.sparse(structure, warp, "sparse process with learned kernels")]
+
+
+def _averaged(candidates: list[_Candidate], task: _Task) -> tuple[Average, HeldOut]:
+    """Stack the learners. An average that predicts no better than the mean gives way to it."""
+    rows = task.sample.head(EVIDENCE_ROWS)
+    model, held_out = stack([c.learner for c in candidates], [c.held_out for c in candidates], rows)
+    warp = ResponseWarp.standardising(task.sample)
+    constant = SparseProcess.of(Structure({}, {}, {}, {}, 1.0), task.library, task.sample, warp)
+    baseline = constant.held_out(task.sample)
+    if task.error(held_out) < task.error(baseline):
+        return model, held_out
+    return stack([constant], [baseline], rows)
+
+
+def _projected(
+    training: Training, task: _Task, model: Average, tolerance: float, given_weights: GivenWeights
+) -> ShrinkageCriterion:
+    rng, scope = np.random.default_rng(training.seed), task.scope
+    points = projection_points(model, training.marginals, task.sample, rng)
+    through = points.X[rng.choice(len(points.X), N_SECTIONS, replace=False)]
+    shapes, target = side_by_side(
+        partial(input_shapes, model, task.library, through, tolerance),
+        partial(threaded_rows, model.mean, points.X),
+    )
+    seeds = model.groups if scope.candidates.complete else [*model.groups, *scope.candidates]
+    standardised = (target - target.mean()) / task.sample.spread
+    projection = project(
+        shapes, points, standardised, tolerance / task.sample.spread**2, scope.allows, seeds
+    )
+    return ShrinkageCriterion(
+        training, training.sample, model, points, projection, target, given_weights
+    )
+
+
+def _error_of(
+    posterior: RegressionPosterior, sample: Sample, seed: int, expansion: Expansion
+) -> float:
+    """Add to the model's error the expansion's distance from it, where new rows will fall."""
+    rng = np.random.default_rng(seed + 1)
+    X = near_rows(sample.X[-EVIDENCE_ROWS:], posterior.marginals, _CHECKED_POINTS, rng)
+    distances = expansion.predict(X)[:, 0] - posterior.model.mean(X)
+    return float((posterior.error + np.mean(distances**2)) / sample.spread**2)
+
+
+def _limits(library: KernelLibrary) -> Array:
+    limits = np.tile([-np.inf, np.inf], (len(library.laws), 1))
+    for a in library.varying:
+        if library.columns[a].levels is None:
+            limits[a] = library.evenest_scale(a).low, library.evenest_scale(a).high
+    return limits

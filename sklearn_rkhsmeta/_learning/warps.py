@@ -1,0 +1,115 @@
+"""Increasing maps of the response and of the inputs, on which a simulator is often simpler."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel
+
+from .._inputs.sample import Sample
+from .._inputs.scales import tail_scales
+from .._typing import Array
+
+#: The pole keeps at least this many standard deviations from the responses.
+_LEAST_POLE_DISTANCE = 0.02
+#: Beyond the responses, the warp is trusted until the log of its slope has changed this much,
+#: and for this many scales of their tail, within these multiples of their range.
+_TRUSTED_LOG_SLOPE, _TRUSTED_TAILS, _TRUSTED_RANGES = 3.0, 12.0, (0.1, 3.0)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+
+
+@dataclass(frozen=True)
+class ResponseWarp:
+    """A shifted Box–Cox map of s = (y − `centre`) / `spread`, whose values run `low` to `high`.
+
+    With L = D log(1 + s / D), the map is t = expm1(λ L) / λ, where λ = `curvature` + 1 / D. Its
+    slope is exp(`curvature` L), so it is the identity at zero curvature. The pole s = −D lies
+    `pole_distance` beyond the responses, on the side that the map stretches. It is not tied to
+    y = 0, since a response that is positive in every run need not be so everywhere.
+    """
+
+    centre: float
+    spread: float
+    low: float
+    high: float
+    #: How far below and above that range the map is trusted.
+    margins: tuple[float, float]
+    curvature: float = 0.0
+    pole_distance: float = 1.0
+
+    @classmethod
+    def standardising(cls, sample: Sample) -> "ResponseWarp":
+        centre = float(sample.y[0] + sample.weight @ (sample.y - sample.y[0]))
+        s = np.sort(sample.y - centre) / sample.spread
+        margins = np.clip(_TRUSTED_TAILS * tail_scales(s), *np.multiply(np.ptp(s), _TRUSTED_RANGES))
+        return cls(centre, sample.spread, float(s[0]), float(s[-1]), tuple(margins.tolist()))
+
+    def __call__(self, y: Array) -> Array:
+        return self._bent(self._shifted_log((y - self.centre) / self.spread))
+
+    def log_slope(self, y: Array) -> Array:
+        """Return log dt/ds."""
+        return self.curvature * self._shifted_log((y - self.centre) / self.spread)
+
+    def inverse(self, t: Array) -> Array:
+        """Return y. Past the trusted range it goes on in a straight line, and so stays finite."""
+        if self.curvature == 0:
+            return self.centre + self.spread * t
+        inside = np.clip(t, *self._bent(self._trusted))
+        power = self._power
+        logs = np.log1p(power * inside) / power if power else inside
+        low_slope, high_slope = np.maximum(np.exp(self.curvature * self._observed), 1.0)
+        beyond = (t - inside) / np.where(t < inside, low_slope, high_slope)
+        return self.centre + self.spread * (self._pole * np.expm1(logs / self._pole) + beyond)
+
+    def mean(self, t: Array, variance: float) -> Array:
+        """Return the mean of y if its warp is normal about t."""
+        if self.curvature == 0:
+            return self.inverse(t)
+        shifts = np.sqrt(variance) * _NODES
+        return np.tensordot(_WEIGHTS, [self.inverse(t + shift) for shift in shifts], 1)
+
+    def variance(self, t: Array, variance: Array) -> Array:
+        """Return the mean square of y about `inverse(t)`, if its warp is normal about t."""
+        deviations = self.inverse(t + np.outer(_NODES, np.sqrt(variance))) - self.inverse(t)
+        return _WEIGHTS @ deviations**2
+
+    @property
+    def _pole(self) -> float:
+        distance = self.pole_distance + _LEAST_POLE_DISTANCE
+        return distance - self.low if self.curvature < 0 else -distance - self.high
+
+    @property
+    def _power(self) -> float:
+        return self.curvature + 1 / self._pole
+
+    def _shifted_log(self, s: Array) -> Array:
+        return self._pole * np.log1p(s / self._pole)
+
+    def _bent(self, logs: Array) -> Array:
+        return logs * exprel(self._power * logs)
+
+    @cached_property
+    def _observed(self) -> Array:
+        return self._shifted_log(np.array([self.low, self.high]))
+
+    @cached_property
+    def _trusted(self) -> Array:
+        outwards = np.array([-1.0, 1.0])
+        far = np.array([self.low, self.high]) + outwards * self.margins
+        # On the pole's side, the trust ends a thousandth of the way short of it.
+        far_logs = self._pole * np.log(np.maximum(1 + far / self._pole, 1e-3))
+        steps = np.minimum(
+            np.abs(far_logs - self._observed), _TRUSTED_LOG_SLOPE / abs(self.curvature)
+        )
+        return self._observed + steps * outwards
+
+
+def bend(unit: Array, bends: Array) -> Array:
+    """Return expm1(w (u − ½)) / (2 sinh(w / 2)), which keeps the length of [0, 1].
+
+    `unit` holds u, shape (n_rows, n_inputs), and `bends` one w an input.
+    """
+    centred = unit - 0.5
+    return centred * exprel(bends * centred) * (np.exp(bends / 2) / exprel(bends))

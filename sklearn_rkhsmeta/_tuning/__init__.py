@@ -1,1 +1,0 @@
-"""What is chosen from the data: kernels, group weights and penalties."""
