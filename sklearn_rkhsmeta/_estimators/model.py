@@ -15,7 +15,8 @@ from .._diagnostics.fit import find_cautions
 from .._expansion import Expansion
 from .._inputs.laws import learn_laws
 from .._inputs.marginals import Marginal
-from .._inputs.sample import Sample, read_weights
+from .._inputs.response import read_weights
+from .._inputs.sample import Sample
 from .._inputs.schema import encode
 from .._inputs.training import Training
 from .._learning.posterior import Posterior

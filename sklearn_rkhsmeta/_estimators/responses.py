@@ -7,7 +7,7 @@ from scipy.special import expit, log_expit, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._inputs.sample import read_numeric_response, read_response
+from .._inputs.response import read_numeric_response, read_response
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from .._typing import Array
 from .model import ANOVAModel

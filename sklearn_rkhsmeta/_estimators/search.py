@@ -8,7 +8,8 @@ from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
 
-from .._inputs.sample import Sample, read_weights
+from .._inputs.response import read_weights
+from .._inputs.sample import Sample
 from .._search.choice import SearchSettings
 from .._search.results import cv_results
 from .._search.splits import Holdout, given_splits, separate_set

@@ -11,7 +11,7 @@ from sklearn.base import is_classifier
 
 from .._estimators.model import check_model
 from .._inputs.groups import read_group
-from .._inputs.sample import read_numeric_response, read_response
+from .._inputs.response import read_numeric_response, read_response
 from .._inputs.schema import Column, position_of
 from .._parallel import own_threads
 from .._sensitivity.summary import group_label
