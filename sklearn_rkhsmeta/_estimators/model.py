@@ -68,7 +68,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         """Return the response as numbers, and the rows' weights."""
         raise NotImplementedError
 
-    def predict_components(self, X: Any) -> Array:
+    def predict_components(self, X: Any, return_std: bool = False) -> Any:
         """Return each selected term f_v.
 
         With `intercept_` they add up to f: the prediction, on the link scale if there is a link.
@@ -77,17 +77,37 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The inputs.
+        return_std : bool, default=False
+            Whether to return each term's posterior standard deviation too. That needs a
+            cross-validated estimator fitted with ``kernel="auto"``.
 
         Returns
         -------
-        ndarray of shape (n_samples, n_groups)
+        components : ndarray of shape (n_samples, n_groups)
             One column for each of `groups_`. With three or more classes, a last axis runs over
             the classes.
+        std : ndarray of the same shape
+            Only if `return_std` is true.
         """
         encoded = self._encode(X)
+        outputs = 0 if len(self._expansion.outputs) == 1 else slice(None)
         with own_threads():
-            components = self._expansion.components(encoded)
-        return components[:, :, 0] if components.shape[2] == 1 else components
+            components = self._expansion.components(encoded)[:, :, outputs]
+            if not return_std:
+                return components
+            if not self.groups_:
+                return components, np.zeros_like(components)
+            draws = self._held_posterior().draws(np.random.default_rng(0))
+            return components, draws.term_deviations(encoded, self._expansion)[:, :, outputs]
+
+    def _held_posterior(self) -> Posterior:
+        if self._posterior is None:
+            raise ValueError(
+                f"This {type(self).__name__} holds no posterior. One comes from fitting "
+                "RKHSMetaModelCV, COSSORegressorCV or COSSOClassifierCV with kernel='auto'; a "
+                "model saved by an earlier version must be fitted again."
+            )
+        return self._posterior
 
     def _cautions(self) -> tuple[Caution, ...]:
         indices = np.array(list(self.sobol_indices_.values()))
