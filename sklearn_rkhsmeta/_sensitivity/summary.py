@@ -1,18 +1,13 @@
 """The readable report of a fitted model."""
 
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
 from typing import Any, Literal
 
 import numpy as np
 
 from .._typing import Array, Group
-
-_MAX_ROWS = 20
-
-_Table = tuple[list[str], list[list[str]]]
+from .tables import Table, html_report, import_pandas, text_report
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,10 +56,7 @@ class Summary:
         """
         if kind not in ("inputs", "groups"):
             raise ValueError(f"kind is {kind!r}; use 'inputs' or 'groups'.")
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install pandas") from error
+        pd = import_pandas()
         if kind == "inputs":
             values = {"first_order": self.first_order, "total": self.total, "shapley": self.shapley}
             return pd.DataFrame(values, index=pd.Index(self.feature_names, name="input"))
@@ -75,51 +67,23 @@ class Summary:
         )
 
     def __repr__(self) -> str:
-        cautions = [textwrap.fill(f"Caution: {caution}", 88) for caution in self.cautions]
-        return "\n\n".join([self.title, *map(_as_text, self._tables()), *cautions])
+        return text_report(self.title, self._tables(), self.cautions)
 
     def _repr_html_(self) -> str:
-        cautions = [f"<p><strong>Caution:</strong> {escape(text)}</p>" for text in self.cautions]
-        parts = [f"<p>{escape(self.title)}</p>", *map(_as_html, self._tables()), *cautions]
-        # These classes stop a notebook from typesetting a name that holds dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return html_report(self.title, self._tables(), self.cautions)
 
-    def _tables(self) -> list[_Table]:
+    def _tables(self) -> list[Table]:
         values = np.column_stack([self.first_order, self.total, self.shapley])
         inputs = [
             [self.feature_names[a], *(f"{value:.3f}" for value in values[a])]
             for a in np.argsort(-self.total, kind="stable")
         ]
         groups = [[group_label(g, self.feature_names), f"{s:.3f}"] for g, s in self.groups.items()]
-        tables = [
+        return [
             (["input", "first order", "total", "Shapley"], inputs),
             (["group", "index"], groups),
         ]
-        return [(header, _shortened(rows)) for header, rows in tables if rows]
 
 
 def group_label(group: Group, names: Sequence[str]) -> str:
     return " × ".join(names[a] for a in group)
-
-
-def _shortened(rows: list[list[str]]) -> list[list[str]]:
-    if len(rows) <= _MAX_ROWS:
-        return rows
-    return [*rows[:_MAX_ROWS], [f"({len(rows) - _MAX_ROWS} more)"] + [""] * (len(rows[0]) - 1)]
-
-
-def _as_text(table: _Table) -> str:
-    rows = [[" ".join(cell.split()) for cell in row] for row in [table[0], *table[1]]]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    )
-
-
-def _as_html(table: _Table) -> str:
-    def line(tag: str, row: list[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-
-    body = "".join(line("td", row) for row in table[1])
-    return f"<table><thead>{line('th', table[0])}</thead><tbody>{body}</tbody></table>"

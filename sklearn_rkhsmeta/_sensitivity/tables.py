@@ -1,0 +1,67 @@
+"""Tables of text cells, and reports made of them, as plain text and as HTML."""
+
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+#: A printed table stops here, so that a report fits on a screen.
+_MAX_ROWS = 20
+_LINE_WIDTH = 88
+
+#: The header, and the rows.
+Table = tuple[list[str], list[list[str]]]
+
+
+def shortened(rows: list[list[str]]) -> list[list[str]]:
+    if len(rows) <= _MAX_ROWS:
+        return rows
+    return [*rows[:_MAX_ROWS], [f"({len(rows) - _MAX_ROWS} more)"] + [""] * (len(rows[0]) - 1)]
+
+
+def interval_cell(low: float, high: float) -> str:
+    return f"[{low:.3f}, {high:.3f}]"
+
+
+def as_text(table: Table) -> str:
+    rows = [[" ".join(cell.split()) for cell in row] for row in [table[0], *table[1]]]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def as_html(table: Table) -> str:
+    def line(tag: str, row: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    body = "".join(line("td", row) for row in table[1])
+    return f"<table><thead>{line('th', table[0])}</thead><tbody>{body}</tbody></table>"
+
+
+def text_report(title: str, tables: Sequence[Table], cautions: Sequence[str] = ()) -> str:
+    """Return the title, each table that has rows, shortened, and the cautions."""
+    notes = [textwrap.fill(f"Caution: {caution}", _LINE_WIDTH) for caution in cautions]
+    return "\n\n".join([title, *map(as_text, _shown(tables)), *notes])
+
+
+def html_report(title: str, tables: Sequence[Table], cautions: Sequence[str] = ()) -> str:
+    """Return what `text_report` does, as HTML in which all the text is escaped."""
+    lines = [f"<p>{escape(line)}</p>" for line in title.split("\n")]
+    notes = [f"<p><strong>Caution:</strong> {escape(caution)}</p>" for caution in cautions]
+    body = "".join([*lines, *map(as_html, _shown(tables)), *notes])
+    # These classes stop a notebook from typesetting a name that holds dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def import_pandas() -> Any:
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: pip install pandas") from error
+    return pd
+
+
+def _shown(tables: Sequence[Table]) -> list[Table]:
+    return [(header, shortened(rows)) for header, rows in tables if rows]
