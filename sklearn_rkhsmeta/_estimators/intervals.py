@@ -27,18 +27,17 @@ def sobol_intervals(
 ) -> SobolIntervals:
     """Return intervals for the true function's Sobol indices, around a model's estimates.
 
-    A penalised fit is shrunk, and resampling it would repeat that bias. So the intervals come
-    from the posterior of a Gaussian process on the model's input law and candidate groups, with
-    kernels learned as ``kernel="auto"`` learns them. They are stretched, where needed, to hold
-    the model's own indices.
+    They come from draws of the model's posterior, and are stretched where needed to hold its own
+    indices. A model with a named kernel holds no posterior, and resampling its fit would repeat
+    its shrinkage. For it, one is first learned from `X` and `y`, as ``kernel="auto"`` learns it.
 
     Parameters
     ----------
     model : estimator
         Any fitted model of this package. It is not changed.
-    X : array-like or data frame of shape (n_samples, n_features)
-        The inputs that it was fitted to.
-    y : array-like of shape (n_samples,)
+    X : array-like or data frame of shape (n_samples, n_features), default=None
+        The inputs that it was fitted to. They are not needed if it holds a posterior.
+    y : array-like of shape (n_samples,), default=None
         The response that it was fitted to.
     confidence_level : float, default=0.9
         The nominal coverage of each interval.
@@ -47,12 +46,12 @@ def sobol_intervals(
     random_state : int, RandomState or None, default=None
         Seeds the draws.
     n_jobs : int, default=None
-        The number of joblib workers. The result does not depend on it.
+        It has no effect: the draws take too little time to share out.
 
     Returns
     -------
     SobolIntervals
-        With ``first_order``, ``total`` and ``groups``.
+        With ``first_order``, ``total`` and ``groups``. It prints by column name.
 
     Examples
     --------
@@ -60,29 +59,34 @@ def sobol_intervals(
     >>> problem = datasets.ishigami()
     >>> X, y = problem.sample(200, noise=1.0, random_state=0)
     >>> model = RKHSMetaModelCV(input_distribution=problem.input_distribution).fit(X, y)
-    >>> low, high = sobol_intervals(model, X, y, random_state=0).total.T
+    >>> low, high = sobol_intervals(model, random_state=0).total.T
     >>> bool(all((low < problem.total_indices) & (problem.total_indices < high)))
     True
     """
     check_model(model)
-    if not (isinstance(confidence_level, Real) and 0 < confidence_level < 1):
-        raise ValueError(f"confidence_level is {confidence_level!r}; it must lie between 0 and 1.")
+    level = read_confidence_level(confidence_level)
     model._check_intervals_hold()
     if X is not None:
         model._encode(X)  # Refuses other columns than the model's.
     rng = np.random.default_rng(check_random_state(random_state).randint(2**31 - 1))
     with own_threads():
-        posterior = model._posterior
-        if posterior is None:
-            posterior = _learn_posterior(model, X, y, sample_weight, random_state)
+        posterior = posterior_of(model, X, y, sample_weight, random_state)
         draws = draw_indices(posterior, model.n_features_in_, rng)
-    return intervals_from_draws(draws, model.sobol_indices_, model._names, float(confidence_level))
+    return intervals_from_draws(draws, model.sobol_indices_, model._names, level)
 
 
-def _learn_posterior(
+def read_confidence_level(level: Any) -> float:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"confidence_level is {level!r}; it must lie between 0 and 1.")
+    return float(level)
+
+
+def posterior_of(
     model: Any, X: Any, y: Any, sample_weight: Any, random_state: Any
 ) -> Posterior | None:
-    """Return what ``kernel="auto"`` would hold, or None for a constant response."""
+    """Return what the model holds, or would with ``kernel="auto"``; None for a constant y."""
+    if model._posterior is not None or model._learned_a_constant:
+        return model._posterior
     if X is None or y is None:
         raise ValueError(
             f"This {type(model).__name__} holds no posterior, so it needs the rows that it was "

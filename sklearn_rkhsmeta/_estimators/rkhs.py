@@ -6,6 +6,7 @@ from .fixed import FixedPenaltyModel
 from .parameters import described
 from .responses import Regressor
 from .search import SearchModel
+from .uncertainty import UncertainRegressor
 
 
 @described
@@ -145,12 +146,16 @@ class RKHSRidgeGroupSparse(Regressor, FixedPenaltyModel):
 
 
 @described
-class RKHSMetaModelCV(Regressor, SearchModel):
+class RKHSMetaModelCV(UncertainRegressor, SearchModel):
     """A sparse ANOVA kernel model that chooses everything from the data.
 
     It minimises the criterion of `RKHSRidgeGroupSparse` at the (μ, γ) that scores best on
-    held-out rows. With ``kernel="auto"`` it first learns each input's kernel, the groups worth
-    having and their weights μ'_v, by marginal likelihood. A named kernel gives the papers' method.
+    held-out rows. A named kernel gives the papers' method.
+
+    With ``kernel="auto"`` it first fits dense and sparse Gaussian processes, weighs them by their
+    held-out errors, and projects their average on an ANOVA expansion. Each term of that expansion
+    is its group's learned kernel, and the criterion shrinks and drops the terms. Such a model can
+    say how sure it is: see `predict`, `sobol_intervals` and `suggest_runs`.
 
     Parameters
     ----------
@@ -158,6 +163,9 @@ class RKHSMetaModelCV(Regressor, SearchModel):
 
     Attributes
     ----------
+    noise_std_ : float or None
+        With ``kernel="auto"``, the noise's part of a prediction's standard deviation, as a root
+        mean square over the training rows.
     <search_attributes>
 
     Examples

@@ -23,6 +23,7 @@ from .._learning.dense import DenseProcess
 from .._learning.dense_kernel import Axis, RadialKernel
 from .._learning.posterior import LinkPosterior, RegressionPosterior
 from .._learning.sparse import SparseProcess
+from .._learning.term_draws import Ranges
 from .._learning.warps import ResponseWarp
 from .._sensitivity.indices import Dependence
 from ..kernels._centred import CentredKernel
@@ -51,6 +52,7 @@ _STORED: dict[str, type] = {
     "product features": ProductFeatures,
     "product terms": ProductTerms,
     "radial kernel": RadialKernel,
+    "ranges": Ranges,
     "regression posterior": RegressionPosterior,
     "response warp": ResponseWarp,
     "sample": Sample,

@@ -11,6 +11,7 @@ from .._inputs.sample import Sample
 from .._typing import Array, Group
 from ..kernels._families import Kernel
 from .learner import HeldOut, Learner
+from .next_runs import Belief
 
 #: The weights are the mean over this many Bayesian bootstraps of the rows, which steadies them.
 _N_BOOTSTRAPS = 40
@@ -60,6 +61,10 @@ class Average:
         scales = np.sqrt(self.calibration * self.weights)
         return np.tensordot(scales, [each.deviations(X, n_draws, rng) for each in self.learners], 1)
 
+    def beliefs(self, X: Array) -> list[Belief]:
+        pairs = zip(self.learners, self.weights.tolist(), strict=True)
+        return [learner.belief(X, weight) for learner, weight in pairs]
+
     def _weighted(self, values: Sequence[Any]) -> Array:
         return np.tensordot(self.weights, values, 1)
 
@@ -72,10 +77,10 @@ def stack(
     Equal weights would spoil a learner that is orders of magnitude ahead of the rest.
     """
     residuals = np.array([each.residuals for each in held_out])
-    kept = np.arange(len(learners))
+    kept = list(range(len(learners)))
     weights = _bagged_weights(residuals, rows)
     while weights.min() < _LEAST_WEIGHT:
-        kept = np.delete(kept, weights.argmin())
+        del kept[int(weights.argmin())]
         weights = _bagged_weights(residuals[kept], rows)
     errors = weights @ residuals[kept]
     variances = weights @ [held_out[k].variances for k in kept]

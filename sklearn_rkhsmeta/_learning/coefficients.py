@@ -62,12 +62,19 @@ class Coefficients:
 
     def variances(self, values: Array) -> Array:
         """Return the variance of βᵀφ for each column φ of `values`."""
-        return np.sum(self._factor.half_solve(values * self.scales[:, None]) ** 2, axis=0)
+        return np.sum(self._half(values) ** 2, axis=0)
+
+    def covariance(self, values: Array) -> Array:
+        half = self._half(values)
+        return half.T @ half
 
     def deviations(self, n_draws: int, rng: np.random.Generator) -> Array:
         """Return draws of β less its mean, shape (n_draws, n_coefficients)."""
         shocks = rng.standard_normal((len(self.mean), n_draws))
         return self._factor.half_solve(shocks, transposed=True).T * self.scales
+
+    def _half(self, values: Array) -> Array:
+        return self._factor.half_solve(values * self.scales[:, None])
 
     @cached_property
     def _factor(self) -> Cholesky:

@@ -11,7 +11,7 @@ from .._linalg import pivoted_cholesky, squared_distances
 from .._parallel import batches
 from .._typing import Array
 from ..kernels._families import Categorical, Kernel, Matern
-from .dense_kernel import Axis, Points, RadialKernel
+from .dense_kernel import Axis, RadialKernel, UnitRows
 from .dense_likelihood import DenseLikelihood, Kriging
 from .learner import EVIDENCE_ROWS, HeldOut, Learner
 from .library import KernelLibrary
@@ -23,8 +23,10 @@ PILOT_ROWS = 500
 _KNOTS, _KNOTS_A_LENGTH = 12, 6
 #: An input's hyperparameters count as fitted if it explains this many rows' worth of error.
 _ROWS_TO_MATTER = 2.0
+#: What a rate or a bend, and what a loading, count for as parameters. With these, the corrected
+#: leave-one-out error matched the error on new runs; a loading bends the fit more freely.
+_COUNT_OF_RATE, _COUNT_OF_LOADING = 1.2, 1.6
 _CHUNK_ROWS = 512
-_A, _B = 1.2, 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +91,13 @@ class DenseProcess(Learner):
         error = np.mean(self._leave_one_out(self.rows).residuals ** 2)
         activity = effects / (effects + _ROWS_TO_MATTER * error / len(self.rows) + 1e-300)
         has_bend = np.array([axis.scale is not None for axis in self.axes])
-        return float(
-            2 + activity @ (_A * (1 + has_bend) + _B * n_directions * np.bincount(points.owners))
-        )
+        loadings = n_directions * np.bincount(points.owners)
+        counts = _COUNT_OF_RATE * (1 + has_bend) + _COUNT_OF_LOADING * loadings
+        return float(2 + activity @ counts)
 
     @cached_property
-    def _points(self) -> Points:
-        return Points.of(self.axes, self.rows.X)
+    def _points(self) -> UnitRows:
+        return UnitRows.of(self.axes, self.rows.X)
 
     @cached_property
     def _z(self) -> Array:
@@ -131,7 +133,7 @@ class DenseProcess(Learner):
         return plain + extra @ self.kernel.directions.T
 
     def _coordinates(self, X: Array) -> Array:
-        return self.kernel.coordinates(Points.of(self.axes, X))
+        return self.kernel.coordinates(UnitRows.of(self.axes, X))
 
     def _squares(self, z: Array) -> Array:
         squares = squared_distances(z, self._z)
@@ -159,14 +161,18 @@ class DenseProcess(Learner):
             shares[rows] = self._prior_variance - np.sum(half**2, axis=0) + for_mean**2
         return self._kriging.variance * np.maximum(shares, 0.0)
 
-    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
+    def _covariance(self, X: Array) -> Array:
         z = self._coordinates(X)
         half, for_mean = self._explained(z)
         covariance = self.kernel(squared_distances(z, z) + self.kernel.cluster_distance)
         covariance -= half.T @ half
         covariance += np.outer(for_mean, for_mean)
-        root = pivoted_cholesky(covariance)[0]
-        return np.sqrt(self._kriging.variance) * rng.standard_normal((n_draws, len(root))) @ root
+        covariance *= self._kriging.variance
+        return covariance
+
+    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
+        root = pivoted_cholesky(self._covariance(X))[0]
+        return rng.standard_normal((n_draws, len(root))) @ root
 
     def _sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         z, sections = self._coordinates(X), {}

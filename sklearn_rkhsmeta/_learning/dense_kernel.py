@@ -39,7 +39,8 @@ class Axis:
         x = x[~np.isnan(x)]
         if levels is not None:
             shares = np.bincount(x.astype(int), minlength=len(levels)) / len(x)
-            return cls(position, None, 0.0, 1.0, shares / np.sqrt(2), (1 - shares @ shares) / 2)
+            variance = float(1 - shares @ shares) / 2
+            return cls(position, None, 0.0, 1.0, shares / np.sqrt(2), variance)
         scale = library.evenest_scale(position)
         start, width = scale(x).min(), np.ptp(scale(x)) or 1.0
         unit = (scale(x) - start) / width
@@ -64,7 +65,7 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class UnitRows:
     """Rows as the axes' coordinates. `owners` gives the axis of each column of `unit`.
 
     `doubts` has a column an axis, with the axis's variance where a row has a gap.
@@ -75,7 +76,7 @@ class Points:
     doubts: Array
 
     @classmethod
-    def of(cls, axes: Sequence[Axis], X: Array) -> "Points":
+    def of(cls, axes: Sequence[Axis], X: Array) -> "UnitRows":
         blocks = [axis.coordinates(X[:, axis.position]) for axis in axes]
         owners = np.repeat(np.arange(len(axes)), [block.shape[1] for block in blocks])
         gaps = np.isnan(X[:, [axis.position for axis in axes]])
@@ -99,11 +100,11 @@ class RadialKernel:
     cluster_distance: float
     nugget: float
 
-    def coordinates(self, points: Points) -> Array:
+    def coordinates(self, points: UnitRows) -> Array:
         z = self.rates[points.owners] * bend(points.unit, self.bends[points.owners])
         return np.hstack([z, z @ self.directions])
 
-    def doubts(self, points: Points) -> Array:
+    def doubts(self, points: UnitRows) -> Array:
         return points.doubts @ self.rates**2
 
     def __call__(self, squares: Array) -> Array:

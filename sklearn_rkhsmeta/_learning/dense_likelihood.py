@@ -12,7 +12,7 @@ from .._inputs.sample import Sample
 from .._linalg import Cholesky
 from .._typing import Array
 from . import priors
-from .dense_kernel import Axis, Points, RadialKernel
+from .dense_kernel import Axis, RadialKernel, UnitRows
 from .warps import ResponseWarp, bend
 
 #: Later steps gain under 1% in held-out error.
@@ -185,8 +185,8 @@ class DenseLikelihood:
         return cost, np.r_[by_nugget, smoothness, 0.0, curvature, pole, by_rates, bends, loadings]
 
     @cached_property
-    def _points(self) -> Points:
-        return Points.of(self.axes, self.rows.X)
+    def _points(self) -> UnitRows:
+        return UnitRows.of(self.axes, self.rows.X)
 
     @cached_property
     def _bend_prior(self) -> priors.Prior:

@@ -20,10 +20,11 @@ from ..kernels._spectrum import EMPTY_SPECTRUM
 from .learned import Learned, describe_inputs
 from .learner import optimism
 from .library import KernelLibrary
-from .posterior import LinkPosterior
+from .posterior import REMEMBERED_RUNS, LinkPosterior, row_digests
 from .shrinkage import GivenWeights
 from .starts import SEARCH_ROWS, search_groups
 from .structure import FEATURE_FLOOR, Scope, Structure, leading_cutoff
+from .term_draws import Ranges
 from .weight_evidence import evidence_weights
 
 #: With ``max_order="auto"``, groups grow to this order.
@@ -60,9 +61,11 @@ def learn_family(
         features,
         coefficients,
         structure.dispersion,
+        Ranges.of(library, training.marginals),
         training.marginals,
         len(sample),
         1 / information,
+        row_digests(sample.X[:REMEMBERED_RUNS]),
     )
     kernels = {a: library.kernel(a, choice) for a, choice in structure.choices.items()}
     description = describe_inputs(variances, kernels, n_inputs)

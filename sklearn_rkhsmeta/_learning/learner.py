@@ -10,6 +10,7 @@ import numpy as np
 from .._inputs.sample import Sample
 from .._typing import Array, Group
 from ..kernels._families import Kernel
+from .next_runs import Belief
 from .warps import ResponseWarp
 
 #: Models are compared on this many leading rows, and a dense process holds no more.
@@ -63,6 +64,10 @@ class Learner(ABC):
         """Return the posterior variance of the function, without the noise."""
 
     @abstractmethod
+    def _covariance(self, X: Array) -> Array:
+        """Return the posterior covariance of the function, shape (n_rows, n_rows)."""
+
+    @abstractmethod
     def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
         """Return joint draws of the function less its mean, shape (n_draws, n_rows)."""
 
@@ -87,6 +92,13 @@ class Learner(ABC):
     def deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
         t = self._mean(X)
         return self.warp.inverse(t + self._deviations(X, n_draws, rng)) - self.warp.inverse(t)
+
+    def belief(self, X: Array, weight: float) -> Belief:
+        """Return the process of t, whose variance matters as much as the warp stretches it."""
+        covariance = self._covariance(X)
+        variances = np.maximum(covariance.diagonal(), 0.0) + self.noise + 1e-300
+        stretch = self.warp.variance(self._mean(X), variances) / variances
+        return Belief(covariance, np.full(len(X), self.noise), weight * stretch)
 
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         return {a: self.warp.inverse(t) for a, t in self._sections(X, grids).items()}

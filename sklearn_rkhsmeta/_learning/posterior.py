@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import blake2b
 from typing import Protocol
 
 import numpy as np
@@ -11,10 +12,15 @@ from .._expansion import Expansion
 from .._inputs.marginals import Marginal, at_quantiles, unit_points
 from .._linalg import Cholesky
 from .._parallel import threaded_rows
+from .._solver.losses import Loss
 from .._typing import Array
 from .averaging import Average
 from .coefficients import Coefficients, with_constant
+from .next_runs import Belief
+from .term_draws import Ranges, TermDraws
 
+#: A posterior knows this many of its runs by their digests, so as not to suggest them again.
+REMEMBERED_RUNS = 10_000
 N_DRAWS = 400
 #: A draw is made at this many points, and this many of its coefficients are fitted together.
 _DRAW_POINTS, _FITTED_FEATURES = 1536, 256
@@ -22,36 +28,18 @@ _DRAW_POINTS, _FITTED_FEATURES = 1536, 256
 _MAIN_FUNCTIONS = 5
 
 
-@dataclass(frozen=True, eq=False)
-class TermDraws:
-    """Draws of the expansion, as coefficients of `features`.
-
-    For each output, `centres` has the posterior mean, and `deviations` one row a draw.
-    `remainders` has the variance of the part of each draw that the features miss.
-    """
-
-    features: ProductFeatures
-    centres: Array
-    deviations: Array
-    remainders: Array
-
-    def term_deviations(self, X: Array, expansion: Expansion) -> Array:
-        """Return the standard deviation of each term, shape (n_rows, n_groups, n_outputs)."""
-        features = self.features
-        place = {group: number for number, group in enumerate(features.groups)}
-        result = np.zeros((len(X), len(expansion.groups), len(self.centres)))
-        values = features.values(X)
-        for number, group in enumerate(expansion.groups):
-            own = np.flatnonzero(features.members == place.get(group, -1))
-            for output, deviations in enumerate(self.deviations):
-                covariance = deviations[:, own].T @ deviations[:, own] / len(deviations)
-                variances = np.sum(covariance @ values[own] * values[own], axis=0)
-                result[:, number, output] = np.sqrt(np.maximum(variances, 0.0))
-        return result
+def row_digests(X: Array) -> Array:
+    """Return one number a row, from which the row cannot be read back. Equal rows share it."""
+    rows = np.where(np.isnan(X), np.inf, X + 0.0).astype("<f8")  # One zero, and one kind of gap.
+    digests = (blake2b(row.tobytes(), digest_size=8).digest() for row in rows)
+    return np.frombuffer(b"".join(digests), dtype="<u8").copy()
 
 
 class Posterior(Protocol):
-    """`resolution` is the variance of an effect that the rows could only just have seen."""
+    """`resolution` is the variance of an effect that the rows could only just have seen.
+
+    `runs` holds the `row_digests` of the training rows.
+    """
 
     @property
     def features(self) -> ProductFeatures: ...
@@ -65,7 +53,12 @@ class Posterior(Protocol):
     @property
     def resolution(self) -> float: ...
 
+    @property
+    def runs(self) -> Array: ...
+
     def draws(self, rng: np.random.Generator) -> TermDraws: ...
+
+    def beliefs(self, X: Array, loss: Loss) -> list[Belief]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,19 +68,28 @@ class LinkPosterior:
     features: ProductFeatures
     coefficients: tuple[Coefficients, ...]
     dispersion: float
+    ranges: Ranges
     marginals: tuple[Marginal, ...]
     n_rows: int
     resolution: float
+    runs: Array
 
-    def variance(self, X: Array) -> Array:
-        """Return the variance of the first output's f."""
-        (first, *_) = self.coefficients
-        return threaded_rows(lambda rows: first.variances(with_constant(self.features, rows)), X)
+    def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
+        """A run tells as much of f as the family's variance there is large."""
+        values = with_constant(self.features, X)
+        return [
+            Belief(
+                each.covariance(values),
+                self.dispersion / np.maximum(loss.variance(each.coef @ values), 1e-12),
+                np.ones(len(X)),
+            )
+            for each in self.coefficients
+        ]
 
     def draws(self, rng: np.random.Generator) -> TermDraws:
         centres = np.array([each.coef[1:] for each in self.coefficients])
         deviations = np.array([each.deviations(N_DRAWS, rng)[:, 1:] for each in self.coefficients])
-        return TermDraws(self.features, centres, deviations, np.zeros(N_DRAWS))
+        return TermDraws(self.features, centres, deviations, np.zeros(N_DRAWS), self.ranges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,6 @@ class RegressionPosterior:
     """The averaged `model`, and its mean as `coef` on `features`, the largest first.
 
     `error` is its honest mean square error on new rows, and `noise` the noise's part of that.
-    `limits` has for each input the range beyond which the model is flat.
     """
 
     model: Average
@@ -103,9 +104,10 @@ class RegressionPosterior:
     coef: Array
     error: float
     noise: float
-    limits: Array
+    ranges: Ranges
     marginals: tuple[Marginal, ...]
     n_rows: int
+    runs: Array
 
     @property
     def resolution(self) -> float:
@@ -114,23 +116,16 @@ class RegressionPosterior:
     def variance(self, X: Array, expansion: Expansion) -> Array:
         """Return the mean square error of the expansion for a new observation at each row.
 
-        To the model's variance it adds the square of its own distance from the model's mean. An
-        input with a gap adds the variance of its terms. One beyond its limits adds what those
-        terms would gain if they went on in a straight line.
+        To the model's variance it adds the square of its own distance from the model's mean, and
+        what is unknown of an input that is missing or beyond its range.
         """
-        gaps = np.isnan(X)
-        filled = np.where(gaps, [m.quantile(np.array([0.5]))[0] for m in self.marginals], X)
 
-        def within_limits(rows: Array) -> Array:
+        def within_range(rows: Array) -> Array:
             distances = self.model.mean(rows) - expansion.predict(rows)[:, 0]
             return self.model.variance(rows) + distances**2
 
-        excess = np.nan_to_num(np.abs(X - np.clip(X, *self.limits.T)))
-        spreads = np.array([marginal.spread or np.inf for marginal in self.marginals])
-        distances = np.minimum(excess / spreads, 1e100)
-        effects = self._effects
-        unknown = gaps @ effects + distances**2 @ (effects + self.resolution)
-        return threaded_rows(within_limits, filled) + unknown
+        unknown = self.ranges.unknown_shares(X) @ (self._effects + self.resolution)
+        return threaded_rows(within_range, self._filled(X)) + unknown
 
     def draws(self, rng: np.random.Generator) -> TermDraws:
         """Draw the function at points of the law, and project each draw.
@@ -147,7 +142,15 @@ class RegressionPosterior:
         residuals -= fitted @ leading
         deviations = np.hstack([fitted[:, 1:], residuals @ rest.T / len(X)])
         missed = residuals.var(axis=1) - np.sum(deviations[:, len(leading) - 1 :] ** 2, axis=1)
-        return TermDraws(features, coef[None], deviations[None], np.maximum(missed, 0.0))
+        return TermDraws(
+            features, coef[None], deviations[None], np.maximum(missed, 0.0), self.ranges
+        )
+
+    def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
+        return self.model.beliefs(self._filled(X))
+
+    def _filled(self, X: Array) -> Array:
+        return np.where(np.isnan(X), [m.quantile(np.array([0.5]))[0] for m in self.marginals], X)
 
     @cached_property
     def _effects(self) -> Array:

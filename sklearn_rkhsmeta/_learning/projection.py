@@ -143,7 +143,7 @@ def _best_neighbours(
 
 def _offered_rows(stack: Stacked, factors: Array) -> Array:
     used = np.unique(factors)
-    rows = []
+    rows: list[int] = []
     for start, stop in zip(stack.starts, stack.starts[1:], strict=False):
         last = used[(used >= start) & (used < stop)].max(initial=start - 1)
         rows += range(start, min(stop, last + 1 + _LOOKAHEAD))

@@ -17,7 +17,6 @@ from .._inputs.sample import Sample
 from .._inputs.training import Training
 from .._parallel import side_by_side, threaded_rows
 from .._solver.losses import Response, SquaredLoss
-from .._typing import Array
 from .averaging import Average, stack
 from .dense import DenseProcess
 from .effort import Effort
@@ -26,7 +25,7 @@ from .learned import Learned, describe_inputs
 from .learner import EVIDENCE_ROWS, HeldOut, Learner
 from .library import KernelLibrary
 from .points import near_rows, projection_points
-from .posterior import RegressionPosterior
+from .posterior import REMEMBERED_RUNS, RegressionPosterior, row_digests
 from .projection import project
 from .selection import Selection
 from .shapes import N_SECTIONS, input_shapes
@@ -35,6 +34,7 @@ from .shrinkage import GivenWeights, ShrinkageCriterion
 from .sparse import SparseProcess
 from .starts import SEARCH_ROWS, resume_search, search_groups
 from .structure import Scope, Structure
+from .term_draws import Ranges
 from .warps import ResponseWarp
 
 #: With ``max_order="auto"``, groups grow to this order.
@@ -49,6 +49,7 @@ _KERNEL_ROWS, _KERNEL_ROUNDS, _KERNEL_SECONDS = 400, 14, 2.0
 _OUT_OF_REACH = 20.0
 #: A learner whose error is within this factor of the best may still improve the average.
 _USEFUL = 3.0
+#: Past this curvature of the dense process's warp, the sparse process is tried on that scale too.
 _CURVED = 0.1
 #: The expansion may add this share to the model's own error, without the noise's part.
 _PROJECTION_SHARE = 0.03
@@ -115,9 +116,10 @@ def learn_regression(
         np.empty(0),
         error,
         noise,
-        _limits(library),
+        Ranges.of(library, training.marginals),
         training.marginals,
         len(sample),
+        row_digests(sample.X[:REMEMBERED_RUNS]),
     )
     nothing = Learned(None, None, *describe_inputs({}, {}, len(training.columns)), posterior)
     nothing = replace(nothing, residuals=residuals[places])
@@ -158,15 +160,24 @@ def _candidates(task: _Task) -> list[_Candidate]:
         name = "dense process with a direction"
         found = [task.judged(process.with_direction(), name)] if n_inputs > 1 else []
         if abs(process.warp.curvature) > _CURVED:
-            rows = task.warped(SEARCH_ROWS, process.warp)
-            structure = search_groups(
-                task.library, rows, Response(SquaredLoss()), task.scope
-            ).structure
-            found.append(task.sparse(structure, process.warp, "warped sparse"))
+            found.append(_with_stock_kernels(task, process.warp, dense)[1])
         return found
 
     more, sparse = side_by_side(directed, partial(_sparse_candidates, task, dense))
     return [*sparse, *dense, *more]
+
+
+def _error_within_reach(task: _Task, rivals: list[_Candidate]) -> float:
+    return _OUT_OF_REACH * min((task.error(rival.held_out) for rival in rivals), default=np.inf)
+
+
+def _with_stock_kernels(
+    task: _Task, warp: ResponseWarp, rivals: list[_Candidate]
+) -> tuple[Structure, _Candidate]:
+    rows, needed = task.warped(SEARCH_ROWS, warp), _error_within_reach(task, rivals)
+    found = search_groups(task.library, rows, Response(SquaredLoss()), task.scope, needed)
+    name = "sparse process of the warped response" if warp.curvature else "sparse process"
+    return found.structure, task.sparse(found.structure, warp, name)
 
 
 def _sparse_candidates(task: _Task, rivals: list[_Candidate]) -> list[_Candidate]:
@@ -177,10 +188,8 @@ def _sparse_candidates(task: _Task, rivals: list[_Candidate]) -> list[_Candidate
     library, scope, response = task.library, task.scope, Response(SquaredLoss())
     warp = ResponseWarp.standardising(task.sample)
     many, pilot = task.warped(SEARCH_ROWS, warp), task.warped(_KERNEL_ROWS, warp)
-    reach = _OUT_OF_REACH * min((task.error(rival.held_out) for rival in rivals), default=np.inf)
-    structure = search_groups(library, many, response, scope, reach).structure
-    first = task.sparse(structure, warp, "sparse process")
-    if task.error(first.held_out) > reach or len(pilot) > _KERNEL_ROWS:
+    structure, first = _with_stock_kernels(task, warp, rivals)
+    if task.error(first.held_out) > _error_within_reach(task, rivals) or len(pilot) > _KERNEL_ROWS:
         return [first]
     rows = task.sample.head(_KERNEL_ROWS)
     on_pilot = [task.error(c.learner.given(rows).held_out(rows)) for c in [first, *rivals]]
@@ -234,11 +243,3 @@ def _error_of(
     X = near_rows(sample.X[-EVIDENCE_ROWS:], posterior.marginals, _CHECKED_POINTS, rng)
     distances = expansion.predict(X)[:, 0] - posterior.model.mean(X)
     return float((posterior.error + np.mean(distances**2)) / sample.spread**2)
-
-
-def _limits(library: KernelLibrary) -> Array:
-    limits = np.tile([-np.inf, np.inf], (len(library.laws), 1))
-    for a in library.varying:
-        if library.columns[a].levels is None:
-            limits[a] = library.evenest_scale(a).low, library.evenest_scale(a).high
-    return limits

@@ -99,6 +99,9 @@ class SparseProcess(Learner):
             [self.coefficients.variances(with_constant(self.features, x)) for x in self._chunks(X)]
         )
 
+    def _covariance(self, X: Array) -> Array:
+        return self.coefficients.covariance(with_constant(self.features, X))
+
     def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
         return self.coefficients.deviations(n_draws, rng) @ with_constant(self.features, X)
 

@@ -227,7 +227,7 @@ class WeightEvidence:
 
     def reconsider_kernels(self) -> None:
         """Try a few kernels on each main effect, with the other groups as they are."""
-        averaged = {}
+        averaged: dict[Group, float] = {}
         for group, variance in sorted(self.variances.items(), key=lambda item: -item[1]):
             can_tell = variance * self.information < _NEARLY_EXACT and not self.effort.is_spent
             if len(group) == 1 and self.library.has_choice(group[0]) and can_tell:

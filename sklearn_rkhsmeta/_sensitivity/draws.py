@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._learning.posterior import Posterior, TermDraws
+from .._learning.posterior import Posterior
+from .._learning.term_draws import TermDraws
 from .._typing import Array, Group
 from .indices import by_input
 
@@ -31,19 +32,12 @@ def draw_indices(
         return IndexDraws([], np.zeros((4, 0)), anything, anything)
     draws = posterior.draws(rng)
     groups = list(draws.features.groups)
-    variances = _term_variances(draws) * _law_factors(posterior, draws, rng)
+    variances = draws.variances() * _law_factors(posterior, draws, rng)
     whole = (variances.sum(axis=1) + draws.remainders)[:, None]
     first, total, _ = by_input(groups, variances / whole, n_inputs)
     unseen = posterior.resolution * rng.chisquare(1, first.shape) * (varying & ~total.any(axis=0))
     unseen = unseen / (whole + unseen)
     return IndexDraws(groups, variances / whole, first + unseen, total + unseen)
-
-
-def _term_variances(draws: TermDraws) -> Array:
-    """Return Var f_v, summed over the outputs, with shape (n_draws, n_groups)."""
-    squares = np.sum((draws.centres[:, None] + draws.deviations) ** 2, axis=0)
-    members, n_groups = draws.features.members, len(draws.features.groups)
-    return np.array([np.bincount(members, row, n_groups) for row in squares])
 
 
 def _law_factors(posterior: Posterior, draws: TermDraws, rng: np.random.Generator) -> Array:

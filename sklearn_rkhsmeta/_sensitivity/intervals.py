@@ -2,20 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from .._typing import Array, Group
 from .draws import IndexDraws
 from .indices import by_input
+from .tables import Table, html_report, import_pandas, interval_cell, text_report
 
 #: The draws take the kernels and the selected groups as known, which makes them too narrow.
 _WIDENING = 1.2
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class SobolIntervals:
     """The result of `sobol_intervals`. Each interval is a lower and an upper end.
+
+    It prints as text, and shows as HTML in a notebook.
 
     Attributes
     ----------
@@ -25,12 +29,63 @@ class SobolIntervals:
         The interval of each of the model's groups, by its tuple of column positions.
     confidence_level : float
         Their nominal coverage.
+    feature_names : tuple of str
+        The columns' names. If it is empty, they print as x0, x1, ...
     """
 
     first_order: Array
     total: Array
     groups: dict[Group, tuple[float, float]]
     confidence_level: float
+    feature_names: tuple[str, ...] = ()
+
+    def to_frame(self, kind: Literal["inputs", "groups"] = "inputs") -> Any:
+        """Return one of the two tables as a pandas frame.
+
+        Parameters
+        ----------
+        kind : {"inputs", "groups"}, default="inputs"
+            One row an input, in the order of the columns of X, or one row a selected group.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are first_order_low, first_order_high, total_low and total_high, or else
+            low and high.
+        """
+        if kind not in ("inputs", "groups"):
+            raise ValueError(f"kind is {kind!r}; use 'inputs' or 'groups'.")
+        pd = import_pandas()
+        if kind == "groups":
+            index = pd.Index([_label(group, self._names) for group in self.groups], name="group")
+            return pd.DataFrame(list(self.groups.values()), index, ["low", "high"], dtype=float)
+        columns = ["first_order_low", "first_order_high", "total_low", "total_high"]
+        index = pd.Index(self._names, name="input")
+        return pd.DataFrame(np.hstack([self.first_order, self.total]), index, columns)
+
+    def __repr__(self) -> str:
+        return text_report(*self._report())
+
+    def _repr_html_(self) -> str:
+        return html_report(*self._report())
+
+    @property
+    def _names(self) -> Sequence[str]:
+        return self.feature_names or [f"x{a}" for a in range(len(self.total))]
+
+    def _report(self) -> tuple[str, list[Table]]:
+        names = self._names
+        inputs = [
+            [names[a], interval_cell(*self.first_order[a]), interval_cell(*self.total[a])]
+            for a in np.argsort(-self.total.sum(axis=1), kind="stable")
+        ]
+        groups = [[_label(g, names), interval_cell(*ends)] for g, ends in self.groups.items()]
+        tables = [(["input", "first order", "total"], inputs), (["group", "index"], groups)]
+        return f"{100 * self.confidence_level:g}% intervals of the Sobol indices", tables
+
+
+def _label(group: Group, names: Sequence[str]) -> str:
+    return " × ".join(names[a] for a in group)
 
 
 def intervals_from_draws(
@@ -59,4 +114,5 @@ def intervals_from_draws(
         interval(draws.total, total_estimate),
         {group: (low, high) for group, (low, high) in zip(estimates, ends, strict=True)},
         level,
+        tuple(names),
     )

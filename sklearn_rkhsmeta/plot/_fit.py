@@ -1,4 +1,4 @@
-"""The fitted function: one term of it, or its predictions."""
+"""The fitted function: one term of it."""
 
 from __future__ import annotations
 
@@ -7,16 +7,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.base import is_classifier
 
+from .._estimators.intervals import posterior_of, read_confidence_level
 from .._estimators.model import check_model
 from .._inputs.groups import read_group
-from .._inputs.response import read_numeric_response, read_response
 from .._inputs.schema import Column, position_of
 from .._parallel import own_threads
 from .._sensitivity.summary import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
+from ._predictions import predicted_vs_observed  # noqa: F401
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,12 +41,20 @@ class _Side:
 
 
 def component(
-    model: Any, X: Any, group: Any, *, class_label: Any = None, ax: Axes | None = None
+    model: Any,
+    X: Any,
+    group: Any,
+    *,
+    class_label: Any = None,
+    confidence_level: float | None = 0.9,
+    y: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw one fitted term f_v, on the scale of ``predict_components``.
 
     A numeric input gives a curve with a rug, a categorical one gives bars, and a pair gives a
-    map. The map is the interaction alone, without the two main effects.
+    map. The map is the interaction alone, without the two main effects. Curves and bars have a
+    band if the model holds a posterior, as one fitted with ``kernel="auto"`` does.
 
     Parameters
     ----------
@@ -59,6 +69,11 @@ def component(
     class_label : object, default=None
         For a classifier of three or more classes, the class whose log-odds are drawn. By default
         curves and bars show every class; a map needs one.
+    confidence_level : float or None, default=0.9
+        The band's nominal coverage at each point. None draws no band.
+    y : array-like of shape (n_samples,), default=None
+        For a band around a model that holds no posterior: its training response, with `X` its
+        training rows. A posterior is then learned, as in `sobol_intervals`.
     ax : matplotlib.axes.Axes, default=None
         Where to draw: by default a new figure.
 
@@ -83,58 +98,30 @@ def component(
     sides = [_side(a, model._columns, encoded[:, a], len(selected)) for a in selected]
     if len(sides) == 2 and position_of(next(iter(group)), model._names, "group") != selected[0]:
         sides.reverse()
-    values = _evaluate(model, selected, sides)
+    level = None if confidence_level is None else read_confidence_level(confidence_level)
+    grid = _grid(model, sides)
+    with own_threads():
+        values = model._expansion.components(grid)[:, model.groups_.index(selected)]
     rows = encoded[:, [side.position for side in sides]]
     rows = rows[~np.isnan(rows).any(axis=1)]
     marks = rows[np.random.default_rng(0).permutation(len(rows))[:_MAX_MARKS]]
     if len(sides) == 2:
-        return _map(ax, sides, values[..., next(iter(outputs.values()))], marks, quantity)
+        cells = values[:, next(iter(outputs.values()))].reshape(len(sides[0].points), -1)
+        return _map(ax, sides, cells, marks, quantity)
+    bands = []
+    if level is not None and (model._posterior is not None or y is not None):
+        ends = _band(model, X, y, grid, selected, level)
+        bands = [ends[:, output] for output in outputs.values()]
     series = {label: values[:, output] for label, output in outputs.items()}
     side, margin = sides[0], 0.6 + canvas.room(list(series)) if len(series) > 1 else 0.0
     if side.levels is None:
-        ax = _curves(canvas.axes(ax, 5.8 + margin), side.points, series, marks[:, 0])
+        ax = _curves(canvas.axes(ax, 5.8 + margin), side.points, series, bands, marks[:, 0])
         ax.set(xlabel=side.label, ylabel=quantity)
     else:
-        ax = canvas.bars(ax, side.levels, series, margin=margin)
+        ax = canvas.bars(ax, side.levels, series, bands, margin)
         ax.set(xlabel=quantity, ylabel=side.label)
     if len(series) > 1:
         canvas.legend_beside(ax, "class")
-    return ax
-
-
-def predicted_vs_observed(model: Any, X: Any, y: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw the predictions against the response: a scatter, or a table of counts for classes.
-
-    Parameters
-    ----------
-    model : estimator
-        A fitted model of this package.
-    X : array-like or data frame of shape (n_samples, n_features)
-        The inputs. Rows that the model was trained on flatter it.
-    y : array-like of shape (n_samples,)
-        The observed response.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> from sklearn_rkhsmeta import RKHSRidgeGroupSparse, datasets, plot
-    >>> X, y = datasets.ishigami().sample(300, random_state=0)
-    >>> model = RKHSRidgeGroupSparse().fit(X[:200], y[:200])
-    >>> ax = plot.predicted_vs_observed(model, X[200:], y[200:])
-    """
-    check_model(model)
-    predicted = model.predict(X)
-    if is_classifier(model):
-        ax = _counts(ax, model.classes_, read_response(y, len(predicted)).values, predicted)
-    else:
-        ax = _scatter(ax, read_numeric_response(y, len(predicted)), predicted)
-    ax.set(xlabel="observed", ylabel="predicted")
     return ax
 
 
@@ -207,20 +194,37 @@ def _side(position: int, columns: Sequence[Column], values: Array, order: int) -
     return _Side(position, label, np.union1d(edges, quantiles), edges)
 
 
-def _evaluate(model: Any, group: Group, sides: Sequence[_Side]) -> Array:
-    """Return the term on the grid of the sides' points, with a last axis over the outputs."""
+def _grid(model: Any, sides: Sequence[_Side]) -> Array:
+    """Return encoded rows at every combination of the sides' points, with gaps elsewhere."""
     grids = np.meshgrid(*(side.points for side in sides), indexing="ij")
     rows = np.full((grids[0].size, model.n_features_in_), np.nan, order="F")
     for side, grid in zip(sides, grids, strict=True):
         rows[:, side.position] = grid.ravel()
+    return rows
+
+
+def _band(model: Any, X: Any, y: Any, grid: Array, group: Group, level: float) -> Array:
+    """Return the ends of the band, shape (n_points, n_outputs, 2).
+
+    A model without a posterior of its own may be far shrunk, so its band lies about the learned
+    one's mean, and is stretched to hold the model.
+    """
     with own_threads():
-        values = model._expansion.components(rows)[:, model.groups_.index(group)]
-    return values.reshape(*grids[0].shape, -1)
+        own = model._expansion.components(grid)[:, model.groups_.index(group)]
+        posterior = posterior_of(model, X, y, None, 0)
+        if posterior is None:
+            return np.stack([own, own], axis=-1)
+        mean, std = posterior.draws(np.random.default_rng(0)).term(grid, group)
+    centre, half = own if posterior is model._posterior else mean, ndtri((1 + level) / 2) * std
+    return np.stack([np.minimum(centre - half, own), np.maximum(centre + half, own)], axis=-1)
 
 
-def _curves(ax: Axes, points: Array, series: dict[str, Array], marks: Array) -> Axes:
-    for label, values in series.items():
-        ax.plot(points, values, label=label)
+def _curves(
+    ax: Axes, points: Array, series: dict[str, Array], bands: Sequence[Array], marks: Array
+) -> Axes:
+    lines = [ax.plot(points, values, label=label)[0] for label, values in series.items()]
+    for line, band in zip(lines, bands, strict=False):
+        ax.fill_between(points, *band.T, color=line.get_color(), alpha=0.2, linewidth=0)
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=1)
     along_the_foot = ax.get_xaxis_transform()
     ax.plot(marks, np.zeros(len(marks)), "|k", markersize=10, alpha=0.3, transform=along_the_foot)
@@ -244,24 +248,3 @@ def _map(
     if not across and not up:
         ax.plot(*marks.T, ".k", markersize=2, alpha=0.3, scalex=False, scaley=False)
     return ax
-
-
-def _scatter(ax: Axes | None, observed: Array, predicted: Array) -> Axes:
-    ax = canvas.axes(ax, 4.6, 4.4)
-    opacity = float(np.clip(20 / np.sqrt(len(observed)), 0.05, 0.7))
-    many = len(observed) > 5000
-    ax.scatter(observed, predicted, s=14, alpha=opacity, linewidths=0, rasterized=many)
-    ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
-    ax.plot(ends, ends, color="black", linewidth=0.8)
-    return ax
-
-
-def _counts(ax: Axes | None, classes: Array, observed: Array, predicted: Array) -> Axes:
-    codes = {label: code for code, label in enumerate(classes.tolist())}
-    counts = np.zeros((len(codes), len(codes)))
-    for guess, label in zip(predicted.tolist(), observed.tolist(), strict=True):
-        if label not in codes:
-            raise ValueError(f"y holds {label!r}, but the model's classes are {list(codes)}.")
-        counts[codes[guess], codes[label]] += 1
-    names = canvas.labels(codes)
-    return canvas.table(ax, names, names, counts, "rows", ".0f", cmap="Blues", vmin=0)

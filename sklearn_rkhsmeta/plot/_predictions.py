@@ -1,0 +1,95 @@
+"""A model's predictions against the response."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtri
+from sklearn.base import is_classifier
+
+from .._estimators.intervals import read_confidence_level
+from .._estimators.model import check_model
+from .._estimators.uncertainty import UncertainRegressor
+from .._inputs.response import read_numeric_response, read_response
+from .._typing import Array
+from . import _canvas as canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def predicted_vs_observed(
+    model: Any, X: Any, y: Any, *, confidence_level: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the predictions against the response: a scatter, or a table of counts for classes.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model of this package.
+    X : array-like or data frame of shape (n_samples, n_features)
+        The inputs. Rows that the model was trained on flatter it.
+    y : array-like of shape (n_samples,)
+        The observed response.
+    confidence_level : float, default=None
+        If given, each prediction gets an error bar of this nominal coverage. It needs
+        `RKHSMetaModelCV` with ``kernel="auto"``.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw: by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_rkhsmeta import RKHSRidgeGroupSparse, datasets, plot
+    >>> X, y = datasets.ishigami().sample(300, random_state=0)
+    >>> model = RKHSRidgeGroupSparse().fit(X[:200], y[:200])
+    >>> ax = plot.predicted_vs_observed(model, X[200:], y[200:])
+    """
+    check_model(model)
+    predicted, halves = model.predict(X), None
+    if confidence_level is not None:
+        halves = _half_widths(model, X, read_confidence_level(confidence_level))
+    if is_classifier(model):
+        ax = _counts(ax, model.classes_, read_response(y, len(predicted)).values, predicted)
+    else:
+        ax = _scatter(ax, read_numeric_response(y, len(predicted)), predicted, halves)
+    ax.set(xlabel="observed", ylabel="predicted")
+    return ax
+
+
+def _half_widths(model: Any, X: Any, level: float) -> Array:
+    if not isinstance(model, UncertainRegressor):
+        raise ValueError(
+            f"A {type(model).__name__} gives no error bars; leave confidence_level None, or fit "
+            "RKHSMetaModelCV with kernel='auto'."
+        )
+    return ndtri((1 + level) / 2) * model.predict(X, return_std=True)[1]
+
+
+def _scatter(ax: Axes | None, observed: Array, predicted: Array, halves: Array | None) -> Axes:
+    ax = canvas.axes(ax, 4.6, 4.4)
+    opacity = float(np.clip(20 / np.sqrt(len(observed)), 0.05, 0.7))
+    many = len(observed) > 5000
+    ax.scatter(observed, predicted, s=14, alpha=opacity, linewidths=0, rasterized=many)
+    if halves is not None:
+        style = {"alpha": opacity / 2, "linewidth": 1, "rasterized": many}
+        ax.vlines(observed, predicted - halves, predicted + halves, **style)
+    ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
+    ax.plot(ends, ends, color="black", linewidth=0.8)
+    return ax
+
+
+def _counts(ax: Axes | None, classes: Array, observed: Array, predicted: Array) -> Axes:
+    codes = {label: code for code, label in enumerate(classes.tolist())}
+    counts = np.zeros((len(codes), len(codes)))
+    for guess, label in zip(predicted.tolist(), observed.tolist(), strict=True):
+        if label not in codes:
+            raise ValueError(f"y holds {label!r}, but the model's classes are {list(codes)}.")
+        counts[codes[guess], codes[label]] += 1
+    names = canvas.labels(codes)
+    return canvas.table(ax, names, names, counts, "rows", ".0f", cmap="Blues", vmin=0)
