@@ -7,6 +7,7 @@ from ._estimators.intervals import sobol_intervals
 from ._estimators.path import RKHSPath, rkhs_path
 from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
 from ._estimators.selector import SobolSelector
+from ._estimators.suggestions import suggest_runs
 from ._estimators.transformer import ANOVAKernelTransformer
 from ._screening import (
     PickFreezeDesign,
@@ -45,6 +46,7 @@ __all__ = [
     "randomized_pick_freeze",
     "rkhs_path",
     "sobol_intervals",
+    "suggest_runs",
 ]
 
 # A pickle then names a class by its public path, which no change of the private layout breaks.

@@ -1,13 +1,12 @@
 """The readable report of a fitted model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from .._typing import Array, Group
-from .tables import Table, html_report, import_pandas, text_report
+from .tables import Table, group_label, html_report, import_pandas, text_report
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,7 +82,3 @@ class Summary:
             (["input", "first order", "total", "Shapley"], inputs),
             (["group", "index"], groups),
         ]
-
-
-def group_label(group: Group, names: Sequence[str]) -> str:
-    return " × ".join(names[a] for a in group)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
+from .._typing import Group
+
 #: A printed table stops here, so that a report fits on a screen.
 _MAX_ROWS = 20
 _LINE_WIDTH = 88
@@ -17,6 +19,10 @@ def shortened(rows: list[list[str]]) -> list[list[str]]:
     if len(rows) <= _MAX_ROWS:
         return rows
     return [*rows[:_MAX_ROWS], [f"({len(rows) - _MAX_ROWS} more)"] + [""] * (len(rows[0]) - 1)]
+
+
+def group_label(group: Group, names: Sequence[str]) -> str:
+    return " × ".join(names[a] for a in group)
 
 
 def interval_cell(low: float, high: float) -> str:

@@ -1,8 +1,9 @@
 """Pictures of fitted models and of paths. Drawing needs matplotlib, the extra ``plot``."""
 
-from ._fit import component, predicted_vs_observed
+from ._fit import component
 from ._indices import interaction_matrix, largest_groups, sobol_indices
 from ._penalties import pick_freeze_path, regularization_path, validation_surface
+from ._predictions import predicted_vs_observed
 
 __all__ = [
     "component",

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._estimators.model import check_model
 from .._sensitivity.intervals import SobolIntervals
-from .._sensitivity.summary import group_label
+from .._sensitivity.tables import group_label
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
