@@ -13,6 +13,7 @@ from .._criterion import Fit
 from .._diagnostics.caution import Caution
 from .._diagnostics.fit import find_cautions
 from .._expansion import Expansion
+from .._inputs.formats import TableFormat, table_format
 from .._inputs.laws import learn_laws
 from .._inputs.marginals import Marginal
 from .._inputs.response import read_weights
@@ -55,6 +56,14 @@ class ANOVAModel(SummaryMixin, TableEstimator):
     _posterior: Posterior | None = None
     #: The law of each input. A model saved in format 1 has none.
     _marginals: tuple[Marginal, ...] | None = None
+    #: The container and the types of the training table. A model saved in format 1 has none.
+    _table_format: TableFormat | None = None
+
+    @property
+    def _learned_a_constant(self) -> bool:
+        """Whether ``kernel="auto"`` met a constant response, which needs no posterior."""
+        learned = getattr(self, "relevances_", None) is not None
+        return learned and self._posterior is None and self._marginals is not None
 
     @property
     def _loss(self) -> Loss:
@@ -129,6 +138,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
 
     def _read_training(self, X: Any, y: Any, sample_weight: Any) -> Training:
         table = self._read_training_table(X)
+        self._table_format = table_format(X)
         n_given = len(table[0].values)
         given = read_weights(sample_weight, n_given)
         response, weight = self._read_response(y, given, reset=True)
