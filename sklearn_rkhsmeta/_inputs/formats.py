@@ -21,6 +21,7 @@ def table_format(X: Any) -> TableFormat:
         dtype = X.dtype.str if isinstance(X, np.ndarray) else None
         return {"library": "numpy", "dtype": dtype}
     library = frame.implementation.value
+    levels: list[Any]
     if library == "pandas":
         dtypes = [str(dtype) for dtype in X.dtypes]
         levels = [
@@ -28,8 +29,9 @@ def table_format(X: Any) -> TableFormat:
             for dtype in X.dtypes
         ]
     else:
-        dtypes = [type(dtype).__name__ for dtype in frame.schema.dtypes()]
-        levels = [list(d.categories) if d == nw.Enum else None for d in frame.schema.dtypes()]  # type: ignore[attr-defined]
+        kinds = frame.schema.dtypes()
+        dtypes = [type(kind).__name__ for kind in kinds]
+        levels = [list(kind.categories) if isinstance(kind, nw.Enum) else None for kind in kinds]
     return {"library": library, "labels": list(frame.columns), "dtypes": dtypes, "levels": levels}
 
 

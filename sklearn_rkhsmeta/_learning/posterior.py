@@ -23,7 +23,7 @@ from .term_draws import Ranges, TermDraws
 REMEMBERED_RUNS = 10_000
 N_DRAWS = 400
 #: A draw is made at this many points, and this many of its coefficients are fitted together.
-_DRAW_POINTS, _FITTED_FEATURES = 1536, 256
+_DRAW_POINTS, _FITTED_FEATURES = 1024, 192
 #: The draws of a main effect have at least this many functions, however few its estimate has.
 _MAIN_FUNCTIONS = 5
 
@@ -38,7 +38,8 @@ def row_digests(X: Array) -> Array:
 class Posterior(Protocol):
     """`resolution` is the variance of an effect that the rows could only just have seen.
 
-    `runs` holds the `row_digests` of the training rows.
+    `runs` holds the `row_digests` of the training rows. `noise_share` is the noise's part of the
+    error on new rows.
     """
 
     @property
@@ -55,6 +56,9 @@ class Posterior(Protocol):
 
     @property
     def runs(self) -> Array: ...
+
+    @property
+    def noise_share(self) -> float: ...
 
     def draws(self, rng: np.random.Generator) -> TermDraws: ...
 
@@ -73,6 +77,10 @@ class LinkPosterior:
     n_rows: int
     resolution: float
     runs: Array
+
+    @property
+    def noise_share(self) -> float:
+        return 1.0
 
     def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
         """A run tells as much of f as the family's variance there is large."""
@@ -112,6 +120,10 @@ class RegressionPosterior:
     @property
     def resolution(self) -> float:
         return self.error / self.n_rows
+
+    @property
+    def noise_share(self) -> float:
+        return self.noise / self.error if self.error else 1.0
 
     def variance(self, X: Array, expansion: Expansion) -> Array:
         """Return the mean square error of the expansion for a new observation at each row.

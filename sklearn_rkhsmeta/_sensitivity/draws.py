@@ -1,18 +1,29 @@
 """Draws of the Sobol indices from a posterior."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._inputs.marginals import Marginal
 from .._learning.posterior import Posterior
 from .._learning.term_draws import TermDraws
 from .._typing import Array, Group
 from .indices import by_input
 
+#: The draws take the kernels and the selected groups as known, so they are spread this much more.
+_WIDENING = 0.05
+#: Without noise they are spread this much more again. The error is then that of the kernel's
+#: form, and leans one way over whole regions in place of averaging out.
+_NOISE_FREE_WIDENING = 0.7
+
 
 @dataclass(frozen=True, eq=False)
 class IndexDraws:
-    """One row a draw: the `shares` of `groups`, and each input's `first_order` and `total`."""
+    """One row a draw: the `shares` of `groups`, and each input's `first_order` and `total`.
+
+    Having been spread, a draw may lie a little outside [0, 1].
+    """
 
     groups: list[Group]
     shares: Array
@@ -32,12 +43,17 @@ def draw_indices(
         return IndexDraws([], np.zeros((4, 0)), anything, anything)
     draws = posterior.draws(rng)
     groups = list(draws.features.groups)
-    variances = draws.variances() * _law_factors(posterior, draws, rng)
+    variances = draws.variances()
+    exact_law = variances / (variances.sum(axis=1) + draws.remainders)[:, None]
+    variances *= _law_factors(posterior, draws, rng)
     whole = (variances.sum(axis=1) + draws.remainders)[:, None]
-    first, total, _ = by_input(groups, variances / whole, n_inputs)
-    unseen = posterior.resolution * rng.chisquare(1, first.shape) * (varying & ~total.any(axis=0))
+    widening = _WIDENING + _NOISE_FREE_WIDENING * (1 - posterior.noise_share) ** 2
+    shares = variances / whole + widening * (exact_law - exact_law.mean(axis=0))
+    first, total, _ = by_input(groups, shares, n_inputs)
+    left_out = varying & ~total.any(axis=0)
+    unseen = posterior.resolution * rng.chisquare(1, first.shape) * left_out
     unseen = unseen / (whole + unseen)
-    return IndexDraws(groups, variances / whole, first + unseen, total + unseen)
+    return IndexDraws(groups, shares, first + unseen, total + unseen)
 
 
 def _law_factors(posterior: Posterior, draws: TermDraws, rng: np.random.Generator) -> Array:
@@ -46,10 +62,19 @@ def _law_factors(posterior: Posterior, draws: TermDraws, rng: np.random.Generato
     The sample variance of an input's effect has the relative error √((κ − 1) / n), where κ is
     the effect's kurtosis. A term takes the errors of all its inputs.
     """
-    logs = np.zeros((draws.deviations.shape[1], len(draws.features.groups)))
-    for a in sorted({a for group in draws.features.groups for a in group}):
-        if not posterior.marginals[a].declared:
-            spread = np.sqrt(2 / posterior.n_rows)
-            holds = [a in group for group in draws.features.groups]
-            logs += np.outer(spread * rng.standard_normal(len(logs)), holds)
+    groups, marginals = draws.features.groups, posterior.marginals
+    logs = np.zeros((draws.deviations.shape[1], len(groups)))
+    for a in sorted({a for group in groups for a in group if not marginals[a].declared}):
+        spread = np.sqrt((_kurtosis(draws, a, marginals) - 1) / posterior.n_rows)
+        holds = [a in group for group in groups]
+        logs += np.outer(min(spread, 1.0) * rng.standard_normal(len(logs)), holds)
     return np.exp(logs)
+
+
+def _kurtosis(draws: TermDraws, a: int, marginals: Sequence[Marginal]) -> float:
+    """Return that of the main effect of input `a`, or the normal law's if it has none."""
+    X = np.full((len(marginals[a].nodes), len(marginals)), np.nan)
+    X[:, a] = marginals[a].nodes
+    squares = np.sum(draws.term(X, (a,))[0] ** 2, axis=1)
+    variance = marginals[a].weights @ squares
+    return max(float(marginals[a].weights @ (squares / variance) ** 2), 1.0) if variance else 3.0

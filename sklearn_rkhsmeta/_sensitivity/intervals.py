@@ -11,9 +11,6 @@ from .draws import IndexDraws
 from .indices import by_input
 from .tables import Table, html_report, import_pandas, interval_cell, text_report
 
-#: The draws take the kernels and the selected groups as known, which makes them too narrow.
-_WIDENING = 1.2
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SobolIntervals:
@@ -97,8 +94,7 @@ def intervals_from_draws(
     """Return equal-tailed intervals of the `draws`, stretched to hold `estimates`."""
 
     def interval(draws: Array, estimate: Array) -> Array:
-        low, middle, high = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
-        low, high = np.clip(middle + _WIDENING * (np.array([low, high]) - middle), 0, 1)
+        low, high = np.clip(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0), 0, 1)
         return np.column_stack([np.minimum(low, estimate), np.maximum(high, estimate)])
 
     values = np.array(list(estimates.values()))

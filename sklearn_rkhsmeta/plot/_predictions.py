@@ -77,7 +77,7 @@ def _scatter(ax: Axes | None, observed: Array, predicted: Array, halves: Array |
     many = len(observed) > 5000
     ax.scatter(observed, predicted, s=14, alpha=opacity, linewidths=0, rasterized=many)
     if halves is not None:
-        style = {"alpha": opacity / 2, "linewidth": 1, "rasterized": many}
+        style: dict[str, Any] = {"alpha": opacity / 2, "linewidth": 1, "rasterized": many}
         ax.vlines(observed, predicted - halves, predicted + halves, **style)
     ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
     ax.plot(ends, ends, color="black", linewidth=0.8)
