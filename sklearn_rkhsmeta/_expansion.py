@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from ._basis.base import Terms
+from ._basis.products import ProductFeatures, ProductTerms, Stacked
 from ._parallel import batches, threaded_map
 from ._typing import Array, Group
 
@@ -29,6 +30,10 @@ class Expansion:
     def of(cls, intercepts: Array, outputs: tuple[Terms, ...]) -> "Expansion":
         groups = dict.fromkeys(group for terms in outputs for group in terms.groups)
         return cls(intercepts, outputs, tuple(groups))
+
+    def without_terms(self) -> "Expansion":
+        features = ProductFeatures(Stacked((), ()), np.zeros((0, 1), dtype=np.intp))
+        return self.of(self.intercepts, (ProductTerms(features, np.empty(0)),) * len(self.outputs))
 
     def predict(self, X: Array) -> Array:
         """Return f, shape (n_rows, n_outputs), in memory that does not grow with the groups."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._basis.choice import check_gram_memory
 from ._criterion import Criterion, Grid, KernelCriterion
+from ._diagnostics.rounding import VALIDATED, without_negligible
 from ._inputs.training import Training
 from ._learning import families, regression
 from ._learning.learned import Learned, read_scope
@@ -57,7 +58,8 @@ def tune(
             settings = replace(settings, n_jobs=1, verbose=False)
     scorer = make_scorer(holdout, criterion.mu_max)
     choice = choose_penalties(criterion, grid, response, holdout, scorer, settings)
-    score = choice.explained
+    fit = without_negligible(choice.fit, training.sample, response.loss, VALIDATED)
+    choice, score = replace(choice, fit=fit), choice.explained
     if learned is not None and is_default and settings.refit and learned.error_of is not None:
         score = 1 - learned.error_of(choice.fit.expansion)
     elif learned is not None and not holdout.is_separate:

@@ -1,41 +1,27 @@
 """The cautions that a fit's own figures give."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from .._sensitivity.indices import Dependence
-from .._typing import Array
 from .caution import Caution
 
+#: Below this, the part that the indices say nothing of is larger than most of them.
 _POOR_SCORE = 0.7
 
 
-def find_cautions(
-    names: Sequence[str], indices: Array, dependence: Dependence, validation_r2: float | None
-) -> tuple[Caution, ...]:
-    cautions = []
-    if len(indices) == 0:
-        cautions.append(Caution("the model is constant, so every index is zero.", "constant"))
-    if validation_r2 is not None and validation_r2 < _POOR_SCORE:
-        text = (
-            f"the fit is poor: it explains {max(validation_r2, 0):.0%} of the held-out variation. "
-            "The indices share out that part alone; the rest is noise or was missed."
-        )
-        cautions.append(Caution(text, "poor_fit"))
-    # Independent inputs show some overlap by chance: about √(terms that count / rows).
-    chance = 1 / np.sqrt(dependence.n_rows)
-    n_terms = 1 / np.sum(indices**2) if indices.any() else 1
-    signs = []
-    if dependence.terms > max(0.1, 3 * chance * np.sqrt(n_terms)):
-        signs.append(f"the terms' covariances come to {dependence.terms:.0%} of their variances")
-    if abs(dependence.correlation) > min(max(0.3, 5 * chance), 0.99):
-        first, second = (names[a] for a in dependence.pair)
-        signs.append(f"{first} and {second} have rank correlation {dependence.correlation:.2f}")
-    if signs:
-        text = (
-            f"the inputs are dependent ({'; '.join(signs)}). Sobol indices assume independence, "
-            "and one input may stand in for another. sobol_method='ancova' counts the covariances."
-        )
-        cautions.append(Caution(text, "dependence"))
-    return tuple(cautions)
+def constant_caution(n_groups: int) -> Caution | None:
+    if n_groups:
+        return None
+    text = (
+        "the model is constant, so every index is zero. Either y varies by rounding at most, or "
+        "no effect stands out at this penalty and number of rows."
+    )
+    return Caution(text, "constant")
+
+
+def poor_fit_caution(validation_r2: float | None) -> Caution | None:
+    if validation_r2 is None or not validation_r2 < _POOR_SCORE:
+        return None
+    text = (
+        f"the fit is poor: it explains {max(validation_r2, 0):.0%} of the held-out variation. "
+        "The indices share out that part alone; the rest is noise or was missed. More rows help "
+        "with what was missed."
+    )
+    return Caution(text, "poor_fit")

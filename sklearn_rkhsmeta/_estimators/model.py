@@ -1,7 +1,8 @@
 """What all the models share: from a table to a plan, and from a fit to public attributes."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,22 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._criterion import Fit
-from .._diagnostics.caution import Caution
-from .._diagnostics.fit import find_cautions
+from .._diagnostics.case import Case
+from .._diagnostics.caution import Caution, SensitivityWarning
+from .._diagnostics.dependence import saved_dependence_caution
+from .._diagnostics.design import Design, design_caution
+from .._diagnostics.examine import examine
+from .._diagnostics.fit import constant_caution, poor_fit_caution
+from .._diagnostics.rounding import SOLVED, without_negligible, without_rounding
 from .._expansion import Expansion
 from .._inputs.formats import TableFormat, table_format
+from .._inputs.inactive import Switch
 from .._inputs.laws import learn_laws
 from .._inputs.marginals import Marginal
 from .._inputs.response import read_weights
 from .._inputs.sample import Sample
 from .._inputs.schema import encode
-from .._inputs.training import Training
+from .._inputs.training import Training, prepare
 from .._learning.posterior import Posterior
 from .._parallel import own_threads
 from .._sensitivity.indices import Dependence, analyse, by_input
@@ -29,6 +36,9 @@ from .._specification import Specification
 from .._typing import Array
 from .base import TableEstimator
 from .reporting import SummaryMixin
+
+#: `fit` warns of these, because the indices may be far off though nothing else looks wrong.
+_WARNED = ("design", "outliers")
 
 
 class ANOVAModel(SummaryMixin, TableEstimator):
@@ -51,7 +61,14 @@ class ANOVAModel(SummaryMixin, TableEstimator):
 
     kernels_: list[Any]
     _expansion: Expansion
-    _dependence: Dependence
+    #: The text and the kind of each caution that the training rows gave.
+    _findings: tuple[tuple[str, str], ...] = ()
+    #: What a model saved in format 1 has in their place.
+    _dependence: Dependence | None = None
+    #: The fields of a `Design`.
+    _design: tuple[Any, ...] = ()
+    #: The fields of each `Switch`.
+    _switches: tuple[tuple[Any, ...], ...] = ()
     _validation_r2: float | None = None
     _posterior: Posterior | None = None
     #: The law of each input. A model saved in format 1 has none.
@@ -119,8 +136,33 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         return self._posterior
 
     def _cautions(self) -> tuple[Caution, ...]:
-        indices = np.array(list(self.sobol_indices_.values()))
-        return find_cautions(self._names, indices, self._dependence, self._validation_r2)
+        cautions = [constant_caution(len(self.groups_)), poor_fit_caution(self._validation_r2)]
+        cautions += [Caution(*finding) for finding in self._findings]
+        if self._dependence is not None:
+            indices = np.array(list(self.sobol_indices_.values()))
+            cautions.append(saved_dependence_caution(self._names, indices, self._dependence))
+        return tuple(caution for caution in cautions if caution is not None)
+
+    def _examine(self, training: Training, held_out: Array | None = None) -> None:
+        """Find the cautions of the adopted fit. `held_out` has the rows' errors, if known."""
+        response = Response(self._loss, self._n_outputs)
+        case = Case(training, response, self._expansion, self.total_indices_, held_out)
+        cautions, design = examine(case)
+        self._findings = tuple((str(caution), caution.kind) for caution in cautions)
+        self._design = astuple(design)
+
+    def _design_cautions(self, marginals: Sequence[Marginal]) -> tuple[Caution, ...]:
+        """Judge the runs under these laws. An input that keeps its law passes the model's own."""
+        if not self._design or self._marginals is None:
+            return ()
+        laws = {a: law for a, law in enumerate(marginals) if law is not self._marginals[a]}
+        caution = design_caution(Design(*self._design).under(laws, self._names))
+        return () if caution is None else (caution,)
+
+    def _warn_of_findings(self) -> None:
+        for text, kind in self._findings:
+            if kind in _WARNED:
+                warnings.warn(text[0].upper() + text[1:], SensitivityWarning, stacklevel=3)
 
     def _check_intervals_hold(self) -> None:
         """Refuse intervals for indices that they would not cover."""
@@ -129,6 +171,18 @@ class ANOVAModel(SummaryMixin, TableEstimator):
                 "The intervals are for independent inputs, but the model has "
                 "sobol_method='ancova'. Fit it with sobol_method='exact'."
             )
+        for text, kind in self._findings:
+            if kind == "design":
+                raise ValueError(f"No interval would hold, because {text}")
+
+    def _with_inactive_set(self, encoded: Array) -> Array:
+        """Put each inactive parameter at its median: its gap leaves nothing unknown."""
+        result = encoded.copy(order="F") if self._switches else encoded
+        for switch in (Switch(*fields) for fields in self._switches):
+            assert self._marginals is not None
+            median = self._marginals[switch.column].quantile(np.array([0.5]))
+            result[switch.off(encoded), switch.column] = median
+        return result
 
     def _linear_predictor(self, X: Any) -> Array:
         encoded = self._encode(X)
@@ -136,7 +190,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
             f = self._expansion.predict(encoded)
         return f[:, 0] if f.shape[1] == 1 else f
 
-    def _read_training(self, X: Any, y: Any, sample_weight: Any) -> Training:
+    def _read_training(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Training:
         table = self._read_training_table(X)
         self._table_format = table_format(X)
         n_given = len(table[0].values)
@@ -145,21 +199,28 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         rows = np.flatnonzero(weight)
         if len(rows) < 2:
             raise ValueError(f"X has {len(rows)} sample of positive weight; at least 2 are needed.")
+        if groups is not None:
+            if len(groups) != n_given:
+                raise ValueError(f"groups has {len(groups)} labels but X has {n_given} rows.")
+            groups = np.unique(np.asarray(groups)[rows], return_inverse=True)[1].ravel()
         if len(rows) < n_given:
             table = [replace(raw, values=raw.values[rows]) for raw in table]
         distributions = self._learn_columns(table)
         weight = weight[rows] / weight.max()
         sample = Sample(
             encode(self._columns, table),
-            response[rows],
+            without_rounding(response[rows], getattr(y, "dtype", None)),
             weight / weight.sum(),
             None,
             float(given[rows].sum()),
         )
         laws = learn_laws(self._columns, distributions, sample)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        training = Training(self._columns, laws, sample, rows, n_given, seed)
-        self._marginals = training.marginals
+        declared = [a for a, distribution in enumerate(distributions) if distribution is not None]
+        training = Training(self._columns, laws, sample, rows, n_given, seed, declared)
+        training = prepare(training, groups)
+        self._marginals, self._findings, self._dependence = training.marginals, (), None
+        self._switches = tuple(astuple(switch) for switch in training.switches)
         return training
 
     def _specification(self) -> Specification:
@@ -180,15 +241,16 @@ class ANOVAModel(SummaryMixin, TableEstimator):
 
     def _adopt(self, fit: Fit, sample: Sample, mu_max: float) -> None:
         """Take on a fit as this model's, and set the public attributes."""
-        analysis = analyse(fit.expansion, sample, self._columns, self.sobol_method)
-        self._expansion, self._dependence = analysis.expansion, analysis.dependence
+        fit = without_negligible(fit, sample, self._loss, SOLVED)
+        analysis = analyse(fit.expansion, sample, self.sobol_method)
+        self._expansion = analysis.expansion
         self.groups_ = list(analysis.expansion.groups)
         self.sobol_indices_ = dict(zip(self.groups_, analysis.indices.tolist(), strict=True))
         self.first_order_indices_, self.total_indices_, self.shapley_effects_ = by_input(
             self.groups_, analysis.indices, len(self._columns)
         )
         self.feature_importances_ = self.shapley_effects_.copy()
-        self.term_dependence_ = analysis.dependence.terms
+        self.term_dependence_ = analysis.overlap
         intercepts = fit.expansion.intercepts
         self.intercept_ = float(intercepts[0]) if len(intercepts) == 1 else intercepts.copy()
         self.mu_, self.gamma_, self.mu_max_ = fit.penalty.mu, fit.penalty.gamma, mu_max
@@ -206,9 +268,15 @@ class ANOVAModel(SummaryMixin, TableEstimator):
 
 def check_model(model: Any) -> None:
     """Refuse anything but a fitted model of this package."""
+    name = type(model).__name__
+    if hasattr(model, "estimators_") and hasattr(model, "aggregate_total_indices_"):
+        raise ValueError(
+            f"model is a {name}. It has many outputs; pass one of its estimators_, which fit one "
+            "output each with n_components=None."
+        )
     if not isinstance(model, ANOVAModel):
         raise ValueError(
-            f"model is a {type(model).__name__}; pass a fitted model of this package, such as a "
-            "pipeline's last step or a selector's estimator_."
+            f"model is a {name}; pass a fitted model of this package, such as a pipeline's last "
+            "step or a selector's estimator_."
         )
     check_is_fitted(model)

@@ -40,6 +40,21 @@ def random_fifths(training: Training, n_held_out: int, classes: bool) -> Holdout
     sample, rng = training.sample, np.random.default_rng(training.seed)
     if classes and sample.clusters is None and sample.total_weight >= _AGGREGATED * len(sample):
         return _fifths_of_trials(training, rng)
+    fold = _folds(training, _N_FOLDS, classes, rng)
+    n_folds = fold.max() + 1
+    n_splits = min(n_folds, -(-n_held_out * n_folds // len(sample)))
+    return Holdout(sample, _splits(fold, range(n_splits)), training.rows)
+
+
+def folds_of_clusters(training: Training, n_folds: int, classes: bool) -> Holdout:
+    """Hold out each of `n_folds` sets of whole clusters, or each cluster if they are fewer."""
+    fold = _folds(training, n_folds, classes, np.random.default_rng(0))
+    return Holdout(training.sample, _splits(fold, np.unique(fold)), training.rows)
+
+
+def _folds(training: Training, n_folds: int, classes: bool, rng: np.random.Generator) -> Array:
+    """Return each row's fold."""
+    sample = training.sample
     units = sample.runs(training.numeric) if sample.clusters is None else sample.clusters
     _, first, unit_of_row = np.unique(units, return_index=True, return_inverse=True)
     if len(first) < 2:
@@ -49,10 +64,7 @@ def random_fifths(training: Training, n_held_out: int, classes: bool) -> Holdout
     order = rng.permutation(len(first))
     if classes:
         order = order[np.argsort(sample.y[first][order], kind="stable")]
-    n_folds = min(_N_FOLDS, len(first))
-    fold = (np.argsort(order) % n_folds)[unit_of_row]
-    n_splits = min(n_folds, -(-n_held_out * n_folds // len(units)))
-    return Holdout(sample, _splits(fold, range(n_splits)), training.rows)
+    return (np.argsort(order) % n_folds)[unit_of_row]
 
 
 def given_splits(training: Training, splits: Iterable[tuple[Array, Array]]) -> Holdout:

@@ -1,0 +1,150 @@
+"""Parts of a declared law in which no run lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import bdtr, chdtrc
+
+from .._inputs.marginals import Marginal
+from .._typing import Array, Group
+from .case import FALSE_ALARM, Case
+
+#: A model interpolates across less than the first share of a law, which eight even levels leave.
+#: It only guesses beyond its runs, so less may lie there.
+_WIDEST_HOLE, _MOST_OUTSIDE = 0.15, 0.08
+#: Repeated values are levels that someone chose if they are this few, or evenly spaced.
+_FEW_LEVELS = 12
+#: Many scattered runs speak for values up to this many mean spacings away.
+_REACH = 2
+#: Two inputs' laws are each cut in this many parts, and this many adjoining cells may be empty.
+_PARTS, _MOST_EMPTY = 4, 3
+
+
+@dataclass(frozen=True)
+class _Spread:
+    """An input's runs leave these shares of its law: in their widest `hole`, and `outside`.
+
+    They are as good as `n_draws` draws from the law, or they are `planned` and owe nothing to luck.
+    """
+
+    hole: float
+    outside: float
+    n_draws: int
+    planned: bool
+
+    @property
+    def chance_of_hole(self) -> float:
+        return 0.0 if self.planned else (self.n_draws + 1) * (1 - self.hole) ** self.n_draws
+
+    @property
+    def chance_of_outside(self) -> float:
+        """The chance of so short a range. Its complement has the law Beta(2, n − 1)."""
+        return 0.0 if self.planned else float(bdtr(1, self.n_draws, self.outside))
+
+
+def unexplored_ranges(case: Case) -> dict[int, str]:
+    """Describe each input whose runs leave more of its law unexplored than chance would."""
+    survey, marginals = case.survey, case.training.marginals
+    declared = case.training.declared
+    found = {a: f"{case.name(a)} never varies" for a in declared if not len(marginals[a].nodes)}
+    spreads = {
+        a: _spread(marginals[a], survey.values(a), int(np.sum(~np.isnan(survey.X[:, a]))))
+        for a in declared
+        if a not in found and survey.n_values[a]
+    }
+    level = FALSE_ALARM / max(len(spreads), 1)
+    # Few runs may be short of one input's ends by luck, but not of many inputs'.
+    chances = np.array([each.chance_of_outside for each in spreads.values()])
+    chances = chances[chances > level]
+    all_short = chdtrc(2 * len(chances), -2 * np.log(chances).sum()) < FALSE_ALARM
+    for a, spread in spreads.items():
+        values, name = survey.values(a), case.name(a)
+        is_short = spread.outside > _MOST_OUTSIDE and (
+            all_short or spread.chance_of_outside < level
+        )
+        has_hole = spread.hole > _WIDEST_HOLE and spread.chance_of_hole < level
+        if spread.planned:  # Levels at the middles of equal cells leave one cell's share outside.
+            is_short = is_short and spread.outside > 1.5 * spread.hole
+        if (is_short or has_hole) and survey.categorical[a]:
+            found[a] = f"{name} is never run at some likely levels"
+        elif is_short:
+            found[a] = (
+                f"{name} is run from {values[0]:.4g} to {values[-1]:.4g} only, which leaves out "
+                f"{spread.outside:.0%} of its law"
+            )
+        elif has_hole and len(values) <= _FEW_LEVELS:
+            found[a] = f"{name} takes only {len(values)} values"
+        elif has_hole:
+            found[a] = f"{spread.hole:.0%} of the law of {name} lies between two neighbouring runs"
+    return found
+
+
+def unexplored_pairs(case: Case, known: set[int]) -> dict[Group, str]:
+    """Describe pairs of continuous inputs, other than the `known`, that leave a region empty."""
+    survey, marginals = case.survey, case.training.marginals
+    columns = [a for a in case.training.declared if marginals[a].continuous and a not in known]
+    leading = [k for k, a in enumerate(columns) if a in case.leading]
+    if not leading:
+        return {}
+    parts = np.floor([_PARTS * marginals[a].rank(survey.X[:, a]) for a in columns])
+    member = (parts[:, None] == np.arange(_PARTS)[:, None]).astype(np.float32)
+    counts = member[leading].reshape(-1, len(survey)) @ member.reshape(-1, len(survey)).T
+    counts = counts.reshape(len(leading), _PARTS, len(columns), _PARTS)
+    n_empty, found = np.sum(counts == 0, axis=(1, 3)), {}
+    for row, k in np.argwhere(n_empty > _MOST_EMPTY).tolist():
+        pair, empty = (columns[leading[row]], columns[k]), n_empty[row, k]
+        n_draws = min(counts[row, :, k].sum(), survey.n_values[list(pair)].max())
+        # Given cells are all empty with the first chance. The second factor bounds their choices.
+        chance = (1 - empty / _PARTS**2) ** n_draws * 2.0 ** (_PARTS**2)
+        if pair[0] == pair[1] or chance > FALSE_ALARM / n_empty.size:
+            continue
+        # A short Sobol sequence leaves a chequer of cells, each of which has runs all around it.
+        regions = ndimage.label(counts[row, :, k] == 0)[0]
+        if np.bincount(regions.ravel())[1:].max() > _MOST_EMPTY:
+            share = empty / _PARTS**2
+            found[tuple(sorted(pair))] = (
+                f"no run lies in {share:.0%} of the law of {case.names(pair)}"
+            )
+    return found
+
+
+def blind_spots(case: Case) -> list[Array]:
+    """Return for each input the open intervals, shape (k, 2), of which its runs say nothing.
+
+    Those are its levels that never occur, or else the wide holes and what lies beyond the ends.
+    """
+    spots = []
+    for a, column in enumerate(case.training.sample.X.T):
+        if case.survey.categorical[a]:
+            values, widest, margin = np.unique(column[~np.isnan(column)]), 1.0, 0.0
+        else:
+            values = case.survey.values(a)
+            span = np.ptp(values) if len(values) else 0.0
+            margin = _REACH * span / len(values) if len(values) > _FEW_LEVELS else 0.0
+            widest, margin = _WIDEST_HOLE * span, margin + 1e-9 * span
+        edges = np.r_[-np.inf, values, np.inf]
+        intervals = np.column_stack([edges[:-1] + margin, edges[1:] - margin])
+        spots.append(intervals[np.diff(edges) > widest])
+    return spots
+
+
+def out_of_sight(law: Marginal, blind: Array) -> float:
+    """Return the probability of the `blind` intervals, or zero if it is too small to matter."""
+    share = float(law.weights @ np.any((blind[:, :1] < law.nodes) & (law.nodes < blind[:, 1:]), 0))
+    return share if share > _MOST_OUTSIDE else 0.0
+
+
+def _spread(marginal: Marginal, values: Array, n_rows: int) -> _Spread:
+    if not marginal.continuous:
+        cumulative = np.r_[0, np.cumsum(marginal.weights)]
+        below, up_to = (
+            cumulative[np.searchsorted(marginal.nodes, values, side)] for side in ("left", "right")
+        )
+        hole = np.max(below[1:] - up_to[:-1], initial=0.0)
+        return _Spread(hole, max(below[0] + 1 - up_to[-1], 0.0), n_rows, planned=False)
+    ranks, steps = marginal.rank(values), np.diff(values)
+    is_chosen = len(values) <= _FEW_LEVELS or np.ptp(steps) < 0.01 * steps.mean()
+    planned = bool(is_chosen and 2 * len(values) <= n_rows)
+    hole = np.max(np.diff(ranks), initial=0.0)
+    return _Spread(hole, ranks[0] + 1 - ranks[-1], len(values), planned)

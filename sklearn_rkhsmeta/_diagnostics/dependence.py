@@ -1,0 +1,178 @@
+"""The caution for dependent inputs. It is judged from X, for the inputs that the model uses."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import betaincc
+
+from .._sensitivity.indices import Dependence
+from .._typing import Array
+from .association import N_SCORES, Scores, correlations, critical_value, standardised
+from .case import FALSE_ALARM, Case, clauses
+from .caution import Caution
+
+#: A correlation below this moves an index by less than the usual error of its estimate.
+_WEAK = 0.25
+#: So does a share of one column that many others explain, if it is below this.
+_WEAK_SHARE = 0.2
+#: Columns that agree this closely are copies or obey a constraint, however few the rows are.
+_EXACT = 0.995
+#: A column is regressed on at most this many others, and this many pairs are looked into.
+_REGRESSORS, _PAIRS = 128, 20
+
+#: The columns concerned, and what was found.
+_Sign = tuple[set[int], str]
+
+
+def dependence_caution(
+    case: Case, scores: Scores, dummies: list[list[int]], swept: list[int]
+) -> Caution | None:
+    """Inputs that are `swept` one at a time are left to the caution on the design."""
+    used = [a for a in case.leading.tolist() if a not in swept]
+    signs: list[_Sign] = [
+        (set(members), f"{case.names(members)} are the one-hot columns of one input")
+        for members in dummies
+        if case.total_indices[members].any()
+    ]
+    has_dummies = bool(signs)
+    for find in (_constraints, _pairs, _by_levels, _by_the_rest):
+        for columns, text in find(case, scores, used):
+            if not any(len(columns & known) > 1 for known, _ in signs):
+                signs.append((columns, text))
+    return _caution([text for _, text in signs], has_dummies) if signs else None
+
+
+def saved_dependence_caution(
+    names: Sequence[str], indices: Array, dependence: Dependence
+) -> Caution | None:
+    """Judge the figures that a model saved in format 1 holds in place of its cautions."""
+    # Independent inputs show some overlap by chance: about √(terms that count / rows).
+    chance = 1 / np.sqrt(dependence.n_rows)
+    n_terms = 1 / np.sum(indices**2) if indices.any() else 1
+    signs = []
+    if dependence.terms > max(0.1, 3 * chance * np.sqrt(n_terms)):
+        signs.append(f"the terms' covariances come to {dependence.terms:.0%} of their variances")
+    if abs(dependence.correlation) > min(max(0.3, 5 * chance), 0.99):
+        first, second = (names[a] for a in dependence.pair)
+        signs.append(f"{first} and {second} have rank correlation {dependence.correlation:.2f}")
+    return _caution(signs, has_dummies=False) if signs else None
+
+
+def _caution(signs: list[str], has_dummies: bool) -> Caution:
+    text = (
+        f"the inputs are dependent ({clauses(signs)}). Sobol indices assume independence, so they "
+        "count combinations that never occur, and one input may stand in for another. "
+    )
+    if has_dummies:
+        text += "Join one-hot columns into one with pandas.from_dummies, and fit again. "
+    text += "dependent_indices(model, X) gives indices under the joint law of the rows."
+    return Caution(text, "dependence")
+
+
+def _pairs(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
+    """Correlate polynomials of ranks. Those past the first show bounds, wedges and rings."""
+    ordered = np.flatnonzero(~scores.unordered)
+    used, n_rows = [a for a in used if not scores.unordered[a]], len(scores.survey)
+    plain, robust = (
+        each.reshape(len(used), N_SCORES, len(ordered), N_SCORES)
+        for each in correlations(*(scores.values[k].reshape(-1, n_rows) for k in (used, ordered)))
+    )
+    linear, critical = plain[:, 0, :, 0], critical_value(plain.size)
+    strength = np.max(robust * (np.abs(plain) > _WEAK), axis=(1, 3))
+    # Ranks are even, so their correlation needs no guard against a few rows.
+    is_even = scores.survey.counts.max(axis=0) <= n_rows * 0.6
+    is_plain = np.outer(is_even[used], is_even[ordered]) & (np.abs(linear) > _WEAK)
+    strength = np.maximum(strength, np.abs(linear) * is_plain)
+    is_copy = (np.abs(linear) > _EXACT) & (n_rows > 2 * N_SCORES)
+    strength[is_copy] = np.inf
+    strength[np.equal.outer(used, ordered)] = 0
+    for place in np.argsort(-strength, axis=None, kind="stable")[:_PAIRS].tolist():
+        row, k = divmod(place, len(ordered))
+        a, b, rho = used[row], int(ordered[k]), linear[row, k]
+        if strength[row, k] * np.sqrt(n_rows) <= critical:
+            break
+        if strength[row, k] * np.sqrt(scores.n_draws(a, b)) <= critical:
+            continue
+        if abs(rho) > max(_WEAK, np.abs(plain[row, :, k]).max() / 2):
+            yield {a, b}, f"{case.names([a, b])} have rank correlation {rho:.2f}"
+        else:
+            yield {a, b}, f"{case.names([a, b])} bound or shape each other's values"
+
+
+def _by_levels(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
+    """Find columns whose ranks, or whose spread, differ between a categorical input's levels."""
+    survey, n_inputs = scores.survey, len(scores.values)
+    for a in np.flatnonzero(scores.unordered)[:_REGRESSORS].tolist():
+        others = np.setdiff1d(np.arange(n_inputs) if a in used else used, [a]).astype(int)
+        others = others[survey.counts[:, others].max(axis=0) <= 0.9 * len(survey)]
+        order, sizes = np.argsort(survey.codes[:, a]), np.bincount(survey.codes[:, a])
+        # A level in which the other column has only gaps adds nothing, as its scores are zero.
+        sums = np.add.reduceat(scores.values[others][:, :, order], np.cumsum(sizes) - sizes, axis=2)
+        shares = np.max(sums**2 @ (1 / sizes), axis=1) / len(survey)
+        level = FALSE_ALARM / (N_SCORES * n_inputs * scores.unordered.sum())
+        for k in np.argsort(-shares)[:_PAIRS].tolist():
+            b = int(others[k])
+            if shares[k] <= _WEAK**2:
+                break
+            n_draws = min(scores.n_draws(a, b), np.sum(~np.isnan(survey.X[:, b])))
+            if _is_beyond_chance(shares[k], len(sizes) - 1, n_draws, _WEAK**2, level):
+                yield {a, b}, f"the values of {case.name(b)} depend on {case.name(a)}"
+
+
+def _constraints(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
+    """Find three or more columns that obey a linear equation, as shares of a whole do."""
+    columns = _regressors(scores, used)
+    X = scores.survey.X[:, columns].T
+    values = standardised(X / np.nanmax(np.abs(X), axis=1, keepdims=True), ~np.isnan(X))
+    for a, _, partners in _regressions(values, columns, used, _EXACT):
+        # One wild row can make any heavy-tailed columns agree, but not their ranks.
+        ranks = scores.values[[a, *partners], 0]
+        (_, share, _), *_ = _regressions(ranks, [a, *partners], [a], -1.0)
+        if len(partners) > 1 and share > _WEAK_SHARE and scores.n_draws(a, partners[0]) > len(X):
+            yield {a, *partners}, f"{case.name(a)} is a linear function of {case.names(partners)}"
+
+
+def _by_the_rest(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
+    """Find columns that many others explain together, though none does alone."""
+    columns = _regressors(scores, used)
+    for a, share, partners in _regressions(scores.values[columns, 0], columns, used, _WEAK_SHARE):
+        n_draws, level = scores.n_draws(a, partners[0]), FALSE_ALARM / len(used)
+        if _is_beyond_chance(share, len(columns) - 1, n_draws, _WEAK_SHARE, level):
+            text = f"{case.names(partners)} explain {share:.0%} of the ranks of {case.name(a)}"
+            yield {a, *partners}, text
+
+
+def _regressors(scores: Scores, used: list[int]) -> list[int]:
+    """Return the ordered columns, those in use first, but no more than half as many as rows."""
+    survey = scores.survey
+    # Two columns that are rarely off their usual value would agree by luck.
+    is_fit = ~scores.unordered & (len(survey) - survey.counts.max(axis=0) >= 2 * N_SCORES)
+    columns = [a for a in dict.fromkeys([*used, *range(len(is_fit))]) if is_fit[a]]
+    return columns[: min(_REGRESSORS, len(survey) // 2)]
+
+
+def _regressions(
+    values: Array, columns: list[int], targets: list[int], least: float
+) -> Iterator[tuple[int, float, list[int]]]:
+    """Yield each target whose R² on the other columns is above `least`, with the chief of those.
+
+    With P the inverse of the correlations, R² is 1 − 1 / P_aa and the slopes are −P_ab / P_aa.
+    """
+    ridge = 1e-9 * np.eye(len(columns))
+    precision = np.linalg.inv(values @ values.T / values.shape[1] + ridge)
+    for k, a in enumerate(columns):
+        share = 1 - 1 / precision[k, k]
+        if a in targets and share > least:
+            slopes = np.abs(precision[k]) * (np.arange(len(columns)) != k)
+            chief = np.argsort(-slopes)[: np.sum(slopes >= slopes.max() / 4)]
+            yield a, share, [columns[j] for j in chief]
+
+
+def _is_beyond_chance(
+    share: float, n_terms: int, n_draws: float, least: float, level: float
+) -> bool:
+    """Whether an R² is above `least` once adjusted, and has less than the chance `level`."""
+    freedom = n_draws - 1 - n_terms
+    if freedom <= 0 or 1 - (1 - share) * (n_draws - 1) / freedom <= least:
+        return False
+    return bool(betaincc(n_terms / 2, freedom / 2, min(share, 1.0)) < level)

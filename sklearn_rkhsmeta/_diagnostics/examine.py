@@ -1,0 +1,27 @@
+"""All the checks that need the training rows."""
+
+from .association import Scores
+from .case import Case
+from .caution import Caution
+from .clusters import clusters_caution
+from .dependence import dependence_caution
+from .design import Design, design_caution
+from .exclusive import dummy_sets, swept_inputs
+from .gaps import gaps_caution
+from .outliers import outliers_caution
+
+
+def examine(case: Case) -> tuple[list[Caution], Design]:
+    """Return the cautions, and what it takes to judge the design under another law."""
+    scores = Scores.of(case.survey, case.training.sample.clusters)
+    dummies = dummy_sets(case.survey)
+    swept = swept_inputs(case, dummies)
+    design = Design.of(case, swept)
+    cautions = [
+        design_caution(design),
+        outliers_caution(case),
+        dependence_caution(case, scores, dummies, swept),
+        gaps_caution(case, scores),
+        clusters_caution(case),
+    ]
+    return [caution for caution in cautions if caution is not None], design

@@ -1,0 +1,88 @@
+"""A bounded number of rows, with each column's ties and ranks: what the checks of a table read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from .sample import Sample
+from .schema import Column
+
+#: A survey has at most this many entries, within these bounds on its rows. Every pattern that
+#: the checks look for is large enough to show there.
+_ENTRIES, _ROW_BOUNDS = 400_000, (200, 4000)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The training rows at the positions `rows`, without copies of a run. Gaps are as given.
+
+    Three arrays have the shape of `X`. `codes` numbers a column's values in increasing order, and
+    then its gap. `counts` says how many rows share the entry. `ranks` lie in (0, 1), or are NaN.
+    `n_values` does not count the gap.
+    """
+
+    rows: Array
+    X: Array
+    codes: Array
+    counts: Array
+    ranks: Array
+    n_values: Array
+    categorical: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @classmethod
+    def of(cls, sample: Sample, columns: Sequence[Column]) -> "Survey":
+        categorical = np.array([column.levels is not None for column in columns])
+        rows, n_rows = np.arange(len(sample)), int(np.clip(_ENTRIES // len(columns), *_ROW_BOUNDS))
+        if len(sample) > n_rows:
+            rows = np.sort(np.random.default_rng(0).choice(len(sample), n_rows, replace=False))
+        runs = sample.take(rows).runs(np.flatnonzero(~categorical).tolist())
+        rows = rows[np.sort(np.unique(runs, return_index=True)[1])]
+        X = np.asfortranarray(sample.X[rows])
+        gaps = np.isnan(X)
+        codes, counts, below = (each.T for each in _ties(comparable(X).T))
+        n_present = np.maximum(len(X) - gaps.sum(axis=0), 1)
+        ranks = np.where(gaps, np.nan, (below + counts / 2) / n_present)
+        n_values = codes.max(axis=0) + 1 - gaps.any(axis=0)
+        return cls(rows, X, codes, counts, ranks, n_values, categorical)
+
+    def values(self, a: int) -> Array:
+        """Return a column's distinct values in increasing order."""
+        values = np.empty(self.n_values[a] + 1)
+        values[self.codes[:, a]] = self.X[:, a]
+        return values[:-1]
+
+
+def comparable(X: Array) -> Array:
+    """Make gaps equal to each other. Infinity is refused as input, so it can stand for them."""
+    return np.where(np.isnan(X), np.inf, X)
+
+
+def cells(keys: Array) -> Array:
+    """Number the distinct rows of `keys`, which has no NaN, in sorted order."""
+    order = np.lexsort(keys.T[::-1])
+    ordered, numbers = keys[order], np.zeros(len(keys), dtype=np.intp)
+    numbers[order[1:]] = np.cumsum(np.any(ordered[1:] != ordered[:-1], axis=1))
+    return numbers
+
+
+def _ties(values: Array) -> Array:
+    """Return how many distinct values, equal entries and smaller entries each entry's row has."""
+    order = np.argsort(values, axis=1)
+    ordered, is_first = np.take_along_axis(values, order, axis=1), np.ones(values.shape, dtype=bool)
+    is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    starts = np.flatnonzero(is_first)
+    sizes = np.diff(starts, append=values.size)
+    result = np.empty((3, *values.shape), dtype=np.intp)
+    found = (
+        np.cumsum(is_first, axis=1) - 1,
+        sizes.repeat(sizes),
+        starts.repeat(sizes) % len(order.T),
+    )
+    for target, source in zip(result, found, strict=True):
+        np.put_along_axis(target, order, source.reshape(values.shape), axis=1)
+    return result
