@@ -1,0 +1,46 @@
+"""Tasks for joblib's workers, under any backend."""
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from joblib import effective_n_jobs, wrap_non_picklable_objects
+from sklearn.utils.parallel import Parallel, delayed
+
+from .progress import Progress
+from .threads import MAX_THREADS, Result, batches, call_with_threads
+
+
+def run_tasks(
+    function: Callable[..., Result],
+    tasks: Sequence[tuple[Any, ...]],
+    *,
+    n_jobs: int | None,
+    label: str | None = None,
+) -> Iterator[Result]:
+    """Yield ``function(*task)`` for each task in order, printing progress under any `label`."""
+    progress = None if label is None else Progress(label, len(tasks))
+    n_workers = effective_n_jobs(n_jobs)
+    n_threads = MAX_THREADS if n_workers == 1 else 1
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # The backend, such as "multiprocessing", gives all its results at once.
+        calls = [partial(call_with_threads, n_threads, function, *task) for task in tasks]
+        results = _in_rounds(calls, n_jobs, len(calls) if label is None else n_workers)
+    else:
+        results = parallel(delayed(call_with_threads)(n_threads, function, *task) for task in tasks)
+    for result in results:
+        if progress is not None:
+            progress.advance()
+        yield result
+
+
+def _in_rounds(
+    calls: Sequence[Callable[[], Result]], n_jobs: int | None, size: int
+) -> Iterator[Result]:
+    """Make `size` calls at a time. They go through cloudpickle, as under the default backend."""
+    with Parallel(n_jobs=n_jobs) as parallel:
+        for span in batches(len(calls), size):
+            portable = (wrap_non_picklable_objects(c, keep_wrapper=False) for c in calls[span])
+            yield from parallel(delayed(operator.call)(call) for call in portable)

@@ -1,0 +1,98 @@
+"""Threads for the pieces of one fit."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._typing import Array
+from .blas import single_threaded_blas
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+#: More threads than this only queue for the interpreter's lock.
+MAX_THREADS = 4
+_CHUNK_ROWS = 2048
+_n_threads: ContextVar[int] = ContextVar("n_threads", default=1)
+
+
+@contextmanager
+def own_threads(at_most: int = MAX_THREADS) -> Iterator[None]:
+    """Inside the block, BLAS has one thread and `threaded_map` has those that BLAS had."""
+    with single_threaded_blas() as n_threads:
+        token = _n_threads.set(min(n_threads, at_most))
+        try:
+            yield
+        finally:
+            _n_threads.reset(token)
+
+
+def batches(n_items: int, size: int) -> list[slice]:
+    """Cut a range into slices. Unlike `gen_batches`, it spends no time on checks."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, n_items)) for start in range(0, n_items, size)]
+
+
+def threaded_map(
+    function: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool = True
+) -> Iterator[Result]:
+    """Yield `function` of each item in order, with only a few in flight at a time."""
+    items, n_threads = iter(items), _n_threads.get()
+    first = list(islice(items, 2))
+    if n_threads == 1 or len(first) < 2 or not worthwhile:
+        yield from map(function, chain(first, items))
+        return
+    call = partial(call_with_threads, 1, function)
+    with ThreadPoolExecutor(n_threads) as pool:
+        pending: deque[Future[Result]] = deque(pool.submit(call, item) for item in first)
+        del first
+        for item in items:
+            pending.append(pool.submit(call, item))
+            if len(pending) > n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def threaded_sums(
+    function: Callable[[Item], Sequence[Array]], items: Iterable[Item]
+) -> Sequence[Array]:
+    """Add up, position by position, the lists of new arrays that `function` gives."""
+    results = threaded_map(function, items)
+    totals = next(results)
+    for parts in results:
+        for total, part in zip(totals, parts, strict=True):
+            total += part
+    return totals
+
+
+def threaded_rows(function: Callable[[Array], Array], X: Array) -> Array:
+    """Apply a function that gives one value a row to chunks of rows."""
+    chunks = (X[rows] for rows in batches(len(X), _CHUNK_ROWS))
+    return np.concatenate(list(threaded_map(function, chunks)))
+
+
+def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """Call two functions, at once if there are threads. The second may wait for the first."""
+    if _n_threads.get() == 1:
+        return first(), second()
+    pool = ThreadPoolExecutor(1)
+    try:
+        pending = pool.submit(call_with_threads, 1, first)
+        result = second()
+        return pending.result(), result
+    finally:
+        pool.shutdown(wait=False)  # An interrupt must not wait for the other function.
+
+
+def call_with_threads(n_threads: int, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a function in a thread or process that may have a BLAS thread count of its own."""
+    with own_threads(n_threads):
+        return function(*arguments)
