@@ -17,7 +17,7 @@ def _check_length_scale(value: Any) -> None:
 
 
 class Kernel(ABC):
-    """Base class of the kernels. A subclass defines ``__call__`` and does not change once made."""
+    """Base class of the kernels. A subclass defines ``__call__``."""
 
     @abstractmethod
     def __call__(self, x: Array, z: Array) -> Array:
@@ -193,6 +193,11 @@ NAMED_KERNELS: dict[str, Kernel] = {
     "sobolev": Sobolev(),
     "categorical": Categorical(),
 }
+
+
+def is_fixed(kernel: Kernel) -> bool:
+    """Whether the kernel's fields say all about it, which is known only of this package's own."""
+    return type(kernel) in (Matern, Gaussian, Brownian, Polynomial, Sobolev, Categorical)
 
 
 def kernel_matrix(kernel: Kernel, x: Array, z: Array) -> Array:

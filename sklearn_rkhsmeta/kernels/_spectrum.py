@@ -1,7 +1,6 @@
 """A centred kernel as the sum of its leading eigenfunctions under the input's law."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import sparse
 from .._inputs.laws import Law
 from .._inputs.scales import Scale
 from .._typing import Array
-from ._families import Kernel, kernel_matrix
+from ._families import Kernel, is_fixed, kernel_matrix
 from ._splines import SITES, interpolation_matrix, spline_design
 
 #: Eigenvalues below this fraction of the largest are rounding error.
@@ -110,22 +109,39 @@ def kernel_size(kernel: Kernel) -> float:
     return float(_decomposition(kernel)[1][:2].min())
 
 
+@dataclass(frozen=True)
+class _Tabulated:
+    """A kernel's matrix on the grid. Two are equal if their numbers are, whatever their kernels."""
+
+    content: bytes
+    description: str = field(compare=False)
+
+
 def _decomposition(kernel: Kernel) -> tuple[Array, Array]:
-    # A user's subclass may be a mutable dataclass, which cannot be a key of the cache.
-    return _decompose(kernel) if isinstance(kernel, Hashable) else _decompose.__wrapped__(kernel)
+    # A user's kernel may depend on a variable or an attribute that has changed since the last fit.
+    return _decompose_fixed(kernel) if is_fixed(kernel) else _decompose(_tabulate(kernel))
 
 
 @lru_cache(maxsize=128)
-def _decompose(kernel: Kernel) -> tuple[Array, Array]:
-    gram = kernel_matrix(kernel, SITES, SITES)
+def _decompose_fixed(kernel: Kernel) -> tuple[Array, Array]:
+    return _decompose.__wrapped__(_tabulate(kernel))
+
+
+def _tabulate(kernel: Kernel) -> _Tabulated:
+    return _Tabulated(kernel_matrix(kernel, SITES, SITES).tobytes(), repr(kernel))
+
+
+@lru_cache(maxsize=32)
+def _decompose(tabulated: _Tabulated) -> tuple[Array, Array]:
+    gram = np.frombuffer(tabulated.content).reshape(len(SITES), len(SITES))
     eigenvalues, vectors = np.linalg.eigh(gram)
     largest = eigenvalues[-1]
     asymmetry = np.abs(gram - gram.T).max()
     if largest <= 0 or max(asymmetry, -eigenvalues[0]) > 1e-8 * largest:
         raise ValueError(
-            f"The kernel {kernel!r} is not symmetric and positive semi-definite on [0, 1]: its "
-            f"matrix on a grid has eigenvalues from {eigenvalues[0]:.3g} to {largest:.3g}, and "
-            f"differs from its transpose by {asymmetry:.3g}."
+            f"The kernel {tabulated.description} is not symmetric and positive semi-definite on "
+            f"[0, 1]: its matrix on a grid has eigenvalues from {eigenvalues[0]:.3g} to "
+            f"{largest:.3g}, and differs from its transpose by {asymmetry:.3g}."
         )
     kept = np.flatnonzero(eigenvalues > _NOISE * largest)[::-1]
     table = interpolation_matrix() @ (vectors[:, kept] * np.sqrt(eigenvalues[kept]))
