@@ -7,6 +7,7 @@ from scipy.special import expit, log_expit, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 
+from .._inputs.cells import refuse_error_marks
 from .._inputs.response import read_numeric_response, read_response
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from .._typing import Array
@@ -32,8 +33,9 @@ class Regressor(RegressorMixin, ANOVAModel):
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            The inputs. A missing value is averaged out, and a value beyond the range of the
-            input's law counts as the end of that range.
+            The inputs. A missing value is averaged out. Predictions are flat beyond the range of
+            an input's law. With ``kernel="auto"`` and an empirical law, `RKHSMetaModelCV` first
+            goes on for a margin of at most half that range.
 
         Returns
         -------
@@ -75,11 +77,13 @@ class Classifier(ClassifierMixin, ANOVAModel):
     def _read_response(self, y: Any, weight: Array, reset: bool) -> tuple[Array, Array]:
         raw = read_response(y, len(weight), "y" if reset else "y_val")
         labels = raw.values.astype(bool) if raw.kind == "boolean" else raw.values
+        if raw.kind == "text":
+            refuse_error_marks(raw)
+            if np.asarray(y).dtype.kind == "U":
+                labels = labels.astype(str)
         if reset:
             check_classification_targets(np.asarray(y).ravel() if raw.kind == "number" else labels)
             self.classes_ = np.unique(labels)
-            if np.asarray(y).dtype.kind == "U":
-                self.classes_ = self.classes_.astype(str)
         known = np.isin(labels, self.classes_)
         if not known.all():
             raise ValueError(f"y_val holds the class {labels[~known][0]!r}, which y does not.")

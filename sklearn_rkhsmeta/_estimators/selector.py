@@ -1,16 +1,21 @@
 """Feature selection by total Sobol index."""
 
+import warnings
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils import get_tags
 from sklearn.utils._param_validation import HasMethods, Interval
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils._set_output import _get_output_config
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.validation import check_is_fitted
 
-from .._inputs.table import is_frame, read_table
+from .._inputs.cells import as_numbers
+from .._inputs.table import RawColumn, as_frame, as_matrix, read_table
 from .._typing import Array
 from .base import AtomicEstimator
 from .rkhs import RKHSMetaModelCV
@@ -24,7 +29,8 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
     Parameters
     ----------
     estimator : estimator, default=None
-        Any model of this package. None means ``RKHSMetaModelCV(random_state=0)``.
+        Any model of this package. None means ``RKHSMetaModelCV(random_state=0)``. With a
+        `MultiOutputMetaModel`, the aggregate total index decides.
     threshold : float, default=0.01
         The least total index of an input that is kept.
 
@@ -49,9 +55,12 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
     """
 
     _parameter_constraints = {
-        "estimator": [HasMethods(["fit", "predict_components"]), None],
+        "estimator": [HasMethods(["fit", "summary"]), None],
         "threshold": [Interval(Real, 0, 1, closed="both")],
     }
+
+    #: Whether the table of fit needs more than a float array. Early saved models do not say.
+    _is_mixed: bool | None = None
 
     def __init__(self, estimator: Any = None, *, threshold: float = 0.01) -> None:
         self.estimator = estimator
@@ -64,10 +73,10 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The inputs.
-        y : array-like of shape (n_samples,)
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The response.
         **fit_params
-            Passed to the estimator's ``fit``.
+            Passed to the estimator's ``fit``; with metadata routing, only those that it requests.
 
         Returns
         -------
@@ -75,9 +84,14 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
             The fitted selector.
         """
         with self._fitting() as model:
+            if get_config()["enable_metadata_routing"]:
+                fit_params = process_routing(self, "fit", **fit_params).estimator.fit
             model.estimator_ = clone(self._estimator).fit(X, y, **fit_params)
-            model.total_indices_ = model.estimator_.total_indices_
-            validate_data(model, X, skip_check_array=True)
+            model.total_indices_ = getattr(
+                model.estimator_, "aggregate_total_indices_", model.estimator_.total_indices_
+            )
+            model._record_header(X)
+            model._is_mixed = not all(map(_fits_floats, read_table(X)))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -91,18 +105,52 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
         Returns
         -------
         ndarray or data frame of shape (n_samples, n_selected)
-            A frame with columns that are not numbers stays a frame, so that they keep their types.
+            A frame stays a frame if the table of `fit` had columns that are not numbers, so that
+            they keep their types. A masked cell comes out as a missing value.
         """
         check_is_fitted(self)
-        if is_frame(X) and any(raw.kind != "number" for raw in read_table(X)):
-            validate_data(self, X, skip_check_array=True, reset=False)
-            return _safe_indexing(X, self.get_support(indices=True), axis=1)
-        is_text = isinstance(X, list) and np.asarray(X).dtype.kind == "U"
-        return super().transform(np.array(X, dtype=object) if is_text else X)
+        frame, kept = as_frame(X), self.get_support(indices=True).tolist()
+        if frame is None:
+            return super().transform(as_matrix(X) if _needs_reading(X) else X)
+        self._check_header(X)
+        if not kept:
+            warnings.warn("No features were selected: lower threshold.", UserWarning, stacklevel=2)
+        wanted = _get_output_config("transform", self)["dense"]
+        if wanted == frame.implementation.value or (wanted == "default" and self._keeps_frames):
+            return frame[:, kept].to_native()
+        if not kept:
+            return np.empty((len(frame), 0))
+        table = read_table(frame[:, kept].to_native())
+        if self._keeps_frames:
+            return np.column_stack([raw.values.astype(object) for raw in table])
+        return np.column_stack([_numbers(raw) for raw in table])
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the routing of metadata, all of which goes to the estimator's ``fit``.
+
+        Returns
+        -------
+        MetadataRouter
+        """
+        return MetadataRouter(owner=type(self).__name__).add(
+            estimator=self._estimator,
+            method_mapping=MethodMapping().add(caller="fit", callee="fit"),
+        )
 
     @property
     def _estimator(self) -> Any:
-        return RKHSMetaModelCV(random_state=0) if self.estimator is None else self.estimator
+        if self.estimator is not None:
+            return self.estimator
+        default = RKHSMetaModelCV(random_state=0)
+        if get_config()["enable_metadata_routing"]:  # The user has no way to ask on its behalf.
+            default.set_fit_request(sample_weight=True, X_val=True, y_val=True)
+        return default
+
+    @property
+    def _keeps_frames(self) -> bool:
+        if self._is_mixed is None:
+            return any(column.levels is not None for column in self.estimator_._columns)
+        return self._is_mixed
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -113,5 +161,21 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
         tags.input_tags.allow_nan = True
         tags.target_tags.required = True
         tags.target_tags.positive_only = get_tags(self._estimator).target_tags.positive_only
+        tags.target_tags.multi_output = get_tags(self._estimator).target_tags.multi_output
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _needs_reading(X: Any) -> bool:
+    """Whether scikit-learn's conversion to an array could change values."""
+    return isinstance(X, list | tuple | np.ma.MaskedArray)
+
+
+def _fits_floats(raw: RawColumn) -> bool:
+    return raw.kind == "number" and not raw.has_large_integers
+
+
+def _numbers(raw: RawColumn) -> Array:
+    if raw.values.dtype != object:
+        return raw.values
+    return as_numbers(raw, f"Column {raw.name!r} was numeric in fit but", "Convert it to numbers.")

@@ -5,11 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from .._typing import Array
+from .copying import PortableLaw, check_copies, mended, quantile_function
+from .inversion import continuous_table, is_searched, lattice_table
+
+#: The values of a law on the integers are listed this far on each side of its median.
+_LISTED_STEPS = 2048
+#: The relative error that single precision, or a change of units, leaves in a value.
+ROUNDING = float(np.finfo(np.float32).eps)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Distribution:
     """A declared law of one input."""
 
@@ -17,19 +25,21 @@ class Distribution:
     low: float
     high: float
     #: The probability of each value; ``None`` for a continuous law.
-    mass: Callable[[Array], Array] | None
+    mass: Callable[[Array], Array] | None = None
+    #: The values that a discrete law may take, or the central ones if they are many.
+    atoms: Array | None = None
 
 
 def read_distribution(law: Any, owner: str) -> Distribution:
     """Check a frozen distribution or a SciPy random variable. Errors name `owner`."""
-    quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None)
-    if quantile is None or not hasattr(law, "support"):
+    if quantile_function(law) is None or not hasattr(law, "support"):
         raise ValueError(
             f"input_distribution for {owner} is {law!r}; give a scipy.stats distribution "
             "such as uniform(0, 1) or norm(10, 2)."
         )
+    law = mended(law)
     try:
-        median = np.asarray(quantile(0.5), dtype=float)
+        median = np.asarray(quantile_function(law)(0.5), dtype=float)
     except TypeError as error:
         raise ValueError(
             f"input_distribution for {owner} lacks its parameters; write beta(2, 5), not beta."
@@ -39,8 +49,68 @@ def read_distribution(law: Any, owner: str) -> Distribution:
             f"input_distribution for {owner} has median {median}; its parameters must be "
             "valid scalars. Note that uniform takes (low, width), with a positive width."
         )
-    # SciPy's continuous random variables have a pmf too, which is zero everywhere.
-    mass = getattr(law, "pmf", None)
-    discrete = mass is not None and mass(median) > 0
-    low, high = law.support()
-    return Distribution(quantile, float(low), float(high), mass if discrete else None)
+    check_copies(law)
+    low, high = map(float, law.support())
+    if _is_discrete(law, float(median)):
+        discrete = _Discrete(law)
+        return Distribution(discrete.quantile, low, high, discrete.mass, discrete.atoms)
+    table = continuous_table(law, float(median)) if is_searched(law) else None
+    return Distribution(table or PortableLaw(law).quantile, low, high)
+
+
+class _Discrete:
+    """A discrete law, apart from its shift: SciPy loses a value k + loc to rounding."""
+
+    def __init__(self, law: Any) -> None:
+        law, self._shift = _unshifted(law)
+        self._portable = PortableLaw(law)
+        median = float(self._portable.quantile(0.5))
+        self._listed = getattr(getattr(law, "dist", law), "xk", None)
+        table = lattice_table(law, median) if is_searched(law) else None
+        self._quantile = table or self._portable.quantile
+        steps = median + np.arange(-_LISTED_STEPS, _LISTED_STEPS)
+        self.atoms = self._shift + (steps if self._listed is None else self._listed.astype(float))
+
+    def quantile(self, probabilities: Array) -> Array:
+        return self._quantile(probabilities) + self._shift
+
+    def mass(self, x: Array) -> Array:
+        """Return the probability of the law's value that each x is, up to rounding."""
+        distinct, places = np.unique(x, return_inverse=True)
+        unshifted = distinct - self._shift
+        nearest = self._nearest(unshifted)
+        error = np.abs(nearest + self._shift - distinct)
+        is_rounded = error <= ROUNDING * np.abs(distinct) + np.spacing(abs(self._shift))
+        with np.errstate(all="ignore"):  # A formula may overflow where nothing is left.
+            mass = self._portable.law.pmf(np.where(is_rounded, nearest, unshifted))
+        return np.nan_to_num(mass)[places]
+
+    def _nearest(self, x: Array) -> Array:
+        if self._listed is None:
+            return np.round(x)
+        return self._listed[np.searchsorted((self._listed[:-1] + self._listed[1:]) / 2, x)]
+
+
+def _is_discrete(law: Any, median: float) -> bool:
+    if isinstance(getattr(law, "dist", law), stats.rv_discrete):
+        return True
+    if not hasattr(law, "pmf"):
+        return False
+    # SciPy's random variables all have a pmf, but a transformed one's never returns. Their
+    # density is infinite at every value of a discrete law, and at few of a continuous one.
+    if hasattr(law, "pdf"):
+        values = quantile_function(law)(np.array([0.23, 0.5, 0.81]))
+        with np.errstate(all="ignore"):
+            if np.isfinite(law.pdf(values)).any():
+                return False
+    return bool(law.pmf(median) > 0)
+
+
+def _unshifted(law: Any) -> tuple[Any, float]:
+    """Split a frozen discrete distribution into the same at ``loc=0``, and its ``loc``."""
+    if not isinstance(getattr(law, "dist", None), stats.rv_discrete):
+        return law, 0.0
+    shapes, rest = law.args[: law.dist.numargs], law.args[law.dist.numargs :]
+    keywords = dict(law.kwds)
+    shift = float(keywords.pop("loc", rest[0] if rest else 0))
+    return (law.dist(*shapes, **keywords) if shift else law), shift

@@ -12,6 +12,9 @@ from .._limits import MAX_CANDIDATE_GROUPS
 from .._typing import Array, Group
 from .schema import position_of
 
+#: Counting on past this many groups could take minutes.
+_COUNTED = 10**15
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
@@ -29,8 +32,9 @@ class Candidates:
         max_order = min(max_order, n_inputs)
         count = count_groups(n_inputs, max_order)
         if count > MAX_CANDIDATE_GROUPS:
+            shown = f"{count:,}" if count <= _COUNTED else f"over {_COUNTED:,}"
             raise ValueError(
-                f"{n_inputs} inputs at max_order={max_order} make {count:,} candidate groups, "
+                f"{n_inputs} inputs at max_order={max_order} make {shown} candidate groups, "
                 f"and the limit is {MAX_CANDIDATE_GROUPS:,}. Lower max_order, list the groups "
                 "you want in groups, or screen the inputs first."
             )
@@ -79,7 +83,13 @@ class Candidates:
 
 
 def count_groups(n_inputs: int, max_order: int) -> int:
-    return sum(comb(n_inputs, order) for order in range(1, min(max_order, n_inputs) + 1))
+    """Return the number of groups up to `max_order`, or any number above 10¹⁵ if it is one."""
+    count = 0
+    for order in range(1, min(max_order, n_inputs) + 1):
+        count += comb(n_inputs, order)
+        if count > _COUNTED:
+            break
+    return count
 
 
 def colex_rank(members: Sequence[Any], n_inputs: int) -> Array:
@@ -99,12 +109,13 @@ def _binomials(n_inputs: int, order: int) -> Array:
 def read_candidates(groups: Any, max_order: int, names: Sequence[str]) -> Candidates:
     if groups is None:
         return Candidates.up_to(len(names), max_order)
-    listed = [read_group(group, names, "groups") for group in groups]
-    if not 0 < len(listed) <= MAX_CANDIDATE_GROUPS:
+    groups = list(groups)
+    if not 0 < len(groups) <= MAX_CANDIDATE_GROUPS:
         raise ValueError(
-            f"groups lists {len(listed):,} groups; give from 1 to {MAX_CANDIDATE_GROUPS:,}, "
+            f"groups lists {len(groups):,} groups; give from 1 to {MAX_CANDIDATE_GROUPS:,}, "
             "as in [(0,), (0, 1)]."
         )
+    listed = [read_group(group, names, "groups") for group in groups]
     return Candidates.listed(list(dict.fromkeys(listed)))
 
 

@@ -1,23 +1,26 @@
 """The law of each input, as nodes and weights to integrate with."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from .._limits import MAX_LEVELS
 from .._typing import Array
-from .distributions import Distribution, read_distribution
+from .copying import stock_key
+from .distributions import ROUNDING, Distribution, read_distribution
 from .sample import Sample
-from .schema import Column, per_column
+from .schema import Column, per_column, refuse_ambiguous
 
 #: Gauss panels of 8 nodes for a continuous law. 256 integrate a kernel with a kink to 1e-8.
 FINE_PANELS = 256
 #: The probability beyond each end of the range on which an unbounded input is modelled.
 _TAIL = 1e-5
-_MAX_ATOMS = 4096
+#: The probability that a list of a discrete law's values may leave out.
+_UNLISTED = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,10 @@ _CONSTANT = Law(np.empty(0), np.empty(0), 0.0, 1.0)
 def declared_distributions(setting: Any, columns: Sequence[Column]) -> list[Distribution | None]:
     """Read ``input_distribution``; ``None`` stands for the empirical law."""
     names = [column.name for column in columns]
+    if isinstance(setting, Mapping):
+        refuse_ambiguous(setting, columns, "input_distribution")
     shared = not isinstance(setting, Mapping | list | tuple | np.ndarray)
-    known: dict[int, Distribution] = {}
+    known: dict[Hashable, Distribution] = {}
     result: list[Distribution | None] = []
     entries = per_column(setting, names, "input_distribution", "empirical")
     for column, entry in zip(columns, entries, strict=True):
@@ -56,9 +61,10 @@ def declared_distributions(setting: Any, columns: Sequence[Column]) -> list[Dist
         if empirical or (shared and column.levels is not None):
             result.append(None)
             continue
-        if id(entry) not in known:
-            known[id(entry)] = read_distribution(entry, f"column {column.name!r}")
-        result.append(known[id(entry)])
+        key = stock_key(entry) or id(entry)
+        if key not in known:
+            known[key] = read_distribution(entry, f"column {column.name!r}")
+        result.append(known[key])
     return result
 
 
@@ -72,7 +78,17 @@ def with_declared_levels(column: Column, distribution: Distribution | None) -> C
             "'empirical', or a discrete law if its levels are numbers."
         )
     atoms, _ = _discrete_rule(distribution)
-    return Column(column.name, tuple(sorted({*column.levels, *atoms.tolist()})))
+    # A level that single precision has rounded stands for the law's value.
+    rounded = np.setdiff1d(np.array(column.levels, dtype=float), atoms)
+    is_level = np.isclose(atoms[:, None], rounded, rtol=ROUNDING, atol=0).any(axis=1)
+    levels = tuple(sorted({*column.levels, *atoms[~is_level].tolist()}))
+    if len(levels) > MAX_LEVELS:
+        raise ValueError(
+            f"Column {column.name!r} has at least {len(levels):,} levels under its "
+            f"input_distribution, and the limit is {MAX_LEVELS:,}. Declare a law with fewer "
+            "values, or treat the column as numeric."
+        )
+    return replace(column, levels=levels)
 
 
 def learn_laws(
@@ -99,7 +115,7 @@ def learn_laws(
             laws.append(Law(codes, mass / mass.sum(), 0.0, codes[-1], distribution))
         else:
             if distribution not in shared:
-                shared[distribution] = _declared(distribution)
+                shared[distribution] = declared_law(distribution)
             laws.append(shared[distribution])
     return tuple(laws)
 
@@ -109,7 +125,7 @@ def _empirical(values: Array, weight: Array) -> Law:
     return Law(nodes, np.bincount(inverse, weight) / weight.sum(), nodes[0], nodes[-1])
 
 
-def _declared(distribution: Distribution) -> Law:
+def declared_law(distribution: Distribution) -> Law:
     if distribution.mass is None:
         nodes, weights = _continuous_rule(distribution, FINE_PANELS)
     else:
@@ -141,15 +157,23 @@ def _continuous_rule(distribution: Distribution, n_panels: int) -> tuple[Array, 
 
 
 def _discrete_rule(distribution: Distribution) -> tuple[Array, Array]:
-    assert distribution.mass is not None
-    # The quantiles find values that are not a step apart; the steps find the improbable ones.
+    assert distribution.mass is not None and distribution.atoms is not None
+    # The quantiles find values that are not a step apart; the atoms hold the improbable ones.
     nodes, weights = _continuous_rule(distribution, FINE_PANELS)
-    if nodes[-1] - nodes[0] < _MAX_ATOMS:
-        nodes = np.union1d(nodes, np.arange(nodes[0], nodes[-1]))
-    atoms = np.unique(nodes)
+    listed = distribution.atoms
+    is_spanned = (listed >= nodes[0]) & (listed <= nodes[-1])
+    listed = listed[is_spanned | (distribution.mass(listed) > _UNLISTED / 100)]
+    atoms = np.union1d(nodes, listed)
     mass = distribution.mass(atoms)
-    if mass.sum() < 1 - 1e-6:  # Too many values to list: integrate as for a continuous law.
-        return _continuous_rule(distribution, FINE_PANELS)[0], weights
+    if mass.sum() < 1 - _UNLISTED:
+        # There are too many values to list. Those of a heavy tail share the probability that the
+        # central ones leave. A law that is wide throughout is integrated as a continuous one.
+        central, is_far = distribution.mass(listed), ~np.isin(nodes, listed)
+        if central.sum() < 0.5:
+            return nodes, weights
+        far = weights[is_far] / weights[is_far].sum() * (1 - central.sum())
+        atoms, places = np.unique(np.r_[listed, nodes[is_far]], return_inverse=True)
+        mass = np.bincount(places, np.r_[central, far])
     return atoms[mass > 0], mass[mass > 0] / mass.sum()
 
 

@@ -2,46 +2,51 @@
 
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.dependencies import get_pyarrow
 from sklearn.utils import check_array, column_or_1d
 
 from .._typing import Array
-from .table import RawColumn, read_column
+from .cells import as_numbers
+from .table import RawColumn, as_frame, read_column, read_series, unmasked
 
 
 def read_response(y: Any, n_rows: int, name: str = "y") -> RawColumn:
     """Check that `y` has one value for each row, and no gap."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    values = column_or_1d(np.asarray(y), warn=True)
+    values = _as_array(y, name)
+    if values.ndim == 2 and values.shape[1] > 1:
+        raise ValueError(
+            f"{name} should be a 1d array, but has {values.shape[1]} columns. Fit one column, or "
+            "use MultiOutputMetaModel for several responses."
+        )
+    values = column_or_1d(values, warn=True)
     if len(values) != n_rows:
         raise ValueError(
             f"X and {name} have inconsistent numbers of samples: {n_rows} rows but "
             f"{len(values)} values."
         )
     raw = read_column(name, values)
-    gaps = np.isnan(raw.values) if raw.kind == "number" else np.equal(raw.values, np.array(None))
-    if gaps.any():
+    if raw.gaps.any():
         raise ValueError(
-            f"Input {name} contains NaN in {gaps.sum()} of {n_rows} rows. Drop those failed runs "
-            "first: keep = ~np.isnan(y), or ~pandas.isna(y), then fit(X[keep], y[keep])."
+            f"Input {name} contains NaN in {raw.gaps.sum()} of {n_rows} rows. Drop those failed "
+            "runs first: keep = ~np.isnan(y), or ~pandas.isna(y), or ~y.mask for a masked array, "
+            "then fit(X[keep], y[keep])."
         )
-    if raw.kind == "number" and np.isinf(raw.values).any():
+    n_infinite = np.isinf(raw.values.astype(float)).sum() if raw.kind == "number" else 0
+    if n_infinite:
         raise ValueError(
-            f"Input {name} contains infinity in {np.isinf(raw.values).sum()} of {n_rows} rows. "
+            f"Input {name} contains infinity in {n_infinite} of {n_rows} rows. "
             "Drop those runs first: keep = np.isfinite(y), then fit(X[keep], y[keep])."
         )
     return raw
 
 
 def read_numeric_response(y: Any, n_rows: int, name: str = "y") -> Array:
-    raw = read_response(y, n_rows, name)
-    if raw.kind == "text":
-        raise ValueError(
-            f"{name} holds text, such as {raw.values[0]!r}. Convert it to numbers, or use "
-            "COSSOClassifierCV for class labels."
-        )
-    return raw.values.astype(float)
+    remedy = "Correct it and convert to numbers, or use COSSOClassifierCV for class labels."
+    return as_numbers(read_response(y, n_rows, name), name, remedy).copy()
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Array:
@@ -50,7 +55,7 @@ def read_weights(sample_weight: Any, n_rows: int) -> Array:
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
     weight = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+        unmasked(sample_weight), ensure_2d=False, dtype=np.float64, input_name="sample_weight"
     )
     if weight.shape != (n_rows,):
         raise ValueError(f"sample_weight has shape {weight.shape}; expected ({n_rows},).")
@@ -59,3 +64,19 @@ def read_weights(sample_weight: Any, n_rows: int) -> Array:
     if not weight.any():
         raise ValueError("sample_weight is zero for all rows; at least one must be positive.")
     return weight
+
+
+def _as_array(y: Any, name: str) -> Array:
+    """Convert to an array with the gaps kept, which `np.asarray` loses from masks and Arrow."""
+    pyarrow = get_pyarrow()
+    if pyarrow is not None and isinstance(y, pyarrow.Array):
+        y = pyarrow.chunked_array([y])
+    frame = as_frame(y)
+    if frame is not None and frame.shape[1] == 1:
+        return _as_array(next(frame.iter_columns()).to_native(), name)[:, None]
+    series = nw.from_native(y, pass_through=True, series_only=True)
+    if isinstance(series, nw.Series) and series.null_count():
+        return read_series(name, series).values
+    if isinstance(y, list | tuple) and np.asarray(y).dtype.kind in "US":
+        return np.array(y, dtype=object)  # A NaN beside text must not become the text "nan".
+    return np.asarray(unmasked(y))

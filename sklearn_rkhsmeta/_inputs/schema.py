@@ -1,34 +1,36 @@
 """What each column is, as learned at fit, and how its values become numbers."""
 
-import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._limits import MAX_LEVELS
 from .._typing import Array
-from .table import DATE_REMEDY, RawColumn
-
-_NUMBER = re.compile(r"\s*[-+]?[$€£]?\s*[.,]?\d[\d.,' \u00a0]*([eE][-+]?\d+)?\s*[%€]?\s*")
-_DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4})([ T]\d.*)?\s*")
+from .cells import as_numbers, check_text, refuse_identifier, warn_if_empty, warn_of_spellings
+from .table import RawColumn, is_integer
 
 
 @dataclass(frozen=True)
 class Column:
-    """One input. A categorical one is coded by position in `levels`; a gap is NaN."""
+    """One input. A categorical one is coded by position in `levels`; a gap is NaN.
+
+    `label` is the column's label in a frame, if that is an integer.
+    """
 
     name: str
     levels: tuple[Any, ...] | None = None
+    label: int | None = None
 
     def encode(self, raw: RawColumn) -> Array:
         if self.levels is None:
-            return _as_numbers(raw)
+            return _finite_numbers(raw)
         codes = {level: float(code) for code, level in enumerate(self.levels)}
-        values = raw.values.tolist()
+        # Levels that were given as floats have lost the last digits of large integers.
+        rounds = raw.kind == "number" and all(isinstance(level, float) for level in self.levels)
+        values = (raw.values.astype(float) if rounds else raw.values).tolist()
         unseen = [level for level in _distinct(values) if level not in codes]
         if unseen:
             warnings.warn(
@@ -42,6 +44,7 @@ class Column:
 
 def encode(columns: Sequence[Column], table: Sequence[RawColumn]) -> Array:
     """Return the table as a new float array of shape (n_rows, n_inputs)."""
+    _check_label_order(columns, table)
     X = np.empty((len(table[0].values), len(table)), order="F")
     for position, (column, raw) in enumerate(zip(columns, table, strict=True)):
         X[:, position] = column.encode(raw)
@@ -55,8 +58,10 @@ def learn_columns(table: Sequence[RawColumn], categorical_features: Any) -> tupl
         chosen = {j for j, raw in enumerate(table) if raw.kind != "number"}
     else:
         chosen = _listed_positions(categorical_features, [raw.name for raw in table])
+    for raw in table:
+        warn_if_empty(raw)
     return tuple(
-        Column(raw.name, _levels(raw, inferred) if j in chosen else None)
+        Column(raw.name, _levels(raw, inferred) if j in chosen else None, raw.label)
         for j, raw in enumerate(table)
     )
 
@@ -65,7 +70,7 @@ def position_of(key: Any, names: Sequence[str], parameter: str) -> int:
     """Return the position of a column given by name or by position in `parameter`."""
     if isinstance(key, str) and key in names:
         return names.index(key)
-    if isinstance(key, Integral) and not isinstance(key, bool) and 0 <= int(key) < len(names):
+    if is_integer(key) and 0 <= int(key) < len(names):
         return int(key)
     shown = ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")
     raise ValueError(
@@ -89,6 +94,39 @@ def per_column(setting: Any, names: Sequence[str], parameter: str, default: Any)
     return list(setting)
 
 
+def refuse_ambiguous(keys: Any, columns: Sequence[Column | RawColumn], parameter: str) -> None:
+    """Refuse an integer that is the label of a column at another position.
+
+    `keys` is a column's key, or any nesting of lists of them. Of a mapping, the keys are read.
+    """
+    places = {c.label: j for j, c in enumerate(columns) if c.label not in (None, j)}
+    key = next((key for key in _integers(keys) if key in places), None) if places else None
+    if key is not None:
+        raise ValueError(
+            f"{parameter} names the column {key}, which is ambiguous: an integer means a position, "
+            f"but it is also the label of the column at position {places[key]}. Set X.columns = "
+            f"X.columns.astype(str), then write '{key}' for the label or {key} for the position."
+        )
+
+
+def _integers(keys: Any) -> Iterator[int]:
+    if is_integer(keys):
+        yield int(keys)
+    elif isinstance(keys, Iterable) and not isinstance(keys, str):
+        for key in keys:
+            yield from _integers(key)
+
+
+def _check_label_order(columns: Sequence[Column], table: Sequence[RawColumn]) -> None:
+    """Refuse integer labels in another order, as scikit-learn refuses names."""
+    fitted, given = [column.label for column in columns], [raw.label for raw in table]
+    if fitted != given and set(fitted) == set(given):
+        raise ValueError(
+            "X has the columns that were fitted, but in another order. Select them in the order "
+            f"of fit, which starts with the labels {fitted[:8]}."
+        )
+
+
 def _listed_positions(features: Any, names: Sequence[str]) -> set[int]:
     listed = [] if features is None else list(features)
     if listed and all(isinstance(entry, bool | np.bool_) for entry in listed):
@@ -102,13 +140,16 @@ def _distinct(values: Sequence[Any]) -> list[Any]:
 
 def _levels(raw: RawColumn, inferred: bool) -> tuple[Any, ...]:
     levels = _distinct(raw.values.tolist())
+    if inferred and raw.kind == "text":
+        check_text(raw, levels)
     if inferred and raw.kind != "boolean":
-        _refuse_disguised(raw, levels)
+        refuse_identifier(raw, levels)
     if len(levels) > MAX_LEVELS:
         raise ValueError(
             f"Column {raw.name!r} has {len(levels):,} levels, and the limit is {MAX_LEVELS:,}. "
             "Merge its rare levels, or drop it."
         )
+    warn_of_spellings(raw.name, levels)
     if raw.order:
         seen = set(levels)
         return tuple(level for level in raw.order if level in seen)
@@ -119,43 +160,12 @@ def _type_rank(level: Any) -> tuple[bool, bool]:
     return isinstance(level, str), isinstance(level, bytes)
 
 
-def _refuse_disguised(raw: RawColumn, levels: list[Any]) -> None:
-    """Refuse text that is really dates, numbers or an identifier."""
-    override = "If these really are levels, list the column in categorical_features."
-    if raw.kind == "text":
-        texts = [str(level) for level in levels]
-        dates = [text for text in texts if _DATE.fullmatch(text)]
-        if 2 * len(dates) > len(texts):
-            raise ValueError(
-                f"Column {raw.name!r} is text that looks like dates, such as {dates[0]!r}. "
-                f"{DATE_REMEDY} {override}"
-            )
-        # A few words among the numbers are usually marks for a gap, such as "n/a". Among a
-        # few levels they are more often the last class of a count, such as "5 or more".
-        numerals = [text for text in texts if _NUMBER.fullmatch(text)]
-        if len(numerals) == len(texts) or len(numerals) > max(5, len(texts) / 2):
-            raise ValueError(
-                f"Column {raw.name!r} is text that looks like numbers, such as {numerals[0]!r}. "
-                "Convert it to numbers, for instance with pandas.to_numeric or "
-                f"read_csv(decimal=','). {override}"
-            )
-    n_values = sum(value is not None for value in raw.values)
-    if len(levels) == n_values >= 8 or len(levels) > max(20, n_values / 2):
-        raise ValueError(
-            f"Column {raw.name!r} has {len(levels)} different values in {n_values} rows, so it "
-            f"looks like an identifier. Drop it. {override}"
-        )
-
-
-def _as_numbers(raw: RawColumn) -> Array:
-    if raw.kind != "number":
-        text = next((value for value in raw.values if isinstance(value, str | bytes)), None)
-        if text is not None:
-            raise ValueError(
-                f"Column {raw.name!r} is taken as numeric but holds the text {text!r}. Convert "
-                "it to numbers, or list it in categorical_features when fitting."
-            )
-    values = np.asarray(raw.values, dtype=float)
+def _finite_numbers(raw: RawColumn) -> Array:
+    values = as_numbers(
+        raw,
+        f"Column {raw.name!r} is taken as numeric but",
+        "Convert it to numbers, or list it in categorical_features when fitting.",
+    )
     n_infinite = int(np.isinf(values).sum())
     if n_infinite:
         raise ValueError(

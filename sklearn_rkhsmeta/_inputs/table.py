@@ -2,13 +2,14 @@
 
 import datetime
 import numbers
-import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals import Series
+from narwhals.dependencies import get_pandas, get_pyarrow
 from sklearn.utils import check_array
 
 from .._typing import Array
@@ -19,6 +20,8 @@ DATE_REMEDY = (
     "Convert it to a number, such as the days since a start date, or to a category, such as the "
     "month, or drop it."
 )
+#: From here on, neighbouring integers round to one float.
+_EXACT_INTEGERS = 2**53
 
 
 @dataclass(frozen=True)
@@ -27,25 +30,68 @@ class RawColumn:
 
     name: str
     kind: Kind
-    #: Numbers with NaN for a gap if `kind` is "number"; otherwise objects with None for a gap.
+    #: Numbers with NaN for a gap, or objects with None for a gap. A column of kind "number" holds
+    #: objects only if it has integers that floats would merge.
     values: Array
     #: The order of the levels, where the dtype declares one.
     order: tuple[Any, ...] = ()
+    #: The column's label in a frame, if that is an integer.
+    label: int | None = None
+    #: The row of the user's table that each value is from, if some rows were left out.
+    rows: Array | None = None
+
+    @property
+    def gaps(self) -> Array:
+        if self.values.dtype == object:
+            return np.fromiter((value is None for value in self.values), bool, len(self.values))
+        return np.isnan(self.values)
+
+    @property
+    def has_large_integers(self) -> bool:
+        """Whether this is a column of numbers that floats might merge."""
+        is_exact = self.kind == "number" and self.values.dtype.kind != "f"
+        return is_exact and _may_merge(self.values.astype(float))
+
+    def take(self, rows: Array) -> "RawColumn":
+        origins = rows if self.rows is None else self.rows[rows]
+        return replace(self, values=self.values[rows], rows=origins)
+
+    def row_of(self, value: Any) -> int:
+        """Return the first row of the user's table that holds `value`."""
+        place = self.values.tolist().index(value)
+        return place if self.rows is None else int(self.rows[place])
+
+
+def as_frame(X: Any) -> nw.DataFrame[Any] | None:
+    """Return a frame of any library behind one interface, or None if `X` is no frame."""
+    if isinstance(X, np.ndarray | list | tuple):
+        return None
+    pyarrow = get_pyarrow()
+    if pyarrow is not None and isinstance(X, pyarrow.RecordBatch):
+        X = pyarrow.Table.from_batches([X])
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise ValueError(
+            f"Got a lazy frame, a {type(X).__name__}. Compute it first, with its collect() or "
+            "compute()."
+        )
+    return frame if isinstance(frame, nw.DataFrame) else None
 
 
 def read_table(X: Any) -> list[RawColumn]:
     """Return the columns of `X`. Those with no name of their own are called x0, x1, ..."""
-    if not is_frame(X):
-        array = _as_matrix(X)
-        return [read_column(f"x{j}", array[:, j]) for j in range(array.shape[1])]
-    if 0 in X.shape:
-        raise ValueError(f"X has shape {X.shape}; at least one row and one column are needed.")
-    if is_frame(X, ["polars"]):
-        return [_read_polars(series) for series in X.get_columns()]
-    return [
-        _read_pandas(label if isinstance(label, str) else f"x{j}", series)
-        for j, (label, series) in enumerate(X.items())
-    ]
+    frame = as_frame(X)
+    if frame is None:
+        matrix = as_matrix(X)
+        return [read_column(f"x{j}", matrix[:, j]) for j in range(matrix.shape[1])]
+    if 0 in frame.shape:
+        raise ValueError(f"X has shape {frame.shape}; at least one row and one column are needed.")
+    table = []
+    for j, series in enumerate(frame.iter_columns()):
+        label: Any = series.name
+        raw = read_series(label if isinstance(label, str) else f"x{j}", series)
+        table.append(replace(raw, label=int(label)) if is_integer(label) else raw)
+    return table
 
 
 def read_column(name: str, values: Array) -> RawColumn:
@@ -56,7 +102,7 @@ def read_column(name: str, values: Array) -> RawColumn:
         raise _date_error(name)
     values = _gaps_as_none(values)
     types = set(map(type, values)) - {type(None)}
-    if any(issubclass(t, datetime.date | datetime.time | datetime.timedelta) for t in types):
+    if any(map(_is_temporal, types)):
         raise _date_error(name)
     for found in types:
         if not issubclass(found, str | bytes | numbers.Real | Decimal | np.bool_):
@@ -68,57 +114,97 @@ def read_column(name: str, values: Array) -> RawColumn:
         return RawColumn(name, "text", values)
     if types and all(issubclass(t, bool | np.bool_) for t in types):
         return RawColumn(name, "boolean", values)
-    return RawColumn(name, "number", values.astype(float))
+    floats = values.astype(float)
+    has_integers = any(issubclass(t, numbers.Integral | Decimal) for t in types)
+    return RawColumn(name, "number", values if has_integers and _may_merge(floats) else floats)
 
 
-def is_frame(X: Any, libraries: Sequence[str] = ("pandas", "polars")) -> bool:
-    # Whoever holds a frame has imported its library, so we never have to.
-    return any(
-        name in sys.modules and isinstance(X, sys.modules[name].DataFrame) for name in libraries
-    )
+def read_series(name: str, series: Series[Any]) -> RawColumn:
+    """Find the kind of a frame's column."""
+    dtype = series.dtype
+    if dtype.is_temporal():
+        raise _date_error(name)
+    if dtype.is_float() or dtype.is_integer():
+        values = series.to_numpy() if dtype != nw.Int128 else np.empty(0, object)
+        # The libraries turn integers with gaps into floats.
+        rounded = dtype.is_integer() and values.dtype.kind == "f" and _may_merge(values)
+        if values.dtype.kind in "fiu" and not rounded:
+            return RawColumn(name, "number", values)
+    values = np.fromiter(series.to_list(), dtype=object, count=len(series))
+    if dtype in (nw.Categorical, nw.Enum):
+        return RawColumn(name, "category", _gaps_as_none(values), _declared_order(series))
+    return read_column(name, values)
 
 
-def _as_matrix(X: Any) -> Array:
-    if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
-        X = np.array(X, dtype=object)  # Keeps the numbers beside the text as numbers.
-    elif isinstance(X, np.ma.MaskedArray):
-        X = np.where(np.ma.getmaskarray(X), np.array(None), X.data)
-    return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+def as_matrix(X: Any) -> Array:
+    """Return what is not a frame as a two-dimensional array in which no value has changed."""
+    if isinstance(X, list | tuple):
+        if any(isinstance(row, np.ma.MaskedArray) for row in X):
+            return as_matrix(np.ma.array(X))
+        array = np.asarray(X)
+        # One dtype would turn the numbers beside text into text, and integers into floats.
+        if array.dtype.kind in "US" or (array.dtype.kind == "f" and _may_merge(array)):
+            array = np.array(X, dtype=object)
+        X = array
+    return check_array(unmasked(X), dtype=None, ensure_all_finite=False, input_name="X")
+
+
+def unmasked(values: Any) -> Any:
+    """Put gaps in the masked cells, whose mask NumPy's and scikit-learn's conversions drop."""
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    if not np.ma.is_masked(values) or values.dtype.kind in "mM":
+        return values.data
+    gap = np.nan if values.dtype.kind == "f" else np.array(None)
+    return np.where(np.ma.getmaskarray(values), gap, values.data)
+
+
+def take_rows(data: Any, rows: Array) -> Any:
+    """Return some rows of a table or a column, in the container that it came in."""
+    if isinstance(data, list | tuple):
+        return [data[row] for row in rows]
+    if isinstance(data, np.ndarray):
+        return data[rows]
+    wrapped = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.DataFrame | nw.Series):
+        return wrapped[rows].to_native()
+    return data.take(rows) if hasattr(data, "take") else np.asarray(data)[rows]
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def _may_merge(floats: Array) -> bool:
+    return bool((np.abs(floats) >= _EXACT_INTEGERS).any())
 
 
 def _gaps_as_none(values: Array) -> Array:
     values = values.astype(object)
-    if "pandas" in sys.modules:
-        values[sys.modules["pandas"].isna(values)] = None
-    else:
-        values[values != values] = None
+    pandas = get_pandas()  # Its NA can be compared with nothing, and exists only once imported.
+    values[values != values if pandas is None else pandas.isna(values)] = None
     return values
 
 
-def _read_pandas(name: str, series: Any) -> RawColumn:
-    dtype = series.dtype
-    if dtype.name == "category":
-        values = _gaps_as_none(series.astype(object).to_numpy())
-        return RawColumn(name, "category", values, tuple(dtype.categories))
-    if dtype.kind in "mM" or dtype.name.startswith("period"):
-        raise _date_error(name)
-    if dtype.kind in "fiu":
-        return RawColumn(name, "number", series.to_numpy(dtype=float, na_value=np.nan))
-    return read_column(name, series.to_numpy(dtype=object))
+def _declared_order(series: Series[Any]) -> tuple[Any, ...]:
+    """Return the order of a category's levels, unless it is only that of their first rows."""
+    if isinstance(series.dtype, nw.Enum):
+        return tuple(series.dtype.categories)
+    if series.implementation.is_polars():
+        return ()
+    if series.implementation.is_pandas_like() and hasattr(series.to_native(), "cat"):
+        return tuple(series.to_native().cat.categories)
+    arrow = series.to_arrow()
+    if not arrow.type.ordered:
+        return ()
+    whole = arrow.combine_chunks() if hasattr(arrow, "chunks") else arrow
+    return tuple(whole.dictionary.to_pylist())
 
 
-def _read_polars(series: Any) -> RawColumn:
-    polars = sys.modules["polars"]
-    if series.dtype.is_temporal():
-        raise _date_error(series.name)
-    if series.dtype.is_numeric():
-        return RawColumn(series.name, "number", series.cast(polars.Float64).to_numpy())
-    values = np.fromiter(series.to_list(), dtype=object, count=len(series))
-    if series.dtype == polars.Enum:
-        return RawColumn(series.name, "category", values, tuple(series.dtype.categories))
-    if series.dtype == polars.Categorical:
-        return RawColumn(series.name, "category", values)
-    return read_column(series.name, values)
+def _is_temporal(found: type) -> bool:
+    # Dates, times and pandas' periods have no common base, but all can be formatted.
+    spans = datetime.timedelta | np.timedelta64 | np.datetime64
+    return hasattr(found, "strftime") or issubclass(found, spans)
 
 
 def _date_error(name: str) -> ValueError:

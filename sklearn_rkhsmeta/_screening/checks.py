@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.table import unmasked
 from .._typing import Array
 
 
@@ -48,7 +49,7 @@ def check_levels(penalty: Any, threshold: Any) -> None:
 def check_outputs(outputs: Any, n_rows: int, source: str, first_row: int = 0) -> Array:
     """Copy the outputs of `n_rows` design rows, from `first_row` on, into a finite vector."""
     try:
-        values = np.asarray(outputs)
+        values = np.asarray(unmasked(outputs))
         if values.dtype.kind not in "biufO":
             raise TypeError(f"their dtype is {values.dtype}")
         values = values.astype(float)

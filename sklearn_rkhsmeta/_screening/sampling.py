@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from sklearn.utils import check_random_state
 
+from .._inputs.copying import stock_key
 from .._inputs.distributions import read_distribution
+from .._inputs.inversion import is_searched
 from .._typing import Array
 from .checks import check_count
 
@@ -67,12 +67,7 @@ def count_inputs(input_distribution: Any, n_features: Any) -> int:
 
 def _signature(law: Any) -> Hashable | None:
     """Return what frozen SciPy laws must share for their parameters to be stacked."""
-    family = getattr(law, "dist", None)
-    stock = getattr(stats, str(getattr(family, "name", "")), None)
-    # A user's subclass or histogram holds state that its parameters do not describe.
-    if stock is None or type(stock) is not type(family):
-        return None
-    if not all(isinstance(value, Real) for value in (*law.args, *law.kwds.values())):
+    if stock_key(law) is None or is_searched(law):
         return None
     return law.dist.name, law.dist.a, law.dist.b, len(law.args), tuple(sorted(law.kwds))
 
@@ -84,20 +79,20 @@ def read_families(input_distribution: Any, n_features: int) -> list[Family]:
         return [Family(np.arange(n_features), quantile, (), {})]
 
     laws = list(input_distribution)
-    quantiles, keys = {}, {}
+    identities = [stock_key(law) or id(law) for law in laws]
+    quantiles = {}
     members = defaultdict(list)
-    for column, law in enumerate(laws):
-        if id(law) not in keys:
-            quantiles[id(law)] = read_distribution(law, f"input {column}").quantile
-            keys[id(law)] = _signature(law) or id(law)
-        members[keys[id(law)]].append(column)
+    for column, (law, identity) in enumerate(zip(laws, identities, strict=True)):
+        if identity not in quantiles:
+            quantiles[identity] = read_distribution(law, f"input {column}").quantile
+        members[_signature(law) or identity].append(column)
 
     families = []
     for columns in members.values():
         group = [laws[column] for column in columns]
-        first = group[0]
-        if all(law is first for law in group):
-            families.append(Family(np.array(columns), quantiles[id(first)], (), {}))
+        first, identity = group[0], identities[columns[0]]
+        if all(identities[column] == identity for column in columns):
+            families.append(Family(np.array(columns), quantiles[identity], (), {}))
         else:
             args = tuple(np.array([law.args for law in group]).T)
             kwds = {name: np.array([law.kwds[name] for law in group]) for name in first.kwds}

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import sklearn_rkhsmeta as rkhs
+from sklearn_rkhsmeta.kernels._spectrum import Spectrum
 
 EVERY = [
     rkhs.RKHSGroupLasso,
@@ -118,7 +119,7 @@ def test_the_promised_numbers_of_groups_are_admitted(n_inputs, order):
 
 @pytest.mark.parametrize("estimator", EVERY[:-1])
 def test_gram_blocks_beyond_memory_are_refused(estimator, monkeypatch):
-    monkeypatch.setattr(estimator, "_learn", None)  # Nothing costly may come first.
+    monkeypatch.setattr(Spectrum, "__init__", None)  # Nothing costly may come first.
     X = np.random.default_rng(0).random((50_000, 2))
     with pytest.raises(ValueError, match="GiB.*basis='spectral'"):
         estimator(basis="gram").fit(X, X[:, 0] > 0.5)

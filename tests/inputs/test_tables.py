@@ -169,7 +169,12 @@ def test_eight_rows(model):
 def test_beyond_its_range_an_input_counts_as_the_end_of_the_range(plant, model):
     X, y = plant
     model.fit(X, y)
-    assert_array_equal(model.predict(X.assign(heat=1e300)), model.predict(X.assign(heat=500)))
+    end, margin, far = (model.predict(X.assign(heat=heat)) for heat in (500, 600, 1e300))
+    assert_array_equal(far, margin)
+    if isinstance(model, RKHSMetaModelCV):  # It goes on for a margin, here with the true slope.
+        assert_allclose(model.predict(X.assign(heat=505)) - end, 0.05, atol=0.01)
+    else:
+        assert_array_equal(far, end)
 
 
 def test_a_constant_response_gives_a_constant_model(plant, model):

@@ -1,0 +1,153 @@
+"""Keeping a law what it is through `clone`, workers and saving.
+
+SciPy copies and unpickles ``Normal(mu=3, sigma=2)`` as an object of its class `StandardNormal`,
+which still holds the parameters but ignores them. Such an object is given its class back wherever
+it is met, so a copy that others made is mended too. Laws such as ``exp(X)`` hold lambdas, which
+only cloudpickle can save.
+"""
+
+import pickle
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from copy import deepcopy
+from numbers import Real
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+from joblib import wrap_non_picklable_objects
+from scipy import stats
+
+from .._typing import Array
+
+_PACKED = "__cloudpickled__"
+_PROBES = np.array([0.2, 0.7])
+
+
+def stock_key(law: Any) -> Hashable | None:
+    """Return a key that equal laws share, if `law` is one of SciPy's own frozen distributions."""
+    family = getattr(law, "dist", None)
+    stock = getattr(stats, str(getattr(family, "name", "")), None)
+    # A user's subclass or histogram holds state that its parameters do not describe, and so does
+    # a family with a frozen class of its own.
+    is_plain = type(law).__name__ in ("rv_continuous_frozen", "rv_discrete_frozen")
+    if not is_plain or type(stock) is not type(family):
+        return None
+    if not all(isinstance(value, Real) for value in (*law.args, *law.kwds.values())):
+        return None
+    return law.dist.name, law.dist.a, law.dist.b, law.args, tuple(sorted(law.kwds.items()))
+
+
+def mended(laws: Any) -> Any:
+    """Return a law, or a list or dict of them, with every miscopied normal law put right."""
+    if not any(map(_is_miscopied, _parts(laws))):
+        return laws
+    laws = deepcopy(laws)
+    parts = list(_parts(laws))
+    for part in filter(_is_miscopied, parts):
+        part.__class__ = stats.Normal
+    for part in parts:
+        if hasattr(part, "reset_cache"):
+            part.reset_cache()
+    return laws
+
+
+def packed(laws: Any) -> Any:
+    """Return what `pickle` can save in place of `laws`, for `unpacked` to restore."""
+    if not _others_than_stock(laws):
+        return laws
+    try:
+        pickle.dumps(laws)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        try:
+            return {_PACKED: pickle.dumps(wrap_non_picklable_objects([laws], keep_wrapper=False))}
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise pickle.PicklingError(
+                f"input_distribution cannot be saved or sent to workers: {error}. Use a frozen "
+                "scipy.stats distribution, or give your own class a __getstate__."
+            ) from error
+    return laws
+
+
+def unpacked(saved: Any) -> Any:
+    if isinstance(saved, dict) and _PACKED in saved:
+        (saved,) = pickle.loads(saved[_PACKED])
+    return mended(saved)
+
+
+def check_copies(laws: Any) -> None:
+    """Refuse a law whose copy is another law."""
+    routes: list[Callable[[Any], Any]] = [
+        lambda law: mended(deepcopy(law)),
+        lambda law: unpacked(pickle.loads(pickle.dumps(packed(law)))),
+    ]
+    for law in map(mended, _others_than_stock(laws)):
+        for route in routes:
+            try:
+                expected, found = _quantiles(law), _quantiles(route(law))
+            except Exception:  # What fails aloud, as a law or as a copy, gives no wrong number.
+                continue
+            if not np.allclose(found, expected, rtol=1e-9, atol=0, equal_nan=True):
+                raise ValueError(
+                    f"input_distribution holds {law!r}, which turns into another law when it is "
+                    f"copied or pickled: its quantiles at {_PROBES} go from {expected} to {found}. "
+                    "Use a frozen distribution such as scipy.stats.norm(3, 2), or make the class "
+                    "keep its parameters in __reduce__."
+                )
+
+
+class PortableLaw:
+    """A law that pickles faithfully, with one name for its quantile function."""
+
+    def __init__(self, law: Any) -> None:
+        self.law = law
+
+    def quantile(self, probabilities: Any) -> Array:
+        return quantile_function(self.law)(probabilities)
+
+    def __getstate__(self) -> tuple[Any]:
+        return (packed(self.law),)
+
+    def __setstate__(self, state: tuple[Any]) -> None:
+        self.law = unpacked(state[0])
+
+
+def quantile_function(law: Any) -> Any:
+    return getattr(law, "ppf", None) or getattr(law, "icdf", None)
+
+
+def _quantiles(law: Any) -> Array:
+    return np.asarray(quantile_function(law)(_PROBES), dtype=float)
+
+
+def _others_than_stock(laws: Any) -> list[Any]:
+    if isinstance(laws, Mapping):
+        laws = list(laws.values())
+    is_list = isinstance(laws, list | tuple) or (isinstance(laws, np.ndarray) and laws.ndim > 0)
+    distinct = {id(law): law for law in (laws if is_list else [laws])}.values()
+    return [law for law in distinct if quantile_function(law) and stock_key(law) is None]
+
+
+def _is_miscopied(part: Any) -> bool:
+    is_standard = type(part).__name__ == "StandardNormal"
+    return is_standard and bool(getattr(part, "_original_parameters", None))
+
+
+def _parts(laws: Any) -> Iterator[Any]:
+    """Yield each object that `laws` are made of, such as the components of a mixture."""
+    pending, seen = [laws], {}
+    while pending:
+        part = pending.pop()
+        if id(part) in seen or isinstance(part, type | ModuleType | FunctionType):
+            continue
+        seen[id(part)] = part
+        if isinstance(part, Mapping):
+            pending += part.values()
+        elif isinstance(part, list | tuple):
+            pending += part
+        elif isinstance(part, np.ndarray):
+            pending += list(part.flat) if part.dtype == object else []
+        elif isinstance(part, MethodType):
+            pending.append(part.__self__)
+        elif hasattr(part, "__dict__") and stock_key(part) is None:
+            yield part
+            pending += vars(part).values()
