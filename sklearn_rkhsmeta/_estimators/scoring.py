@@ -1,45 +1,71 @@
-"""Which rows are held out, and how a user's scorer sees a fit."""
+"""How a user's scorer sees a fit."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn.utils import _safe_indexing
+import numpy as np
 
 from .._criterion import Fit
-from .._inputs.sample import Sample
+from .._inputs.response import read_weights
+from .._inputs.table import take_rows
+from .._search.splits import Holdout
 from .._typing import Array
 from .model import ANOVAModel
 
 
 @dataclass(frozen=True, eq=False)
-class UserScorer:
-    """Calls a scikit-learn scorer on a complete fitted model and the table as it was given.
+class ScoredTable:
+    """The table that a scorer sees, as the user gave it, and the scorer's keyword arguments."""
 
-    Row i of `sample` is row `origins[i]` of `X` and `y`.
-    """
+    X: Any
+    y: Any
+    metadata: Mapping[str, Any]
+
+    def take(self, rows: Array) -> "ScoredTable":
+        """Return some rows. As in scikit-learn, metadata of another length are left whole."""
+        n_rows, metadata = _length(self.y) or len(np.asarray(self.y)), dict(self.metadata)
+        if metadata.get("sample_weight") is not None:
+            metadata["sample_weight"] = read_weights(metadata["sample_weight"], n_rows)
+        for key, value in metadata.items():
+            if _length(value) == n_rows:
+                metadata[key] = take_rows(value, rows)
+        return ScoredTable(take_rows(self.X, rows), take_rows(self.y, rows), metadata)
+
+
+@dataclass(frozen=True, eq=False)
+class UserScorer:
+    """Calls a scikit-learn scorer on a complete fitted model and the held-out rows of `table`."""
 
     scorer: Callable[..., float]
     template: ANOVAModel
+    table: ScoredTable
+    holdout: Holdout
     mu_max: float
-    sample: Sample
-    X: Any
-    y: Array
-    origins: Array
-    sample_weight: Array | None
 
     def __call__(self, fit: Fit, train: Array, test: Array) -> float:
         model = self.template._twin()
-        model._adopt(fit, self.sample.take(train), self.mu_max)
-        rows = self.origins[test]
-        arguments = (model, _safe_indexing(self.X, rows), self.y[rows])
-        if self.sample_weight is None:
-            return float(self.scorer(*arguments))
-        try:
-            return float(self.scorer(*arguments, sample_weight=self.sample_weight[rows]))
-        except TypeError as error:
-            if "sample_weight" not in str(error):
-                raise
-        warnings.warn("scoring takes no sample_weight, so it is unweighted.", stacklevel=2)
-        return float(self.scorer(*arguments))
+        model._adopt(fit, self.holdout.sample.take(train), self.mu_max)
+        held_out = self.table.take(self.holdout.origins[test])
+        metadata = dict(held_out.metadata)
+        weight = metadata.pop("sample_weight", None)
+        if weight is not None:
+            if self.holdout.shares is not None:  # The rest of these rows' trials was trained on.
+                weight = weight * self.holdout.shares[test]
+            try:
+                return float(
+                    self.scorer(model, held_out.X, held_out.y, sample_weight=weight, **metadata)
+                )
+            except TypeError as error:
+                if "sample_weight" not in str(error):
+                    raise
+            warnings.warn("scoring takes no sample_weight, so it is unweighted.", stacklevel=2)
+        return float(self.scorer(model, held_out.X, held_out.y, **metadata))
+
+
+def _length(value: Any) -> int | None:
+    """Return the number of rows of an array-like, and None for anything else."""
+    if isinstance(value, str | bytes | Mapping) or getattr(value, "shape", None) == ():
+        return None
+    return len(value) if hasattr(value, "__len__") else None

@@ -1,15 +1,18 @@
 """Fitting with the penalties, and by default the kernels, chosen from the data."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter
 
-from .._inputs.response import read_weights
 from .._inputs.sample import Sample
+from .._inputs.training import Training
 from .._search.choice import SearchSettings
 from .._search.results import cv_results
 from .._search.splits import Holdout, given_splits, separate_set
@@ -17,7 +20,8 @@ from .._tuning import Tuned, tune
 from .._typing import Array
 from .model import ANOVAModel
 from .parameters import read_penalties
-from .scoring import UserScorer
+from .routing import route, search_router
+from .scoring import ScoredTable, UserScorer
 
 
 class SearchModel(ANOVAModel):
@@ -30,6 +34,8 @@ class SearchModel(ANOVAModel):
     scoring: Any
     refit: bool
     n_jobs: int | None
+    #: Rows that belong together are kept together unless told otherwise, as by `GroupKFold`.
+    __metadata_request__fit = {"groups": True}
 
     def fit(
         self,
@@ -40,6 +46,7 @@ class SearchModel(ANOVAModel):
         groups: Any = None,
         X_val: Any = None,
         y_val: Any = None,
+        **params: Any,
     ) -> Self:
         """Choose the penalties on held-out rows, and fit the model.
 
@@ -52,11 +59,15 @@ class SearchModel(ANOVAModel):
         sample_weight : array-like of shape (n_samples,), default=None
             The rows' weights in the criterion, the empirical law and the validation score.
         groups : array-like of shape (n_samples,), default=None
-            Labels of rows that must stay on one side of a split.
+            Labels of rows that belong together, such as one patient's. They stay on one side of
+            a split, and ``kernel="auto"`` respects them too as it learns. To group *columns*,
+            use ``summary(sets=...)``.
         X_val : array-like or data frame of shape (n_val, n_features), default=None
             A separate set that scores the grid in place of `cv`. It is never trained on.
         y_val : array-like of shape (n_val,), default=None
             Its response.
+        **params
+            With metadata routing, what `cv` and `scoring` request, as in `GridSearchCV`.
 
         Returns
         -------
@@ -66,41 +77,42 @@ class SearchModel(ANOVAModel):
         if (X_val is None) != (y_val is None):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         with self._fitting() as model:
-            training = model._read_training(X, y, sample_weight)
-            if groups is not None and len(groups) != training.n_given:
-                raise ValueError(
-                    f"groups has {len(groups)} labels but X has {training.n_given} rows."
-                )
-            if groups is not None:
-                clusters = np.unique(np.asarray(groups)[training.rows], return_inverse=True)[1]
-                training = replace(training, sample=replace(training.sample, clusters=clusters))
-            holdout = None
-            if X_val is not None:
+            routed = route(self, sample_weight, groups, params, is_separate=X_val is not None)
+            training = model._read_training(X, y, routed.sample_weight)
+            training = _with_clusters(training, routed.groups)
+            if X_val is None:
+                holdout = model._given_splits(training, X, y, routed.splitter)
+                scored = ScoredTable(X, y, routed.scorer)
+            else:
                 holdout = separate_set(training.sample, model._read_validation_set(X_val, y_val))
-                X, y, sample_weight = X_val, y_val, None
-            elif self.cv is not None:
-                splitter = check_cv(self.cv, y, classifier=is_classifier(self))
-                holdout = given_splits(training, splitter.split(X, y, groups))
-            scorer = None if self.scoring is None else get_scorer(self.scoring)
-
-            def make_scorer(holdout: Holdout, mu_max: float) -> UserScorer | None:
-                return scorer and UserScorer(
-                    scorer,
-                    model._twin(),
-                    mu_max,
-                    holdout.sample,
-                    X if hasattr(X, "shape") or isinstance(X, list) else np.asarray(X),
-                    np.asarray(y).ravel(),
-                    holdout.origins,
-                    None
-                    if sample_weight is None
-                    else read_weights(sample_weight, training.n_given),
-                )
-
+                scored = ScoredTable(X_val, y_val, routed.scorer)
+            make_scorer = model._scorer_maker(scored)
             model._adopt_tuned(
                 tune(training, model._specification(), model._settings(), holdout, make_scorer)
             )
         return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the routing of metadata to this estimator, its `cv` and its `scoring`.
+
+        Returns
+        -------
+        MetadataRouter
+        """
+        return search_router(self)
+
+    def _given_splits(
+        self, training: Training, X: Any, y: Any, metadata: Mapping[str, Any]
+    ) -> Holdout | None:
+        if self.cv is None:
+            return None
+        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+        return given_splits(training, splitter.split(X, y, **metadata))
+
+    def _scorer_maker(self, scored: ScoredTable) -> Callable[[Holdout, float], UserScorer | None]:
+        if self.scoring is None:
+            return lambda holdout, mu_max: None
+        return partial(UserScorer, get_scorer(self.scoring), self._twin(), scored)
 
     def _settings(self) -> SearchSettings:
         return SearchSettings(
@@ -141,3 +153,12 @@ class SearchModel(ANOVAModel):
         worst = max(trial.gap for trials in choice.search.trials.values() for trial in trials)
         if not worst <= choice.search.tol:
             self._warn_unless_converged(worst, "A fit of the grid")
+
+
+def _with_clusters(training: Training, groups: Any) -> Training:
+    if groups is None:
+        return training
+    if len(groups) != training.n_given:
+        raise ValueError(f"groups has {len(groups)} labels but X has {training.n_given} rows.")
+    clusters = np.unique(np.asarray(groups)[training.rows], return_inverse=True)[1]
+    return replace(training, sample=replace(training.sample, clusters=clusters))

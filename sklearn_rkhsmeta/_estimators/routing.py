@@ -1,0 +1,56 @@
+"""Which of the arguments of a search's ``fit`` go to the model, the splitter and the scorer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.metrics import get_scorer
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+
+
+@dataclass(frozen=True, eq=False)
+class Routed:
+    """The model's own `sample_weight` and `groups`, and the keyword arguments of the others."""
+
+    sample_weight: Any
+    groups: Any
+    splitter: Mapping[str, Any]
+    scorer: Mapping[str, Any]
+
+
+def search_router(search: Any) -> MetadataRouter:
+    router = MetadataRouter(owner=type(search).__name__).add_self_request(search)
+    router.add(splitter=search.cv, method_mapping=MethodMapping().add(caller="fit", callee="split"))
+    scorer = None if search.scoring is None else get_scorer(search.scoring)
+    return router.add(
+        scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score")
+    )
+
+
+def route(
+    search: Any, sample_weight: Any, groups: Any, params: Mapping[str, Any], is_separate: bool
+) -> Routed:
+    """Share out the metadata. The training rows' own say nothing of a separate validation set."""
+    of_rows = {} if is_separate else {"sample_weight": sample_weight, "groups": groups}
+    if not get_config()["enable_metadata_routing"]:
+        if params:
+            raise TypeError(
+                f"fit got the unexpected argument(s) {sorted(params)}. To pass them to cv or "
+                "scoring, call sklearn.set_config(enable_metadata_routing=True)."
+            )
+        weights = {"sample_weight": of_rows.get("sample_weight")}
+        return Routed(sample_weight, groups, {"groups": groups}, weights)
+    given = {key: value for key, value in of_rows.items() if value is not None}
+    routed = process_routing(search, "fit", **given, **params)
+    splitter, scorer = routed["splitter"]["split"], routed["scorer"]["score"]
+    # An outer router also sends what the model has declined, if its splitter or scorer wants it.
+    own = BaseEstimator.get_metadata_routing(search).fit.requests
+    declined = {key for key in {*splitter, *scorer} if own.get(key) is False}
+    return Routed(
+        None if "sample_weight" in declined else sample_weight,
+        None if "groups" in declined else groups,
+        splitter,
+        scorer,
+    )
