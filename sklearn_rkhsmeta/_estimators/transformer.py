@@ -11,13 +11,14 @@ from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 from .._basis.anchored import GramBlocks
 from .._basis.choice import cutoffs_for, exact_factors
 from .._basis.spectral import SpectralLayout
-from .._inputs.groups import read_candidates
+from .._inputs.groups import Candidates, read_candidates
 from .._inputs.laws import learn_laws
 from .._inputs.sample import Sample
 from .._inputs.schema import encode
 from .._limits import check_memory
 from .._sensitivity.summary import group_label
 from .._typing import Array, Group
+from ..kernels._cells import fewest_cells
 from ..kernels._space import Space, read_kernels
 from .base import TableEstimator
 from .parameters import described
@@ -101,6 +102,7 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
         laws = learn_laws(self._columns, distributions, sample)
         kernels = read_kernels(self.kernel, self._columns, laws)
         space = Space(kernels, kernels)
+        layout = _feature_layout(space, candidates) if self.output == "features" else None
         self._factors, self._output, self._terms = exact_factors(space), self.output, None
         self.kernels_ = [entry.kernel for entry in kernels]
         self.groups_ = list(candidates)
@@ -108,14 +110,7 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
         if candidates.complete:
             order.sort(key=lambda number: (len(self.groups_[number]), self.groups_[number]))
             self.groups_ = [self.groups_[number] for number in order]
-        if self.output == "features":
-            layout = SpectralLayout(space, candidates, cutoffs_for(space, np.ones(len(order))))
-            width = max(layout.largest_rank, layout.largest_level_product) * len(order)
-            if width > _MAX_FEATURES:
-                raise ValueError(
-                    f"The {len(order):,} groups could have {width:,} features, and the limit is "
-                    f"{_MAX_FEATURES:,}. Lower max_order, or list the groups you want in groups."
-                )
+        if layout is not None:
             ranks = {number: len(layout.levels(number)) for number in order}
             self._terms = layout.terms({k: np.ones(rank) for k, rank in ranks.items() if rank})
 
@@ -206,6 +201,27 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
             "Use output='sum' or output='features', or pass fewer rows at a time.",
         )
         return GramBlocks(self._factors, rows, self._rows)
+
+
+def _feature_layout(space: Space, candidates: Candidates) -> SpectralLayout:
+    cutoffs = cutoffs_for(space, np.ones(len(candidates)))
+    _check_width(fewest_cells(space, candidates), candidates)
+    # One group of the highest order shows most excesses before every input is decomposed.
+    few = space.main[: candidates.max_order]
+    one_group = Candidates.listed([tuple(range(len(few)))])
+    _check_width(SpectralLayout(Space(few, few), one_group, cutoffs[:1]).largest_rank, candidates)
+    layout = SpectralLayout(space, candidates, cutoffs)
+    _check_width(max(layout.largest_rank, layout.largest_level_product), candidates)
+    return layout
+
+
+def _check_width(rank: int, candidates: Candidates) -> None:
+    if rank * len(candidates) > _MAX_FEATURES:
+        raise ValueError(
+            f"The {len(candidates):,} groups could have {rank * len(candidates):,} features, and "
+            f"the limit is {_MAX_FEATURES:,}. Lower max_order, or list the groups you want in "
+            "groups."
+        )
 
 
 def _corrected(block: Array, tol: float) -> Array:
