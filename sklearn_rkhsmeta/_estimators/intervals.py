@@ -1,7 +1,6 @@
 """The uncertainty of a fitted model's indices."""
 
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from sklearn.utils import check_random_state
 from .._learning.posterior import Posterior
 from .._parallel import own_threads
 from .._sensitivity.draws import draw_indices
-from .._sensitivity.intervals import SobolIntervals, intervals_from_draws
+from .._sensitivity.intervals import SobolIntervals, intervals_from_draws, read_confidence_level
 from .._tuning import learn
 from .model import check_model
 
@@ -73,12 +72,6 @@ def sobol_intervals(
         posterior = posterior_of(model, X, y, sample_weight, random_state)
         draws = draw_indices(posterior, model.n_features_in_, rng)
     return intervals_from_draws(draws, model.sobol_indices_, model._names, level)
-
-
-def read_confidence_level(level: Any) -> float:
-    if not (isinstance(level, Real) and 0 < float(level) < 1):
-        raise ValueError(f"confidence_level is {level!r}; it must lie between 0 and 1.")
-    return float(level)
 
 
 def posterior_of(

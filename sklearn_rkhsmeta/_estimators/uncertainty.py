@@ -48,4 +48,5 @@ class UncertainRegressor(Regressor):
                 return mean, np.zeros(len(mean))
             posterior = self._held_posterior()
             assert isinstance(posterior, RegressionPosterior)
-            return mean, np.sqrt(posterior.variance(encoded, self._expansion))
+            variances = posterior.variance(self._with_inactive_set(encoded), self._expansion)
+        return mean, np.sqrt(variances)

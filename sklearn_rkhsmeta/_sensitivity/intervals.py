@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._typing import Array, Group
 from .draws import IndexDraws
 from .indices import by_input
-from .tables import Table, html_report, import_pandas, interval_cell, text_report
+from .tables import Table, group_label, html_report, import_pandas, interval_cell, text_report
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +55,9 @@ class SobolIntervals:
             raise ValueError(f"kind is {kind!r}; use 'inputs' or 'groups'.")
         pd = import_pandas()
         if kind == "groups":
-            index = pd.Index([_label(group, self._names) for group in self.groups], name="group")
+            index = pd.Index(
+                [group_label(group, self._names) for group in self.groups], name="group"
+            )
             return pd.DataFrame(list(self.groups.values()), index, ["low", "high"], dtype=float)
         columns = ["first_order_low", "first_order_high", "total_low", "total_high"]
         index = pd.Index(self._names, name="input")
@@ -76,13 +79,15 @@ class SobolIntervals:
             [names[a], interval_cell(*self.first_order[a]), interval_cell(*self.total[a])]
             for a in np.argsort(-self.total.sum(axis=1), kind="stable")
         ]
-        groups = [[_label(g, names), interval_cell(*ends)] for g, ends in self.groups.items()]
+        groups = [[group_label(g, names), interval_cell(*ends)] for g, ends in self.groups.items()]
         tables = [(["input", "first order", "total"], inputs), (["group", "index"], groups)]
         return f"{100 * self.confidence_level:g}% intervals of the Sobol indices", tables
 
 
-def _label(group: Group, names: Sequence[str]) -> str:
-    return " × ".join(names[a] for a in group)
+def read_confidence_level(level: Any) -> float:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"confidence_level is {level!r}; it must lie between 0 and 1.")
+    return float(level)
 
 
 def intervals_from_draws(

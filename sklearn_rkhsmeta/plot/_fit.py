@@ -10,15 +10,15 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.base import is_classifier
 
-from .._estimators.intervals import posterior_of, read_confidence_level
+from .._estimators.intervals import posterior_of
 from .._estimators.model import check_model
 from .._inputs.groups import read_group
 from .._inputs.schema import Column, position_of
 from .._parallel import own_threads
+from .._sensitivity.intervals import read_confidence_level
 from .._sensitivity.summary import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
-from ._predictions import predicted_vs_observed  # noqa: F401
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

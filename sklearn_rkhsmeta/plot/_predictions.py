@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.base import is_classifier
 
-from .._estimators.intervals import read_confidence_level
 from .._estimators.model import check_model
 from .._estimators.uncertainty import UncertainRegressor
 from .._inputs.response import read_numeric_response, read_response
+from .._sensitivity.intervals import read_confidence_level
 from .._typing import Array
 from . import _canvas as canvas
 
