@@ -70,6 +70,6 @@ def correlations(first: Array, second: Array) -> tuple[Array, Array]:
     return plain, np.abs(plain) / np.sqrt(np.maximum(first**2 @ (second**2).T / n_rows, 1))
 
 
-def critical_value(n_tests: int) -> float:
+def critical_value(n_tests: float) -> float:
     """Return the size that none of this many normal statistics is likely to reach."""
     return float(-ndtri(FALSE_ALARM / 2 / max(n_tests, 1)))

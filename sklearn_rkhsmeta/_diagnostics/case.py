@@ -13,7 +13,7 @@ from .._solver.losses import Response
 from .._typing import Array
 
 #: The chance that one check speaks up about a sound table. There are about ten of them.
-FALSE_ALARM = 5e-4
+FALSE_ALARM = 1e-3
 #: Pairs of columns are searched where one is among this many leading inputs of the model.
 _LEADING = 32
 #: A sentence lists this many columns or findings.

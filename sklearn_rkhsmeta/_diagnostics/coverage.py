@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import bdtr, chdtrc
 
 from .._inputs.marginals import Marginal
@@ -17,7 +16,7 @@ _WIDEST_HOLE, _MOST_OUTSIDE = 0.15, 0.08
 _FEW_LEVELS = 12
 #: Many scattered runs speak for values up to this many mean spacings away.
 _REACH = 2
-#: Two inputs' laws are each cut in this many parts, and this many adjoining cells may be empty.
+#: Two inputs' laws are each cut in this many parts, and this many of the cells may be empty.
 _PARTS, _MOST_EMPTY = 4, 3
 
 
@@ -99,9 +98,8 @@ def unexplored_pairs(case: Case, known: set[int]) -> dict[Group, str]:
         chance = (1 - empty / _PARTS**2) ** n_draws * 2.0 ** (_PARTS**2)
         if pair[0] == pair[1] or chance > FALSE_ALARM / n_empty.size:
             continue
-        # A short Sobol sequence leaves a chequer of cells, each of which has runs all around it.
-        regions = ndimage.label(counts[row, :, k] == 0)[0]
-        if np.bincount(regions.ravel())[1:].max() > _MOST_EMPTY:
+        # A short Sobol sequence leaves a chequer of empty cells, with runs all around each.
+        if not all(map(survey.is_stratified, pair)):
             share = empty / _PARTS**2
             found[tuple(sorted(pair))] = (
                 f"no run lies in {share:.0%} of the law of {case.names(pair)}"

@@ -17,6 +17,10 @@ _WEAK = 0.25
 _WEAK_SHARE = 0.2
 #: Columns that agree this closely are copies or obey a constraint, however few the rows are.
 _EXACT = 0.995
+#: A short Sobol sequence has pairs in a chequer, whose polynomials correlate up to this.
+_NET = 0.85
+#: A column's ranks are even if no value has more than this share of the rows.
+_EVEN = 0.6
 #: A column is regressed on at most this many others, and this many pairs are looked into.
 _REGRESSORS, _PAIRS = 128, 20
 
@@ -77,25 +81,27 @@ def _pairs(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
         each.reshape(len(used), N_SCORES, len(ordered), N_SCORES)
         for each in correlations(*(scores.values[k].reshape(-1, n_rows) for k in (used, ordered)))
     )
-    linear, critical = plain[:, 0, :, 0], critical_value(plain.size)
-    strength = np.max(robust * (np.abs(plain) > _WEAK), axis=(1, 3))
-    # Ranks are even, so their correlation needs no guard against a few rows.
-    is_even = scores.survey.counts.max(axis=0) <= n_rows * 0.6
-    is_plain = np.outer(is_even[used], is_even[ordered]) & (np.abs(linear) > _WEAK)
-    strength = np.maximum(strength, np.abs(linear) * is_plain)
-    is_copy = (np.abs(linear) > _EXACT) & (n_rows > 2 * N_SCORES)
-    strength[is_copy] = np.inf
-    strength[np.equal.outer(used, ordered)] = 0
+    survey, n_pairs = scores.survey, len(used) * (len(ordered) - (len(used) + 1) / 2)
+    linear, strongest = plain[:, 0, :, 0], np.abs(plain).max(axis=(1, 3))
+    # Each statistic is over its critical value, and still lacks the root of the number of rows.
+    shaped = np.max(robust * (np.abs(plain) > _WEAK), axis=(1, 3))
+    shaped /= critical_value(n_pairs * N_SCORES**2)
+    # Ranks with few ties need no guard against a few rows, and Fisher's transform is normal.
+    is_even = survey.counts.max(axis=0) <= _EVEN * n_rows
+    fisher = np.arctanh(np.minimum(np.abs(linear), _EXACT))
+    monotone = np.where(np.outer(is_even[used], is_even[ordered]), fisher, robust[:, 0, :, 0])
+    monotone *= (np.abs(linear) > _WEAK) / critical_value(n_pairs)
+    strength = np.maximum(shaped, monotone) * ~np.equal.outer(used, ordered)
     for place in np.argsort(-strength, axis=None, kind="stable")[:_PAIRS].tolist():
         row, k = divmod(place, len(ordered))
-        a, b, rho = used[row], int(ordered[k]), linear[row, k]
-        if strength[row, k] * np.sqrt(n_rows) <= critical:
+        if strength[row, k] * np.sqrt(n_rows) <= 1:
             break
-        if strength[row, k] * np.sqrt(scores.n_draws(a, b)) <= critical:
-            continue
-        if abs(rho) > max(_WEAK, np.abs(plain[row, :, k]).max() / 2):
+        a, b, rho = used[row], int(ordered[k]), linear[row, k]
+        n_draws = scores.n_draws(a, b)
+        is_net = strongest[row, k] < _NET and survey.is_stratified(a) and survey.is_stratified(b)
+        if monotone[row, k] * np.sqrt(max(n_draws - 3, 0)) > 1:
             yield {a, b}, f"{case.names([a, b])} have rank correlation {rho:.2f}"
-        else:
+        elif shaped[row, k] * np.sqrt(n_draws) > 1 and not is_net:
             yield {a, b}, f"{case.names([a, b])} bound or shape each other's values"
 
 

@@ -36,7 +36,7 @@ def swept_inputs(case: Case, dummies: list[list[int]]) -> list[int]:
     has_base &= ~np.isnan(survey.X).any(axis=0)
     has_base[[a for members in dummies for a in members]] = False
     columns = np.flatnonzero(has_base)[:_COLUMNS]
-    moved = moved[:, columns]
+    moved, n_values = moved[:, columns], survey.n_values[columns]
     # Under a declared continuous law, every run would be away from the base in every input.
     is_free = np.array([marginals[a].declared and marginals[a].continuous for a in columns])
     sets = _apart(moved, 0) + _apart(moved, min(_STRAY_RUNS, _STRAY_SHARE * len(survey)))
@@ -44,11 +44,13 @@ def swept_inputs(case: Case, dummies: list[list[int]]) -> list[int]:
         n_moved = moved[:, members].sum(axis=1)
         if not _has_few_centres(survey.codes[:, columns[members]], moved[:, members]):
             continue
+        # A table that is nothing but distinct moves is a plan, however short it is.
         is_whole = len(members) == np.sum(survey.n_values > 1) and n_moved.max() == 1
-        rarely_together = np.sum(n_moved > 1) <= _STRAY_RUNS
-        if is_whole or (
-            rarely_together and (is_free[members].all() or _beyond_chance(moved, members))
-        ):
+        is_whole &= survey.counts[:, columns[members]][moved[:, members]].max() == 1
+        # Categories and flags that exclude each other are dependent, but are no sweeps.
+        n_sweeps = np.sum(~survey.categorical[columns[members]] & (n_values[members] > 2))
+        is_planned = is_free[members].all() or (n_sweeps > 1 and _beyond_chance(moved, members))
+        if is_whole or (is_planned and np.sum(n_moved > 1) <= _STRAY_RUNS):
             return columns[members].tolist()
     return []
 

@@ -9,7 +9,7 @@ from .._typing import Array
 from .survey import Survey, cells, comparable
 
 #: The mates of this many rows propose sets among this many columns, and this many sets are tried.
-_PROBES, _COLUMNS, _TRIED = 24, 64, 4
+_PROBES, _COLUMNS, _TRIED = 24, 64, 6
 #: Rows must agree on a set at least this many times as often as they would with its columns
 #: shuffled, and this share of the rows must have a mate.
 _EXCESS, _MATED = 3.0, 0.8
@@ -20,7 +20,7 @@ _LARGEST_SHARE = 1 / 3
 #: Von Neumann's ratio is about 1 for unrelated columns, and below this if one follows the other.
 _SMOOTH = 0.3
 #: A column is a scenario on its own if it has this many values that look drawn: they are longer
-#: than this many digits, and neighbouring spacings typically differ by more than this factor.
+#: than this many digits, and the ratio of their spacings typically changes by this factor.
 _DRAWN_VALUES, _ROUND_DIGITS, _UNEVEN = 10, 3, 1.5
 
 
@@ -62,10 +62,13 @@ def _shared_sets(survey: Survey, repeated: Array) -> list[list[int]]:
     rng, proposed = np.random.default_rng(0), Counter[tuple[int, ...]]()
     for row in rng.permutation(n_rows)[:_PROBES]:
         agree = codes == codes[row]
-        scores = (agree @ surprise) * (agree.sum(axis=1) > 1)
-        scores[row] = 0
-        if scores.any():
-            proposed[tuple(np.flatnonzero(agree[scores.argmax()]).tolist())] += 1
+        agree[row] = False
+        for _ in range(2):  # The first mate may share the time, and only the second the scenario.
+            scores = (agree @ surprise) * (agree.sum(axis=1) > 1)
+            if scores.any():
+                shared = np.flatnonzero(agree[scores.argmax()])
+                proposed[tuple(shared.tolist())] += 1
+                agree[:, shared] = False
     # A sum of random integers, one for each value, tells the cells apart in one sort.
     tokens = rng.integers(2**56, size=(codes.max() + 1, len(repeated)))
     tokens = np.take_along_axis(tokens, codes, axis=0)
@@ -90,12 +93,17 @@ def _are_free(survey: Survey, columns: list[int]) -> bool:
     """Whether the columns are more than one factor written in several ways.
 
     A categorical input that names the cells asks for an effect of each. Columns that all follow
-    one of them, as a month's sine and cosine do, are that one column.
+    one of them, as a month's sine and cosine do, are that one column. A pick-freeze design mixes
+    the draws of all its columns alike.
     """
     first = np.unique(cells(survey.codes[:, columns]), return_index=True)[1]
     n_values, categorical = survey.n_values[columns], survey.categorical[columns]
     rich = np.array(columns)[~categorical & (n_values >= _LEAST_SCENARIOS)]
     if len(rich) < 2 or np.any(categorical & (n_values == len(first))):
+        return False
+    most = n_values.max()
+    is_mixed = _DRAWN_VALUES <= most < len(first) and np.all(survey.n_values == most)
+    if is_mixed and not _is_round(survey.values(columns[0])):
         return False
     ranks = np.nan_to_num(survey.ranks[np.ix_(first, rich)], nan=0.5)
     steps = (np.diff(ranks[np.argsort(leader, kind="stable")], axis=0) for leader in ranks.T)
@@ -110,9 +118,13 @@ def _drawn_columns(survey: Survey, repeated: Array) -> list[int]:
         values, counts = survey.values(a), survey.counts[:, a]
         if len(values) < _DRAWN_VALUES or counts.max() > 2 * counts.min():
             continue
-        is_round = [float(f"{value:.{_ROUND_DIGITS}g}") == value for value in values.tolist()]
-        unevenness = np.median(np.abs(np.diff(np.log(np.diff(values)))))
-        if np.mean(is_round) < 0.5 and unevenness > np.log(_UNEVEN):
+        unevenness = np.median(np.abs(np.diff(np.log(np.diff(values)), 2)))
+        if unevenness > np.log(_UNEVEN) and not _is_round(values):
             drawn.append(a)
     together = drawn and cells(survey.codes[:, drawn]).max() == survey.codes[:, drawn[0]].max()
     return drawn if together else []
+
+
+def _is_round(values: Array) -> bool:
+    is_short = [float(f"{value:.{_ROUND_DIGITS}g}") == value for value in values.tolist()]
+    return 2 * sum(is_short) >= len(values)

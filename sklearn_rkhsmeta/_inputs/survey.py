@@ -12,6 +12,9 @@ from .schema import Column
 #: A survey has at most this many entries, within these bounds on its rows. Every pattern that
 #: the checks look for is large enough to show there.
 _ENTRIES, _ROW_BOUNDS = 400_000, (200, 4000)
+#: Neighbouring stretches of this many values differ in length by 0.75, as a root mean square of
+#: logarithms, if the values are random. A stratified design stays below the second number.
+_STRETCH, _STRATIFIED = 4, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,13 @@ class Survey:
         values = np.empty(self.n_values[a] + 1)
         values[self.codes[:, a]] = self.X[:, a]
         return values[:-1]
+
+    def is_stratified(self, a: int) -> bool:
+        """Whether a column's values are more evenly spread than random ones, under any law."""
+        changes = np.diff(np.log(np.diff(self.values(a)[::_STRETCH])))
+        if len(changes) < _STRETCH or self.categorical[a]:
+            return False
+        return bool(np.sqrt(np.mean(changes[1:-1] ** 2)) < _STRATIFIED)
 
 
 def comparable(X: Array) -> Array:
