@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -204,7 +204,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
                 raise ValueError(f"groups has {len(groups)} labels but X has {n_given} rows.")
             groups = np.unique(np.asarray(groups)[rows], return_inverse=True)[1].ravel()
         if len(rows) < n_given:
-            table = [replace(raw, values=raw.values[rows]) for raw in table]
+            table = [raw.take(rows) for raw in table]
         distributions = self._learn_columns(table)
         weight = weight[rows] / weight.max()
         sample = Sample(

@@ -11,8 +11,9 @@ from .survey import Survey, cells, comparable
 #: The mates of this many rows propose sets among this many columns, and this many sets are tried.
 _PROBES, _COLUMNS, _TRIED = 24, 64, 6
 #: Rows must agree on a set at least this many times as often as they would with its columns
-#: shuffled, and this share of the rows must have a mate.
-_EXCESS, _MATED = 3.0, 0.8
+#: shuffled, and this share of the rows must have a mate. Where more rows stand alone, their
+#: errors already punish a model that memorises.
+_EXCESS, _MATED = 3.0, 0.9
 #: Fewer scenarios than this cannot fill five folds. A column of fewer values is a plain factor.
 _LEAST_SCENARIOS = 5
 #: A cell with more than this share of the rows is a base case or a block of zeros.
