@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 from .._criterion import Hint, KernelCriterion
+from .._inputs.training import Training
 from .._search.max_groups import fit_at_most
 from .._solver.working_set import Penalty
 from .model import ANOVAModel
@@ -34,12 +35,14 @@ class FixedPenaltyModel(ANOVAModel):
             The fitted estimator.
         """
         with self._fitting() as model:
-            model._fit_with(model._criterion(X, y, sample_weight))
+            training = model._read_training(X, y, sample_weight)
+            model._fit_with(model._criterion(training))
+            model._examine(training)
+            model._warn_of_findings()
             model._warn_unless_converged(model.dual_gap_)
         return self
 
-    def _criterion(self, X: Any, y: Any, sample_weight: Any) -> KernelCriterion:
-        training = self._read_training(X, y, sample_weight)
+    def _criterion(self, training: Training) -> KernelCriterion:
         sample = training.sample
         plan, self.kernels_ = self._specification().plan(training)
         # Merging leaves the criterion as it is. The solver then takes the same steps whatever

@@ -87,7 +87,8 @@ def rkhs_path(
     template._validate_params()
     models, fit = [], None
     with own_threads():
-        criterion = template._criterion(X, y, sample_weight)
+        training = template._read_training(X, y, sample_weight)
+        criterion = template._criterion(training)
         penalty, stopping = template._penalty(criterion), template._stopping(bool(template.verbose))
         for value in reversed(given or ratios):
             model = template._twin().set_params(**{"mu" if given else "mu_ratio": value})
@@ -96,7 +97,10 @@ def rkhs_path(
                 break
             model._adopt(fit, criterion.sample, criterion.mu_max)
             model._warn_unless_converged(fit.gap, f"The fit at mu={model.mu_:.3g}")
+            model._examine(training)
             models.append(model)
+    if models:
+        models[-1]._warn_of_findings()
     groups = list(dict.fromkeys(group for model in models for group in model.groups_))
     indices = [[model.sobol_indices_.get(group, 0.0) for group in groups] for model in models]
     return RKHSPath(

@@ -1,8 +1,8 @@
 """Fitting with the penalties, and by default the kernels, chosen from the data."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._inputs.sample import Sample
 from .._inputs.training import Training
 from .._search.choice import SearchSettings
 from .._search.results import cv_results
-from .._search.splits import Holdout, given_splits, separate_set
+from .._search.splits import Holdout, folds_of_clusters, given_splits, separate_set
 from .._tuning import Tuned, tune
 from .._typing import Array
 from .model import ANOVAModel
@@ -60,8 +60,9 @@ class SearchModel(ANOVAModel):
             The rows' weights in the criterion, the empirical law and the validation score.
         groups : array-like of shape (n_samples,), default=None
             Labels of rows that belong together, such as one patient's. They stay on one side of
-            a split, and ``kernel="auto"`` respects them too as it learns. To group *columns*,
-            use ``summary(sets=...)``.
+            a split, and ``kernel="auto"`` respects them too as it learns. By default, rows
+            that share the values of several inputs are found and kept together. To group
+            *columns*, use ``summary(sets=...)``.
         X_val : array-like or data frame of shape (n_val, n_features), default=None
             A separate set that scores the grid in place of `cv`. It is never trained on.
         y_val : array-like of shape (n_val,), default=None
@@ -78,8 +79,7 @@ class SearchModel(ANOVAModel):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         with self._fitting() as model:
             routed = route(self, sample_weight, groups, params, is_separate=X_val is not None)
-            training = model._read_training(X, y, routed.sample_weight)
-            training = _with_clusters(training, routed.groups)
+            training = model._read_training(X, y, routed.sample_weight, routed.groups)
             if X_val is None:
                 holdout = model._given_splits(training, X, y, routed.splitter)
                 scored = ScoredTable(X, y, routed.scorer)
@@ -87,9 +87,10 @@ class SearchModel(ANOVAModel):
                 holdout = separate_set(training.sample, model._read_validation_set(X_val, y_val))
                 scored = ScoredTable(X_val, y_val, routed.scorer)
             make_scorer = model._scorer_maker(scored)
-            model._adopt_tuned(
-                tune(training, model._specification(), model._settings(), holdout, make_scorer)
-            )
+            tuned = tune(training, model._specification(), model._settings(), holdout, make_scorer)
+            model._adopt_tuned(tuned)
+            model._examine(training, None if tuned.learned is None else tuned.learned.residuals)
+            model._warn_of_findings()
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -106,6 +107,8 @@ class SearchModel(ANOVAModel):
     ) -> Holdout | None:
         if self.cv is None:
             return None
+        if isinstance(self.cv, Integral) and training.sample.clusters is not None:
+            return folds_of_clusters(training, int(self.cv), is_classifier(self))
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         return given_splits(training, splitter.split(X, y, **metadata))
 
@@ -153,12 +156,3 @@ class SearchModel(ANOVAModel):
         worst = max(trial.gap for trials in choice.search.trials.values() for trial in trials)
         if not worst <= choice.search.tol:
             self._warn_unless_converged(worst, "A fit of the grid")
-
-
-def _with_clusters(training: Training, groups: Any) -> Training:
-    if groups is None:
-        return training
-    if len(groups) != training.n_given:
-        raise ValueError(f"groups has {len(groups)} labels but X has {training.n_given} rows.")
-    clusters = np.unique(np.asarray(groups)[training.rows], return_inverse=True)[1]
-    return replace(training, sample=replace(training.sample, clusters=clusters))
