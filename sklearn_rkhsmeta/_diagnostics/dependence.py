@@ -15,12 +15,17 @@ from .caution import Caution
 _WEAK = 0.25
 #: So does a share of one column that many others explain, if it is below this.
 _WEAK_SHARE = 0.2
-#: Columns that agree this closely are copies or obey a constraint, however few the rows are.
+#: Columns that agree this closely are copies, or obey an equation up to rounding.
 _EXACT = 0.995
 #: A short Sobol sequence has pairs in a chequer, whose polynomials correlate up to this.
 _NET = 0.85
-#: A column's ranks are even if no value has more than this share of the rows.
-_EVEN = 0.6
+#: A column's ranks are even if no value has more than this share of the rows. Past the second
+#: share, the few other rows could fall in one level by luck.
+_EVEN, _NEARLY_CONSTANT = 0.6, 0.9
+#: A column is heavy-tailed if one row holds this share of its variance.
+_LEVERAGE = 0.15
+#: A regressor is named if its slope is this share of the largest.
+_CHIEF = 0.25
 #: A column is regressed on at most this many others, and this many pairs are looked into.
 _REGRESSORS, _PAIRS = 128, 20
 
@@ -39,7 +44,7 @@ def dependence_caution(
         if case.total_indices[members].any()
     ]
     has_dummies = bool(signs)
-    for find in (_constraints, _pairs, _by_levels, _by_the_rest):
+    for find in (_by_the_rest, _pairs, _by_levels):
         for columns, text in find(case, scores, used):
             if not any(len(columns & known) > 1 for known, _ in signs):
                 signs.append((columns, text))
@@ -110,42 +115,48 @@ def _by_levels(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
     survey, n_inputs = scores.survey, len(scores.values)
     for a in np.flatnonzero(scores.unordered)[:_REGRESSORS].tolist():
         others = np.setdiff1d(np.arange(n_inputs) if a in used else used, [a]).astype(int)
-        others = others[survey.counts[:, others].max(axis=0) <= 0.9 * len(survey)]
-        order, sizes = np.argsort(survey.codes[:, a]), np.bincount(survey.codes[:, a])
-        # A level in which the other column has only gaps adds nothing, as its scores are zero.
-        sums = np.add.reduceat(scores.values[others][:, :, order], np.cumsum(sizes) - sizes, axis=2)
-        shares = np.max(sums**2 @ (1 / sizes), axis=1) / len(survey)
+        others = others[survey.counts[:, others].max(axis=0) <= _NEARLY_CONSTANT * len(survey)]
+        rows = np.argsort(survey.codes[:, a])[: np.sum(~np.isnan(survey.X[:, a]))]
+        present = ~np.isnan(survey.X[np.ix_(rows, others)].T)
+        values = standardised(scores.values[others][:, :, rows], present[:, None])
+        sizes = np.bincount(survey.codes[rows, a])
+        sums = np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=2)
+        shares = np.max(sums**2 @ (1 / sizes), axis=1) / len(rows)
         level = FALSE_ALARM / (N_SCORES * n_inputs * scores.unordered.sum())
         for k in np.argsort(-shares)[:_PAIRS].tolist():
             b = int(others[k])
             if shares[k] <= _WEAK**2:
                 break
-            n_draws = min(scores.n_draws(a, b), np.sum(~np.isnan(survey.X[:, b])))
+            n_draws = min(scores.n_draws(a, b), present[k].sum())
             if _is_beyond_chance(shares[k], len(sizes) - 1, n_draws, _WEAK**2, level):
                 yield {a, b}, f"the values of {case.name(b)} depend on {case.name(a)}"
 
 
-def _constraints(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
-    """Find three or more columns that obey a linear equation, as shares of a whole do."""
+def _by_the_rest(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
+    """Find columns that several others explain together, as the other shares of a whole do.
+
+    One wild row can make any heavy-tailed columns agree. So those enter by their ranks, and an
+    equation among the values themselves counts only if it shows there too.
+    """
     columns = _regressors(scores, used)
     X = scores.survey.X[:, columns].T
     values = standardised(X / np.nanmax(np.abs(X), axis=1, keepdims=True), ~np.isnan(X))
-    for a, _, partners in _regressions(values, columns, used, _EXACT):
-        # One wild row can make any heavy-tailed columns agree, but not their ranks.
-        ranks = scores.values[[a, *partners], 0]
-        (_, share, _), *_ = _regressions(ranks, [a, *partners], [a], -1.0)
-        if len(partners) > 1 and share > _WEAK_SHARE and scores.n_draws(a, partners[0]) > len(X):
-            yield {a, *partners}, f"{case.name(a)} is a linear function of {case.names(partners)}"
-
-
-def _by_the_rest(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
-    """Find columns that many others explain together, though none does alone."""
-    columns = _regressors(scores, used)
-    for a, share, partners in _regressions(scores.values[columns, 0], columns, used, _WEAK_SHARE):
-        n_draws, level = scores.n_draws(a, partners[0]), FALSE_ALARM / len(used)
-        if _is_beyond_chance(share, len(columns) - 1, n_draws, _WEAK_SHARE, level):
-            text = f"{case.names(partners)} explain {share:.0%} of the ranks of {case.name(a)}"
-            yield {a, *partners}, text
+    is_wild = np.max(values**2, axis=1, keepdims=True) > _LEVERAGE * len(scores.survey)
+    tamed = np.where(is_wild, scores.values[columns, 0], values)
+    fits = zip(_regressions(values), _regressions(tamed), strict=True)
+    for a, ((exact, equation), (share, slopes)) in zip(columns, fits, strict=True):
+        if a not in used or share <= _WEAK_SHARE:
+            continue
+        sizes = equation if exact > _EXACT else slopes
+        partners = [columns[j] for j in np.argsort(-sizes) if sizes[j] >= _CHIEF * sizes.max()]
+        n_draws, names = scores.n_draws(a, partners[0]), case.names(partners)
+        level = FALSE_ALARM / len(used)
+        if len(partners) < 2:
+            continue
+        if exact > _EXACT and _is_beyond_chance(exact, len(columns) - 1, n_draws, 0, level):
+            yield {a, *partners}, f"{case.name(a)} is a linear function of {names}"
+        elif _is_beyond_chance(share, len(columns) - 1, n_draws, _WEAK_SHARE, level):
+            yield {a, *partners}, f"{names} explain {share:.0%} of {case.name(a)}"
 
 
 def _regressors(scores: Scores, used: list[int]) -> list[int]:
@@ -157,21 +168,15 @@ def _regressors(scores: Scores, used: list[int]) -> list[int]:
     return columns[: min(_REGRESSORS, len(survey) // 2)]
 
 
-def _regressions(
-    values: Array, columns: list[int], targets: list[int], least: float
-) -> Iterator[tuple[int, float, list[int]]]:
-    """Yield each target whose R² on the other columns is above `least`, with the chief of those.
+def _regressions(values: Array) -> Iterator[tuple[float, Array]]:
+    """Return each standardised row's R² on the others, and the sizes of its slopes.
 
     With P the inverse of the correlations, R² is 1 − 1 / P_aa and the slopes are −P_ab / P_aa.
     """
-    ridge = 1e-9 * np.eye(len(columns))
-    precision = np.linalg.inv(values @ values.T / values.shape[1] + ridge)
-    for k, a in enumerate(columns):
-        share = 1 - 1 / precision[k, k]
-        if a in targets and share > least:
-            slopes = np.abs(precision[k]) * (np.arange(len(columns)) != k)
-            chief = np.argsort(-slopes)[: np.sum(slopes >= slopes.max() / 4)]
-            yield a, share, [columns[j] for j in chief]
+    identity = np.eye(len(values))
+    precision = np.linalg.inv(values @ values.T / values.shape[1] + 1e-9 * identity)
+    diagonal = precision.diagonal()
+    return zip(1 - 1 / diagonal, np.abs(precision / diagonal[:, None] - identity), strict=True)
 
 
 def _is_beyond_chance(

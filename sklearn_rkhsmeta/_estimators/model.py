@@ -218,7 +218,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         declared = [a for a, distribution in enumerate(distributions) if distribution is not None]
         training = Training(self._columns, laws, sample, rows, n_given, seed, declared)
-        training = prepare(training, groups)
+        training = prepare(training, groups, self._loss.counts_events)
         self._marginals, self._findings, self._dependence = training.marginals, (), None
         self._switches = tuple(astuple(switch) for switch in training.switches)
         return training

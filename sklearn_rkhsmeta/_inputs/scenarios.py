@@ -35,7 +35,9 @@ class Scenarios:
 
 def find_scenarios(survey: Survey, X: Array) -> Scenarios | None:
     """Return the scenarios of the training rows `X`, if the survey shows any."""
-    is_repeated = (survey.n_values > 1) & (survey.n_values <= (1 - _MATED / 2) * len(survey))
+    # A survey of a part of the table holds only that part of the mates.
+    most_values = len(survey) * (1 - _MATED / 2 * len(survey) / len(X))
+    is_repeated = (survey.n_values > 1) & (survey.n_values <= most_values)
     repeated = np.flatnonzero(is_repeated)
     repeated = repeated[np.argsort(-survey.n_values[repeated], kind="stable")][:_COLUMNS]
     if np.sum(survey.n_values[repeated] >= _LEAST_SCENARIOS) == 0:
@@ -113,17 +115,29 @@ def _are_free(survey: Survey, columns: list[int]) -> bool:
 
 
 def _drawn_columns(survey: Survey, repeated: Array) -> list[int]:
-    """Return the columns of random draws that are each used equally often, if they go together."""
+    """Return the columns of random draws that are each used about equally often.
+
+    They must all part the rows alike, and no other column may: they would be its attributes.
+    """
     drawn = []
     for a in repeated[~survey.categorical[repeated]].tolist():
-        values, counts = survey.values(a), survey.counts[:, a]
-        if len(values) < _DRAWN_VALUES or counts.max() > 2 * counts.min():
+        values, sizes = survey.values(a), np.bincount(survey.codes[:, a])
+        # Equal groups leave Poisson counts in a survey, whose variance is their mean.
+        is_balanced = sizes.max() <= 2 * sizes.min() or sizes.var() <= 2 * sizes.mean()
+        if len(values) < _DRAWN_VALUES or not is_balanced:
             continue
         unevenness = np.median(np.abs(np.diff(np.log(np.diff(values)), 2)))
         if unevenness > np.log(_UNEVEN) and not _is_round(values):
             drawn.append(a)
-    together = drawn and cells(survey.codes[:, drawn]).max() == survey.codes[:, drawn[0]].max()
-    return drawn if together else []
+    if not drawn:
+        return []
+    first, n_values = drawn[0], survey.n_values
+    alike = [
+        a
+        for a in repeated[n_values[repeated] == n_values[first]].tolist()
+        if cells(survey.codes[:, [first, a]]).max() == survey.codes[:, first].max()
+    ]
+    return drawn if alike == drawn else []
 
 
 def _is_round(values: Array) -> bool:

@@ -61,14 +61,18 @@ class Training:
         return sample.merged(places), places
 
 
-def prepare(training: Training, groups: Array | None) -> Training:
+def prepare(training: Training, groups: Array | None, counts_events: bool) -> Training:
     """Fill the gaps of inactive parameters, and set the clusters.
 
     Those are the `groups` of the training rows if given, and otherwise any scenarios found.
+    If y `counts_events`, rows that agree on every input are trials of one cell, and no scenario.
     """
     sample = training.sample
     survey = Survey.of(sample, training.columns)
     scenarios = find_scenarios(survey, sample.X) if groups is None else None
+    if scenarios is not None and counts_events:
+        n_cells = cells(survey.codes[:, scenarios.columns]).max()
+        scenarios = None if cells(survey.codes).max() == n_cells else scenarios
     clusters = groups if scenarios is None else scenarios.labels
     if clusters is not None and clusters.max() + 1 == len(sample):
         clusters = None
