@@ -114,7 +114,7 @@ class AnchoredBasis:
         elif len(X) <= 8 * self._chunk_rows:
             self._kept = list(self.chunks())
 
-    def chunks(self) -> Iterator["_AnchoredRows"]:
+    def chunks(self, n_features: int = 0) -> Iterator["_AnchoredRows"]:
         if self._kept is not None:
             return iter(self._kept)
         return (
@@ -183,10 +183,9 @@ class _AnchoredRows:
     blocks: GramBlocks
     span: slice
 
-    def features(self, number: int, scale: Array) -> Array:
-        return (
-            self.basis.whiten(number, self.blocks.of_group(self.basis.candidates[number])) * scale
-        )
+    def features(self, number: int, scale: Array, out: Array | None = None) -> Array:
+        kernel_values = self.blocks.of_group(self.basis.candidates[number])
+        return np.multiply(self.basis.whiten(number, kernel_values), scale, out=out)
 
     def correlate(self, number: int, residual: Array) -> Array:
         return self.basis.whiten(

@@ -26,10 +26,11 @@ class Rows(Protocol):
     @property
     def span(self) -> slice: ...
 
-    def features(self, number: int, scale: Array) -> Array:
+    def features(self, number: int, scale: Array, out: Array | None = None) -> Array:
         """Return Φ_v, shape (rank, n_rows), with each column multiplied by its `scale`.
 
-        The block's Gram matrix is Φ_vᵀ Φ_v, so f_v = Φ_vᵀ β has the Hilbert norm ‖β‖.
+        The block's Gram matrix is Φ_vᵀ Φ_v, so f_v = Φ_vᵀ β has the Hilbert norm ‖β‖. The
+        result is written to `out` if that is given.
         """
 
     def evaluate(self, number: int, coef: Array) -> Array:
@@ -44,7 +45,8 @@ class Basis(Protocol):
 
     candidates: Candidates
 
-    def chunks(self) -> Iterator[Rows]: ...
+    def chunks(self, n_features: int = 0) -> Iterator[Rows]:
+        """Yield the training rows in runs, on each of which the caller may hold `n_features`."""
 
     def rank(self, number: int) -> int:
         """Return the number of features of a block."""

@@ -7,6 +7,7 @@ import numpy as np
 from .._inputs.groups import Candidates
 from .._limits import check_memory
 from .._typing import Array
+from ..kernels._cells import fewest_cells
 from ..kernels._space import Factor, InputKernel, LearnedKernel, Space
 from .anchored import AnchoredBasis, Factors
 from .base import Basis
@@ -19,7 +20,10 @@ _ORDINARY_RATIO = 2**-7
 _FINEST = 1e-13
 #: Past this many rows, centring a kernel exactly costs more than the subset basis saves.
 _EXACT_ROWS = 2000
+#: With fewer rows than this, single precision saves too little to be worth its rounding.
 _SINGLE_ROWS = 750
+#: The most numbers in the inputs' Gram matrices for ``basis="auto"`` to take that basis.
+_GRAM_FLOATS = 2**25
 
 
 def cutoffs_for(space: Space, ratios: Array) -> Array:
@@ -59,20 +63,27 @@ class BasisChoice:
             rows = np.random.default_rng(self.seed).permutation(len(X))[:n_basis]
             factors = exact_factors(space, tabulated=len(X) > _EXACT_ROWS)
             return AnchoredBasis(factors, candidates, X, X[rows])
+        few_rows = len(X) <= 2 * MAX_RANK and X.shape[1] * len(X) ** 2 <= _GRAM_FLOATS
+        may_use_gram = self.kind == "auto" and few_rows
+        if not may_use_gram:  # A refusal need not wait for the kernels to be decomposed.
+            _check_cells(fewest_cells(space, candidates), len(X))
         layout = SpectralLayout(space, candidates, cutoffs)
         level_products = layout.largest_level_product
-        few_rows = len(X) <= 2 * MAX_RANK and X.shape[1] * len(X) ** 2 <= 2**25
-        if self.kind == "auto" and few_rows and len(X) <= max(layout.largest_rank, level_products):
+        if may_use_gram and len(X) <= max(layout.largest_rank, level_products):
             return AnchoredBasis(exact_factors(space), candidates, X)
-        check_memory(
-            3 * level_products * min(len(X), level_products),
-            f"An interaction of categorical columns with {level_products:,} cells",
-            "Merge rare levels, lower max_order, or list the groups you want in groups.",
-        )
+        _check_cells(level_products, len(X))
         # At the ordinary cut-off, rounding to 1e-7 is lost in the truncation, and halves the time.
         ordinary = cutoffs.min() >= cutoffs_for(space, np.ones(1))[0]
         single = self.allows_single and ordinary and len(X) >= _SINGLE_ROWS
         return SpectralBasis(layout, X, np.float32 if single else np.float64)
+
+
+def _check_cells(n_cells: int, n_rows: int) -> None:
+    check_memory(
+        3 * n_cells * min(n_rows, n_cells),
+        f"An interaction of categorical columns with {n_cells:,} cells",
+        "Merge rare levels, lower max_order, or list the groups you want in groups.",
+    )
 
 
 def exact_factors(space: Space, tabulated: bool = False) -> Factors:

@@ -1,42 +1,48 @@
 """Scoring every interaction of one order against a residual, without building its block.
 
 The one-dimensional features of all inputs are stacked by decreasing eigenvalue. A feature of an
-interaction is then a set of rows p < ... < q < s of the stack. For each choice of all but the last
-two, the (q, s) above the cut-off form a staircase, which a few matrix products cover.
+interaction is then a set of rows p < ... < q < s of the stack. For each head p < ... < q, the s
+that pass the cut-off are a run of rows. Heads with like runs share one matrix product.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from .._inputs.groups import colex_rank, count_groups
+from .._parallel import batches
 from .._typing import Array
+from .tensor import Products
 
-_TILE_ENTRIES = 2**20
-_BATCH_ENTRIES = 2**22
+#: The most entries of one tile, and of the tiles that one pass over the rows serves.
+_TILE_ENTRIES, _BATCH_ENTRIES = 2**20, 2**22
+#: A tile has at most this many heads, so that their products stay in the processor's cache. With
+#: fewer than the second, a matrix product runs far below its rate.
+_MOST_HEADS, _FEWEST_HEADS = 128, 16
+#: A head joins a tile if its run ends this far along the tile's, or further.
+_LIKE_RUNS = 0.7
 
 
 @dataclass(frozen=True)
 class Tile:
-    """A rectangle of the staircase for the features `prefix`.
+    """The products of some `heads` with the rows `tails` of the stack.
 
     Its `entries` are features of a candidate, and `numbers` says of which.
     """
 
-    prefix: tuple[int, ...]
-    rows: slice
-    columns: slice
+    heads: Products
+    tails: slice
     entries: Array
     numbers: Array
 
-    def product(self, stacked: Array, residual: Array) -> Array:
-        """Return the correlation of each entry with the residual."""
-        for row in self.prefix:
-            residual = residual * stacked[row]
-        product = (stacked[self.rows] * residual) @ stacked[self.columns].T
-        return product.ravel()[self.entries].astype(float)
+    def product(self, stacked: Array, weighted: Array) -> Array:
+        """Return the correlation of each entry with the residual.
+
+        `weighted` is the top of `stacked`, times the residual.
+        """
+        heads = self.heads.features([weighted, *[stacked] * (self.heads.levels.shape[1] - 1)])
+        return (stacked[self.tails] @ heads.T).ravel()[self.entries].astype(float)
 
 
 class Stack:
@@ -54,7 +60,7 @@ class Stack:
         #: For each input, the rows of the stack that hold its features.
         self.places = np.split(np.argsort(order), np.cumsum(ranks)[:-1])
 
-    def batches(self) -> Iterator[list[Tile]]:
+    def tile_batches(self) -> Iterator[list[Tile]]:
         """Yield the tiles in lists of bounded size. A single list is remembered."""
         if self._only_batch is not None:
             yield self._only_batch
@@ -67,37 +73,53 @@ class Stack:
                     yield batch
                     batch, size, first = [], 0, False
                 batch.append(tile)
-                size += len(tile.entries) + 100
+                size += len(tile.entries)
         if first:
             self._only_batch = batch
         yield batch
 
-    def _tiles(self, order: int, cutoff: float, prefix: tuple[int, ...] = ()) -> Iterator[Tile]:
-        values = self.eigenvalues
-        start = prefix[-1] + 1 if prefix else 0
-        needed = cutoff / values[list(prefix)].prod()
-        left = order - len(prefix)
-        stop = int(np.sum(values**left > needed))
-        if left > 2:
-            taken = set(self.owners[list(prefix)].tolist())
-            for row in range(start, stop):
-                if self.owners[row] not in taken:
-                    yield from self._tiles(order, cutoff, (*prefix, row))
-            return
-        reach = np.searchsorted(-values, -needed / values[:stop])
-        while start < stop and reach[start] > start + 1:
-            width = int(reach[start]) - start - 1
-            # A tile ends where the staircase has lost much of its width.
-            height = max(8, int(np.sum(reach[start:] - start > 0.6 * width)))
-            end = min(stop, start + min(height, max(1, _TILE_ENTRIES // width)))
-            yield self._tile(prefix, slice(start, end), slice(start + 1, start + 1 + width), needed)
-            start = end
+    def _tiles(self, order: int, cutoff: float) -> Iterator[Tile]:
+        for heads in self._heads(np.empty((1, 0), dtype=np.intp), order, cutoff):
+            ends = self._n_above(cutoff / self.eigenvalues[heads].prod(axis=1))
+            live = np.flatnonzero(ends > heads[:, -1] + 1)
+            live = live[np.lexsort((heads[live, -1], -ends[live]))]
+            while len(live):
+                longest = ends[live[0]]
+                n_alike = np.sum(ends[live[:_MOST_HEADS]] > _LIKE_RUNS * longest)
+                height = min(max(n_alike, _FEWEST_HEADS), max(1, _TILE_ENTRIES // longest))
+                yield self._tile(heads[live[:height]], ends[live[:height]])
+                live = live[height:]
 
-    def _tile(self, prefix: tuple[int, ...], rows: slice, columns: slice, needed: float) -> Tile:
-        values, owners = self.eigenvalues, self.owners
-        wanted = np.triu(np.outer(values[rows], values[columns]) > needed)
-        members = [*owners[list(prefix)], owners[rows, None], owners[columns]]
-        for first, second in combinations(members, 2):
-            wanted &= first != second
+    def _heads(self, prefixes: Array, order: int, cutoff: float) -> Iterator[Array]:
+        """Yield the heads that may start a feature and begin with `prefixes`, in bounded lots."""
+        n_left = order - prefixes.shape[1]
+        if n_left == 1:
+            yield prefixes
+            return
+        for lot in batches(len(prefixes), _TILE_ENTRIES // (len(self.owners) + 1)):
+            taken = prefixes[lot]
+            # The rows still to choose have at most the eigenvalue of the next one.
+            needed = (cutoff / self.eigenvalues[taken].prod(axis=1)) ** (1 / n_left)
+            parents, rows = np.nonzero(self._free_rows(taken, self._n_above(needed)))
+            yield from self._heads(np.column_stack([taken[parents], rows]), order, cutoff)
+
+    def _free_rows(self, prefixes: Array, ends: Array) -> Array:
+        """Mark, for each prefix, the later rows before its end that belong to other inputs."""
+        rows = np.arange(ends.max())
+        free = (prefixes.max(axis=1, initial=-1)[:, None] < rows) & (rows < ends[:, None])
+        for owners in self.owners[prefixes.T]:
+            free &= owners[:, None] != self.owners[rows]
+        return free
+
+    def _n_above(self, levels: Array) -> Array:
+        return np.searchsorted(-self.eigenvalues, -levels)
+
+    def _tile(self, heads: Array, ends: Array) -> Tile:
+        order = np.lexsort(heads.T[::-1])  # Consecutive heads are the fastest to form.
+        heads, ends = heads[order], ends[order]
+        tails = slice(heads[:, -1].min() + 1, ends.max())
+        wanted = self._free_rows(heads, ends)[:, tails].T
+        tail, head = np.nonzero(wanted)
+        members = [*self.owners[heads[head].T], self.owners[tails][tail]]
         numbers = count_groups(self.n_inputs, len(members) - 1) + colex_rank(members, self.n_inputs)
-        return Tile(prefix, rows, columns, np.flatnonzero(wanted), numbers[wanted])
+        return Tile(Products(heads), tails, np.flatnonzero(wanted), numbers)

@@ -12,12 +12,17 @@ from .._typing import Array, Group
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
 from .scoring import Stack, Tile
-from .tensor import Products, SpectralTerms, TensorTerm, leading_products, product_features
+from .tensor import Products, SpectralTerms, TensorTerm, leading_products
 
 #: The most features that the numeric inputs of a group contribute, whatever the cut-off.
 MAX_RANK = 512
-_CHUNK_ROWS = 4096
+#: The rows of a chunk. Threads gain only if their calls are long, so one on which the caller
+#: holds at most `_FEW_FEATURES` is twice as long.
+_CHUNK_ROWS, _FEW_FEATURES = 4096, 256
+#: The most numbers that a chunk holds for its inputs, and that all chunks hold if they are kept.
 _CHUNK_FLOATS = 2**24
+#: From this many numbers, a stack's tiles take long enough to repay the start of threads.
+_THREADED_STACK = 2**19
 
 
 class SpectralLayout:
@@ -100,17 +105,19 @@ class SpectralBasis:
     def __init__(self, layout: SpectralLayout, X: Array, dtype: type = np.float64) -> None:
         self.layout, self.candidates, self._X, self._dtype = layout, layout.candidates, X, dtype
         width = sum(map(len, layout.joint)) if self.candidates.max_order > 1 else 0
-        most_rows = 2 * _CHUNK_ROWS if len(X) <= 2 * _CHUNK_ROWS else _CHUNK_ROWS
-        self._chunk_rows = int(np.clip(_CHUNK_FLOATS // (width + 1), 256, most_rows))
+        self._most_rows = max(256, _CHUNK_FLOATS // (width + 1))
         # A row's splines take the room of about eight features an input.
         small = len(X) * (width + 8 * X.shape[1]) <= _CHUNK_FLOATS
-        self._kept = list(self._new_chunks()) if small else None
+        n_rows = len(X) if len(X) <= 2 * _CHUNK_ROWS else _CHUNK_ROWS
+        self._kept = list(self._new_chunks(n_rows)) if small else None
 
-    def chunks(self) -> Iterator["_SpectralRows"]:
-        return self._new_chunks() if self._kept is None else iter(self._kept)
+    def chunks(self, n_features: int = 0) -> Iterator["_SpectralRows"]:
+        if self._kept is not None:
+            return iter(self._kept)
+        return self._new_chunks(2 * _CHUNK_ROWS if n_features <= _FEW_FEATURES else _CHUNK_ROWS)
 
-    def _new_chunks(self) -> Iterator["_SpectralRows"]:
-        for span in batches(len(self._X), self._chunk_rows):
+    def _new_chunks(self, n_rows: int) -> Iterator["_SpectralRows"]:
+        for span in batches(len(self._X), min(n_rows, self._most_rows)):
             yield _SpectralRows(self.layout, self._X[span], span, self._dtype)
 
     def rank(self, number: int) -> int:
@@ -125,7 +132,7 @@ class SpectralBasis:
         squares = np.zeros(len(self.candidates) if by_order else len(direct))
         interactions = by_order and self.candidates.max_order > 1
         # One pass over the rows serves all groups, unless their products are too many to hold.
-        for tiles in self._stack.batches() if interactions else [[]]:
+        for tiles in self._stack.tile_batches() if interactions else [[]]:
             sums = threaded_sums(partial(self._products, residual, tiles, direct), self.chunks())
             for tile, total in zip(tiles, sums, strict=False):
                 np.add.at(squares, tile.numbers, total * total)
@@ -144,8 +151,10 @@ class SpectralBasis:
         products: list[Array] = []
         if tiles:
             stacked = chunk.stacked(self._stack)
-            large, rounded = stacked.size > 2**22, residual.astype(stacked.dtype)
-            products += threaded_map(lambda tile: tile.product(stacked, rounded), tiles, large)
+            top = max(tile.heads.levels[:, 0].max() for tile in tiles) + 1
+            weighted = stacked[:top] * residual.astype(stacked.dtype)
+            large = stacked.size > _THREADED_STACK
+            products += threaded_map(lambda tile: tile.product(stacked, weighted), tiles, large)
         return products + [chunk.correlate(number, residual) for number in numbers]
 
 
@@ -157,14 +166,13 @@ class _SpectralRows:
         self._joint: dict[int, Array] = {}
         self._stacked: Array | None = None
 
-    def features(self, number: int, scale: Array) -> Array:
-        group, levels = self._layout.candidates[number], self._layout.levels(number)
+    def features(self, number: int, scale: Array, out: Array | None = None) -> Array:
+        group, products = self._layout.candidates[number], self._layout.products(number)
         if len(group) > 1:
-            return product_features(
-                [self._joint_values(a) for a in group], levels, scale.astype(self._dtype)
-            )
-        design, table = self._main(group[0], len(levels))
-        return (design @ table).T * scale
+            first, *others = map(self._joint_values, group)
+            return products.features([first * scale.astype(self._dtype), *others], out)
+        design, table = self._main(group[0], len(products))
+        return np.multiply((design @ table).T, scale, out=out)
 
     def evaluate(self, number: int, coef: Array) -> Array:
         group, levels = self._layout.candidates[number], self._layout.levels(number)
@@ -192,7 +200,7 @@ class _SpectralRows:
         if self._stacked is None:
             stacked: Array = np.empty((len(stack.owners), len(self._X)), self._dtype)
             for a, places in enumerate(stack.places):
-                stacked[places] = self._joint_values(a)
+                stacked[places] = self._joint_columns(a).T
             self._stacked = stacked
         return self._stacked
 
@@ -207,11 +215,12 @@ class _SpectralRows:
 
     def _joint_values(self, a: int) -> Array:
         if a not in self._joint:
-            spectrum = self._layout.joint[a]
-            self._joint[a] = np.ascontiguousarray(
-                (self._design(a, spectrum) @ spectrum.table).T, self._dtype
-            )
+            self._joint[a] = np.ascontiguousarray(self._joint_columns(a).T, self._dtype)
         return self._joint[a]
+
+    def _joint_columns(self, a: int) -> Array:
+        spectrum = self._layout.joint[a]
+        return self._design(a, spectrum) @ spectrum.table
 
 
 def _usable_in_products(spectra: Sequence[Spectrum], cutoff: float) -> list[Spectrum]:

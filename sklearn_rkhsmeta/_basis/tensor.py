@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import pairwise
-from operator import getitem
 
 import numpy as np
 
 from .._typing import Array, Group
 from ..kernels._spectrum import Spectrum
 
+#: From this many rows, a call for each run of products costs less than gathering their factors.
 _LONG_ROWS = 2000
 
 
@@ -33,36 +33,42 @@ def leading_products(
     return levels, products
 
 
-def product_features(values: Sequence[Array], levels: Array, scale: Array | None = None) -> Array:
-    """Return Π_a ψ_a,j_a for each row j of `levels`, times each data row's `scale` if given.
-
-    `values[a]` has shape (rank, n_rows).
-    """
-    if values[0].ndim == 1 or values[0].shape[1] < _LONG_ROWS or len(levels) == 0:
-        features = values[0][levels[:, 0]]
-        for position in range(1, len(values)):
-            features *= values[position][levels[:, position]]
-        return features if scale is None else features * scale
-    # Writing each run of consecutive last indices in place spares two passes over the memory.
-    features = np.empty((len(levels), values[0].shape[1]), values[0].dtype)
-    steps = np.diff(levels, axis=0)
-    ends = [*(np.flatnonzero(steps[:, :-1].any(axis=1) | (steps[:, -1] != 1)) + 1), len(levels)]
-    for start, stop in pairwise([0, *ends]):
-        *head, first = levels[start].tolist()
-        factor = reduce(np.multiply, map(getitem, values, head), 1.0 if scale is None else scale)
-        np.multiply(values[-1][first : first + stop - start], factor, out=features[start:stop])
+def product_features(values: Sequence[Array], levels: Array) -> Array:
+    """Return Π_a ψ_a,j_a for each row j of `levels`. `values[a]` has shape (rank, ...)."""
+    features = values[0][levels[:, 0]]
+    for position in range(1, len(values)):
+        features *= values[position][levels[:, position]]
     return features
 
 
 @dataclass(frozen=True, eq=False)
 class Products:
-    """Sums over an interaction's features, without forming them.
+    """An interaction's features Π_a ψ_a,j_a, one for each row j of `levels`, and sums over them.
 
-    The index tuples `levels` are laid out as a matrix, by their tail and their first index, so
-    that a sum takes one matrix product. `values[a]` has shape (rank, n_rows).
+    `values[a]` has shape (rank, n_rows). A sum does not form the features: the `levels` are laid
+    out as a matrix, by their tail and their first index, so that it takes one matrix product.
     """
 
     levels: Array
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def features(self, values: Sequence[Array], out: Array | None = None) -> Array:
+        """Return the features, shape (n_features, n_rows), in `out` if it is given."""
+        *firsts, last = values
+        if out is None:
+            out = np.empty((len(self), last.shape[1]), last.dtype)
+        if not firsts:
+            out[:] = last[self.levels[:, 0]]
+            return out
+        if last.shape[1] < _LONG_ROWS or len(self) == 0:
+            heads = product_features(firsts, self.levels)
+            return np.multiply(heads, last[self.levels[:, -1]], out=out)
+        for head, tails, places in self._runs:
+            factors = [rows[level] for rows, level in zip(firsts, head, strict=True)]
+            np.multiply(reduce(np.multiply, factors), last[tails], out=out[places])
+        return out
 
     def evaluate(self, values: Sequence[Array], coef: Array) -> Array:
         tails, rows, rank = self._layout
@@ -76,15 +82,26 @@ class Products:
         return matrix[rows, self.levels[:, 0]].astype(float)
 
     @cached_property
-    def _layout(self) -> tuple[Array, Array, int]:
+    def _runs(self) -> list[tuple[list[int], slice, slice]]:
+        """For each run in which only the last index moves: the others, its values, its places."""
+        steps = np.diff(self.levels, axis=0)
+        breaks = np.flatnonzero(steps[:, :-1].any(axis=1) | (steps[:, -1] != 1)) + 1
+        runs = []
+        for start, stop in pairwise([0, *breaks.tolist(), len(self.levels)]):
+            *head, first = self.levels[start].tolist()
+            runs.append((head, slice(first, first + stop - start), slice(start, stop)))
+        return runs
+
+    @cached_property
+    def _layout(self) -> tuple["Products", Array, int]:
         tails = self.levels[:, 1:]
         keys = np.ravel_multi_index(tuple(tails.T), tails.max(axis=0) + 1)
         _, first, rows = np.unique(keys, return_index=True, return_inverse=True)
-        return tails[first], rows, int(self.levels[:, 0].max()) + 1
+        return Products(tails[first]), rows, int(self.levels[:, 0].max()) + 1
 
     def _on_tails(self, values: Sequence[Array]) -> Array:
         tails = self._layout[0]
-        return values[1][: len(tails)] if len(values) == 2 else product_features(values[1:], tails)
+        return values[1][: len(tails)] if len(values) == 2 else tails.features(values[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +111,6 @@ class TensorTerm:
     group: Group
     levels: Array
     coef: Array
-
-    @cached_property
-    def products(self) -> Products:
-        return Products(self.levels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +125,19 @@ class SpectralTerms:
     def groups(self) -> list[Group]:
         return [term.group for term in self.terms]
 
+    @cached_property
+    def _products(self) -> list[Products]:
+        """Terms that share their `levels` share the work of laying them out."""
+        shared = {id(term.levels): Products(term.levels) for term in self.terms}
+        return [shared[id(term.levels)] for term in self.terms]
+
     def components(self, X: Array) -> Array:
         designs = {a: spectrum.design(X[:, a]) for a, spectrum in self.joint.items()}
         values = {a: (designs[a] @ self.joint[a].table).T.copy() for a in designs}
         result = np.empty((len(self.terms), len(X)))
-        for row, term in zip(result, self.terms, strict=True):
+        for row, term, products in zip(result, self.terms, self._products, strict=True):
             if len(term.group) > 1:
-                row[:] = term.products.evaluate([values[a] for a in term.group], term.coef)
+                row[:] = products.evaluate([values[a] for a in term.group], term.coef)
                 continue
             (a,) = term.group
             spectrum = self.main[a]
@@ -130,12 +149,13 @@ class SpectralTerms:
     def features(self, X: Array) -> Array:
         """Return the products that the terms' coefficients multiply, side by side."""
         main = {a: spectrum.values(X[:, a]).T for a, spectrum in self.main.items()}
-        joint = {a: spectrum.values(X[:, a]).T for a, spectrum in self.joint.items()}
-        blocks = [
-            product_features([(main if len(t.group) == 1 else joint)[a] for a in t.group], t.levels)
-            for t in self.terms
-        ]
-        return np.concatenate([np.empty((0, len(X))), *blocks]).T
+        joint = {a: spectrum.values(X[:, a]).T.copy() for a, spectrum in self.joint.items()}
+        ends = np.cumsum([0, *map(len, self._products)])
+        result = np.empty((ends[-1], len(X)))
+        for group, products, end in zip(self.groups, self._products, ends[1:], strict=True):
+            values = [(main if len(group) == 1 else joint)[a] for a in group]
+            products.features(values, out=result[end - len(products) : end])
+        return result.T
 
     def variances(self) -> Array:
         """The eigenfunctions are orthogonal under the law, so Var f_v = Σ_j coef_j² Π_a λ_a,j_a."""

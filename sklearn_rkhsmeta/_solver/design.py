@@ -17,6 +17,8 @@ from .system import FactoredFrame, Frame
 MANY_ROWS = 8192
 #: Past this many rows, multiplying a frame out costs more than it saves.
 _FACTORED_ROWS = 1500
+#: From about this rank, a block takes long enough to diagonalise for threads to gain.
+_THREADED_RANK = 64
 _CACHE_FLOATS = 2**26
 _REMEDY = "Raise mu or mu_ratio, lower max_order, set max_groups, or use basis='spectral'."
 
@@ -88,17 +90,16 @@ class DenseDesign(Design):
 
     def _frames_of(self, numbers: Sequence[int]) -> list[Frame]:
         new = [number for number in numbers if number not in self._frames]
-        large = sum(self._basis.rank(number) ** 2 for number in new) > 170**2 * len(new)
-        # Only the few long calls go to threads; many short ones would fight for the lock.
-        built = threaded_map(_diagonalised, map(self._whole_features, new), worthwhile=large)
+        large = sum(self._basis.rank(number) ** 2 for number in new) > _THREADED_RANK**2 * len(new)
+        built = threaded_map(self._build, new, worthwhile=large)
         for number, (block, frame) in zip(new, built, strict=True):
             self.blocks[number], self._frames[number] = block, frame
             self._n_floats += frame.size + block.rotation.size
         return [self._frames[number] for number in numbers]
 
-    def _whole_features(self, number: int) -> Array:
+    def _build(self, number: int) -> tuple[Block, Frame]:
         parts = [self._features(chunk, number) for chunk in self._basis.chunks()]
-        return parts[0] if len(parts) == 1 else np.hstack(parts)
+        return _diagonalised(parts[0] if len(parts) == 1 else np.hstack(parts))
 
     def _make_room(self) -> None:
         if self._n_floats > _CACHE_FLOATS:
@@ -130,7 +131,8 @@ class CompressedDesign(Design):
                 parts.append(np.column_stack([features @ weighted, *cross]))
             return parts
 
-        sums = dict(zip(numbers, threaded_sums(on_chunk, self._basis.chunks()), strict=True))
+        chunks = self._basis.chunks(max(map(self._basis.rank, numbers)))
+        sums = dict(zip(numbers, threaded_sums(on_chunk, chunks), strict=True))
         self.blocks.update({number: Block.from_cross(sums[number][:, 1:]) for number in new})
         return [sums[number][:, 0] @ self.blocks[number].rotation for number in numbers]
 
@@ -167,11 +169,11 @@ class CompressedDesign(Design):
             stack = np.empty((ends[-1], len(root)))
             stack[0], stack[1] = root, root * self._target[chunk.span]
             for number, start, stop in zip(places, ends[:-1], ends[1:], strict=True):
-                stack[start:stop] = self._features(chunk, number)
+                chunk.features(number, root, out=stack[start:stop])
             return [stack[:n_known] @ stack[n_known:].T, stack[n_known:] @ stack[n_known:].T]
 
         cross[:n_known, n_known:], cross[n_known:, n_known:] = threaded_sums(
-            on_chunk, self._basis.chunks()
+            on_chunk, self._basis.chunks(len(cross))
         )
         cross[n_known:, :n_known] = cross[:n_known, n_known:].T
         self._cross, self._places = cross, places
@@ -187,7 +189,7 @@ def _diagonalised(features: Array) -> tuple[Block, Frame]:
     if len(features) <= features.shape[1]:
         block = Block.from_cross(features @ features.T)
         factored = features.shape[1] > _FACTORED_ROWS or features.dtype == np.float32
-        frame = FactoredFrame(block.rotation, features)
+        frame = FactoredFrame(block.rotation.astype(features.dtype, copy=False), features)
         return block, frame if factored else np.asarray(frame)
     features = features.astype(float, copy=False)
     eigenvalues, vectors = _eigen(features.T @ features)

@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._basis.base import Basis, Rows
-from .._parallel import threaded_map
+from .._parallel import batches, threaded_map
 from .._typing import Array
 from .descent import Budget, descend, newton_is_cheap
 from .design import Design, make_design
 from .losses import Loss
 from .newton import ridge_start
 from .system import Penalties, System
+
+#: The gap is summed over this many rows at a time, lest its temporaries set a fit's peak memory.
+_GAP_ROWS = 2**16
 
 #: The Hilbert and the empirical norm of each active block, by its number.
 Norms = Mapping[int, tuple[float, float]]
@@ -54,12 +57,14 @@ class Problem:
         For a feasible residual ρ that sums to zero, the mean of min_f deviance(y, f) + 2ρf bounds
         the optimum from below.
         """
-        residual = self.loss.residual(self.y, iterate.fitted) / max(1.0, dual_norm)
-        f = self.loss.with_residual(self.y, residual)
-        dual = self.weight @ (
-            self.loss.deviance(self.y, f) + 2 * residual * (f - iterate.intercept)
-        )
-        return max(self.value(iterate) - float(dual), 0.0)
+        dual = 0.0
+        for rows in batches(len(self.y), _GAP_ROWS):
+            y = self.y[rows]
+            residual = self.loss.residual(y, iterate.fitted[rows]) / max(1.0, dual_norm)
+            f = self.loss.with_residual(y, residual)
+            terms = self.loss.deviance(y, f) + 2 * residual * (f - iterate.intercept)
+            dual += float(self.weight[rows] @ terms)
+        return max(self.value(iterate) - dual, 0.0)
 
     def split_bound(self, number: int, residual: Array) -> float:
         """Bound a block's dual norm by the split r = (r − c K r) + c K r, which needs no block.

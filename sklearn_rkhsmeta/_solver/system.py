@@ -89,7 +89,10 @@ class Penalties:
 
 @dataclass(frozen=True, eq=False)
 class FactoredFrame:
-    """The matrix `rotation`ᵀ `features`, which multiplies vectors without being formed."""
+    """The matrix `rotation`ᵀ `features`, which multiplies vectors without being formed.
+
+    Both factors have one precision.
+    """
 
     rotation: Array
     features: Array
@@ -98,13 +101,14 @@ class FactoredFrame:
     __array_ufunc__ = None
 
     def __matmul__(self, vector: Array) -> Array:
-        return (self.features @ vector.astype(self.features.dtype, copy=False)) @ self.rotation
+        products = self.features.dot(vector.astype(self.features.dtype, copy=False))
+        return products.dot(self.rotation).astype(float, copy=False)
 
     def __rmatmul__(self, vector: Array) -> Array:
-        return (self.rotation @ vector).astype(self.features.dtype, copy=False) @ self.features
+        return self.rotation.dot(vector.astype(self.features.dtype, copy=False)).dot(self.features)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return self.rotation.T @ self.features
+        return self.rotation.T.astype(float, copy=False) @ self.features
 
     @property
     def size(self) -> int:

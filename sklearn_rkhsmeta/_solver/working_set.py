@@ -56,8 +56,8 @@ class Solver:
 
     @cached_property
     def _null(self) -> Iterate:
-        fitted = self._loss.constant(self._y, self._weight)
-        return Iterate({}, float(fitted[0]), fitted, {})
+        intercept = float(self._loss.constant(self._y, self._weight)[0])
+        return Iterate({}, intercept, np.broadcast_to(intercept, len(self._y)), {})
 
     @cached_property
     def _null_scores(self) -> Array:

@@ -28,7 +28,7 @@ class InputKernel:
     n_levels: int = 0
     _spectra: dict[float, Spectrum] = field(default_factory=dict, init=False, repr=False)
 
-    @property
+    @cached_property
     def size(self) -> float:
         """About the largest eigenvalue of a numeric input's centred kernel; else 0."""
         return 0.0 if self.scale is None else kernel_size(self.kernel)

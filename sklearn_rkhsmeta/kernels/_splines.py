@@ -19,21 +19,21 @@ SITES = np.sort(np.r_[np.arange(_N_CELLS + 1), 0.5, _N_CELLS - 0.5]) / _N_CELLS
 
 # Row p holds the coefficient of t^p in the four splines that are non-zero in a cell.
 _PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+# Row c holds the numbers of those splines in cell c.
+_COLUMNS = np.add.outer(np.arange(_N_CELLS), np.arange(4)).astype(np.int32)
 
 
 def spline_design(unit: Array) -> sparse.csr_array:
     """Return the splines at each point, shape (n, N_SPLINES). The row of a NaN is zero."""
     present = ~np.isnan(unit)
     position = np.where(present, unit, 0.0) * _N_CELLS
-    cell = np.minimum(position.astype(np.int32), _N_CELLS - 1)
+    cell = np.minimum(position.astype(np.intp), _N_CELLS - 1)
     powers = np.empty((4, len(unit)))
     powers[0] = present
-    powers[1] = position - cell
-    powers[2] = powers[1] * powers[1]
-    powers[3] = powers[2] * powers[1]
-    columns = np.empty((len(unit), 4), dtype=np.int32)
-    for offset in range(4):
-        columns[:, offset] = cell + offset
+    np.subtract(position, cell, out=powers[1])
+    np.multiply(powers[1], powers[1], out=powers[2])
+    np.multiply(powers[2], powers[1], out=powers[3])
+    columns = _COLUMNS.take(cell, axis=0)
     starts = np.arange(0, columns.size + 1, 4, dtype=np.int32)
     return sparse.csr_array(
         ((powers.T @ _PIECES).ravel(), columns.ravel(), starts), shape=(len(unit), N_SPLINES)

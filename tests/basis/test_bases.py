@@ -7,6 +7,7 @@ from scipy.stats import uniform
 
 from sklearn_rkhsmeta import RKHSGroupLasso, RKHSRidgeGroupSparse, datasets
 from sklearn_rkhsmeta._basis import scoring, spectral
+from sklearn_rkhsmeta._basis.tensor import Products
 from sklearn_rkhsmeta._inputs.groups import Candidates, colex_rank, count_groups
 
 
@@ -22,16 +23,18 @@ def test_candidates_are_numbered_by_colex_rank():
 def test_scoring_all_groups_at_once_equals_building_each(plant, basis, in_pieces, monkeypatch):
     if in_pieces:
         monkeypatch.setattr(scoring, "_BATCH_ENTRIES", 500)
+        monkeypatch.setattr(scoring, "_TILE_ENTRIES", 500)
         monkeypatch.setattr(spectral, "_CHUNK_FLOATS", 1)
     X, y = (
         part[np.arange(300) % 240] if i else part.iloc[np.arange(300) % 240]
         for i, part in enumerate(plant)
     )
     X = X.assign(extra=np.sin(np.arange(300)))
-    fitter = RKHSGroupLasso(max_order=4, basis=basis, n_basis=30)._fitter(X, y, None)
-    assert fitter.mu_max > 0
-    built = fitter._solvers[0].basis
-    residual = np.random.default_rng(0).normal(size=300)
+    model = RKHSGroupLasso(max_order=4, basis=basis, n_basis=30)
+    criterion = model._criterion(model._read_training(X, y, None))
+    assert criterion.mu_max > 0
+    built = criterion._solvers[0].basis
+    residual = np.random.default_rng(0).normal(size=len(criterion.sample))
     direct = [
         np.linalg.norm(sum(c.features(k, residual[c.span]).sum(axis=1) for c in built.chunks()))
         if built.rank(k)
@@ -39,6 +42,18 @@ def test_scoring_all_groups_at_once_equals_building_each(plant, basis, in_pieces
         for k in range(len(built.candidates))
     ]
     assert_allclose(built.scores(residual), direct, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("n_rows", [50, 2500])
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_features_are_the_products_of_their_factors(n_rows, order):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(order, 4, n_rows))
+    levels = np.argwhere(rng.random([4] * order) < 0.7)
+    expected = [values[np.arange(order), row].prod(axis=0) for row in levels]
+    out = np.empty((len(levels), n_rows))
+    assert Products(levels).features(list(values), out) is out
+    assert_allclose(out, expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize("kernel", ["matern", "gaussian", "sobolev", "brownian"])
