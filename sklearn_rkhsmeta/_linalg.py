@@ -5,8 +5,6 @@ from scipy.linalg import lapack
 
 from ._typing import Array
 
-_LAPACK_ROWS = 64
-
 
 def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
     """Return R of shape (rank, n) with RᵀR = `matrix`, and pivots that make R triangular."""
@@ -40,23 +38,16 @@ class Cholesky:
         return lapack.dtrtrs(self.lower, right, lower=True, trans=transposed)[0]
 
     def inverse(self) -> Array:
-        half = _triangular_inverse(self.lower)
-        return half.T @ half
+        if len(self.lower) == 0:
+            return self.lower
+        half = lapack.dpotri(self.lower, lower=True)[0]  # Zeros stay above the diagonal.
+        inverse = np.add(half, half.T, order="C")
+        np.fill_diagonal(inverse, half.diagonal())
+        return inverse
 
     @property
     def log_determinant(self) -> float:
         return float(2 * np.log(self.lower.diagonal()).sum())
-
-
-def _triangular_inverse(lower: Array) -> Array:
-    """Invert by halves. Unlike SciPy's LAPACK, matrix products let other threads run."""
-    if len(lower) <= _LAPACK_ROWS:
-        return lapack.dtrtri(lower, lower=True)[0]
-    half, inverse = len(lower) // 2, np.zeros(lower.shape)
-    inverse[:half, :half] = first = _triangular_inverse(lower[:half, :half])
-    inverse[half:, half:] = second = _triangular_inverse(lower[half:, half:])
-    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
-    return inverse
 
 
 def squared_distances(first: Array, second: Array) -> Array:

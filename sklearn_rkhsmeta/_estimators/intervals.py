@@ -88,6 +88,8 @@ def posterior_of(
         )
     twin = model._twin().set_params(random_state=random_state)
     training = twin._read_training(X, y, sample_weight)
+    twin._examine(training)  # A model saved in format 1 has never had its design checked.
+    twin._check_intervals_hold()
     specification = replace(
         twin._specification(), kernel="auto", mu_weights=None, gamma_weights=None, basis="auto"
     )

@@ -15,6 +15,9 @@ from .warps import bend
 
 #: A block of this many correlations stays in the processor's cache.
 _BLOCK_FLOATS = 2**15
+_SYMMETRIC_ROWS = 48
+#: Past this r², every correlation is zero to rounding, and exp is slow as it underflows.
+_FAR = 2500.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,13 +119,16 @@ class RadialKernel:
         return values
 
     def with_derivatives(self, squares: Array) -> tuple[Array, Array, Array]:
-        """Return k, ∂k/∂r² and ∂k/∂s."""
-        s, (values, by_square, by_smoothness) = self.smoothness, np.empty((3, *squares.shape))
-        for rows in _blocks(squares):
-            rough, matern, gaussian = _families(squares[rows])
-            by_smoothness[rows] = gaussian - matern
-            values[rows] = matern + s * by_smoothness[rows]
-            by_square[rows] = (s - 1) / 6 * rough - s / 6 * gaussian
+        """Return k, ∂k/∂r² and ∂k/∂s at a symmetric r², of which one half is read."""
+        s, results = self.smoothness, np.empty((3, *squares.shape))
+        for rows in batches(len(squares), _SYMMETRIC_ROWS):
+            rough, matern, gaussian = _families(squares[rows, rows.start :])
+            upper = results[:, rows, rows.start :]
+            upper[2] = gaussian - matern
+            upper[0] = matern + s * upper[2]
+            upper[1] = (s - 1) / 6 * rough - s / 6 * gaussian
+            results[:, rows.stop :, rows] = results[:, rows, rows.stop :].transpose(0, 2, 1)
+        values, by_square, by_smoothness = results
         return values, by_square, by_smoothness
 
     def squares_within(self, z: Array, doubts: Array, clusters: Array | None) -> Array:
@@ -142,6 +148,7 @@ def _blocks(matrix: Array) -> list[slice]:
 
 def _families(squares: Array) -> tuple[Array, Array, Array]:
     """Return (1 + r) e^(−r), (1 + r + r²/3) e^(−r) and e^(−r²/6)."""
+    squares = np.minimum(squares, _FAR)
     distances = np.sqrt(squares)
     decay = np.exp(-distances)
     rough = (1 + distances) * decay

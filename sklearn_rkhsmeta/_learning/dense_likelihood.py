@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 from scipy.special import expit, logit
 
 from .._inputs.sample import Sample
@@ -17,6 +17,8 @@ from .warps import ResponseWarp, bend
 
 #: Later steps gain under 1% in held-out error.
 _MAX_STEPS = 60
+#: The search also ends when this many steps have added less than this to the log density.
+_PATIENCE, _LEAST_GAIN = 6, 0.3
 #: Bounds that keep the arithmetic sound. The priors, not these, shape the fit.
 _LOG_RATE_BOUNDS, _BEND_BOUNDS = (-9.0, 5.0), (-10.0, 10.0)
 _SCALAR_BOUNDS = {
@@ -69,11 +71,19 @@ class DenseLikelihood:
     def maximise(self, start: RadialKernel) -> tuple[RadialKernel, ResponseWarp]:
         bends = [(0.0, 0.0) if axis.scale is None else _BEND_BOUNDS for axis in self.axes]
         bounds = [*_SCALAR_BOUNDS.values(), *[_LOG_RATE_BOUNDS] * len(self.axes), *bends]
+        costs: list[float] = []
+
+        def stop_if_level(intermediate_result: OptimizeResult) -> None:
+            costs.append(intermediate_result.fun)
+            if len(costs) > _PATIENCE and costs[-_PATIENCE - 1] - costs[-1] < _LEAST_GAIN:
+                raise StopIteration
+
         result = minimize(
             self.cost_and_gradient,
             self.pack(start, self.warp),
             jac=True,
             method="L-BFGS-B",
+            callback=stop_if_level,
             bounds=bounds + [(-np.inf, np.inf)] * start.directions.size,
             options={"maxiter": _MAX_STEPS, "maxfun": 2 * _MAX_STEPS, "ftol": 1e-7, "maxcor": 30},
         )

@@ -15,7 +15,7 @@ from .._criterion import Grid
 from .._expansion import Expansion
 from .._inputs.sample import Sample
 from .._inputs.training import Training
-from .._parallel import side_by_side, threaded_rows
+from .._parallel import threaded_rows
 from .._solver.losses import Response, SquaredLoss
 from .averaging import Average, stack
 from .dense import DenseProcess
@@ -60,6 +60,7 @@ _CHECKED_POINTS = 2048
 #: The grid drops terms below these shares of the least variance that the rows could show, and
 #: its γ those below the last.
 _DROPPED_SHARES, _GAMMA_SHARE = (0.003, 0.03, 0.3), 0.003
+_SQUARES = Response(SquaredLoss())
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,8 @@ def learn_regression(
         row_digests(sample.X[:REMEMBERED_RUNS]),
     )
     nothing = Learned(None, None, *describe_inputs({}, {}, len(training.columns)), posterior)
-    nothing = replace(nothing, residuals=residuals[places])
+    error_of = partial(_error_of, posterior, sample, training.seed)
+    nothing = replace(nothing, residuals=residuals[places], error_of=error_of)
     if not model.kernels:
         return nothing
 
@@ -144,63 +146,70 @@ def learn_regression(
         replace(posterior, features=ranked, coef=coef[order]),
         float(model.weights @ [learner.optimism(rows) for learner in model.learners]),
         residuals[places],
-        partial(_error_of, posterior, sample, training.seed),
+        error_of,
     )
 
 
 def _candidates(task: _Task) -> list[_Candidate]:
     """Fit the dense process first: it is quick, and tells the sparse search when to give up."""
-    n_inputs = len(task.library.varying)
-    if not 0 < n_inputs <= _DENSE_INPUTS or len(task.sample) < _DENSE_ROWS:
-        return _sparse_candidates(task, [])
+    if not 0 < len(task.library.varying) <= _DENSE_INPUTS or len(task.sample) < _DENSE_ROWS:
+        structure, sparse = _with_stock_kernels(task, np.inf)
+        return [sparse, *_with_learned_kernels(task, structure, [sparse])]
     process = DenseProcess.fit(task.library, task.sample)
-    dense = [task.judged(process, "dense process")]
-
-    def directed() -> list[_Candidate]:
-        name = "dense process with a direction"
-        found = [task.judged(process.with_direction(), name)] if n_inputs > 1 else []
-        if abs(process.warp.curvature) > _CURVED:
-            found.append(_with_stock_kernels(task, process.warp, dense)[1])
-        return found
-
-    more, sparse = side_by_side(directed, partial(_sparse_candidates, task, dense))
-    return [*sparse, *dense, *more]
+    dense = task.judged(process, "dense process")
+    reach = _OUT_OF_REACH * task.error(dense.held_out)
+    directed = _with_direction(task, process)
+    structure, sparse = _with_stock_kernels(task, reach)
+    refined: list[_Candidate] = []
+    warped = _with_warp(task, structure, process.warp)
+    if task.error(sparse.held_out) <= reach:
+        refined = _with_learned_kernels(task, structure, [sparse, dense])
+    return [sparse, *refined, dense, *directed, *warped]
 
 
-def _error_within_reach(task: _Task, rivals: list[_Candidate]) -> float:
-    return _OUT_OF_REACH * min((task.error(rival.held_out) for rival in rivals), default=np.inf)
+def _with_direction(task: _Task, process: DenseProcess) -> list[_Candidate]:
+    if len(process.axes) == 1:
+        return []
+    return [task.judged(process.with_direction(), "dense process with a direction")]
 
 
-def _with_stock_kernels(
-    task: _Task, warp: ResponseWarp, rivals: list[_Candidate]
-) -> tuple[Structure, _Candidate]:
-    rows, needed = task.warped(SEARCH_ROWS, warp), _error_within_reach(task, rivals)
-    found = search_groups(task.library, rows, Response(SquaredLoss()), task.scope, needed)
-    name = "sparse process of the warped response" if warp.curvature else "sparse process"
-    return found.structure, task.sparse(found.structure, warp, name)
-
-
-def _sparse_candidates(task: _Task, rivals: list[_Candidate]) -> list[_Candidate]:
-    """Select groups under stock kernels, and then again while learning the kernels.
-
-    On a noisy table the second's many hyperparameters fit the noise, and the first predicts better.
-    """
-    library, scope, response = task.library, task.scope, Response(SquaredLoss())
+def _with_stock_kernels(task: _Task, needed_error: float) -> tuple[Structure, _Candidate]:
     warp = ResponseWarp.standardising(task.sample)
+    rows = task.warped(SEARCH_ROWS, warp)
+    structure = search_groups(task.library, rows, _SQUARES, task.scope, needed_error).structure
+    return structure, task.sparse(structure, warp, "sparse process")
+
+
+def _with_warp(task: _Task, start: Structure, warp: ResponseWarp) -> list[_Candidate]:
+    """A product of effects, which has every interaction, is a sum on the right scale."""
+    if abs(warp.curvature) <= _CURVED:
+        return []
+    rows = task.warped(SEARCH_ROWS, warp)
+    structure = resume_search(task.library, rows, _SQUARES, task.scope, start)
+    return [task.sparse(structure, warp, "sparse process of the warped response")]
+
+
+def _with_learned_kernels(
+    task: _Task, start: Structure, rivals: list[_Candidate]
+) -> list[_Candidate]:
+    """Select the groups again while learning the kernels, unless that cannot help the average.
+
+    It does not replace the stock kernels: on a noisy table its many hyperparameters fit the noise.
+    """
+    library, scope, warp = task.library, task.scope, ResponseWarp.standardising(task.sample)
     many, pilot = task.warped(SEARCH_ROWS, warp), task.warped(_KERNEL_ROWS, warp)
-    structure, first = _with_stock_kernels(task, warp, rivals)
-    if task.error(first.held_out) > _error_within_reach(task, rivals) or len(pilot) > _KERNEL_ROWS:
-        return [first]
+    if len(pilot) > _KERNEL_ROWS:
+        return []
     rows = task.sample.head(_KERNEL_ROWS)
-    on_pilot = [task.error(c.learner.given(rows).held_out(rows)) for c in [first, *rivals]]
-    evidence = KernelEvidence(library, pilot, structure, Effort(_KERNEL_SECONDS))
+    on_pilot = [task.error(rival.learner.given(rows).held_out(rows)) for rival in rivals]
+    evidence = KernelEvidence(library, pilot, start, Effort(_KERNEL_SECONDS))
     selection = Selection(evidence, Screen(library, scope, pilot.X))
     if not selection.run(_KERNEL_ROUNDS, _USEFUL * min(on_pilot)):
-        return [first]
+        return []
     structure = selection.structure()
     if len(pilot) < len(many):
-        structure = resume_search(library, many, response, scope, structure)
-    return [first, task.sparse(structure, warp, "sparse process with learned kernels")]
+        structure = resume_search(library, many, _SQUARES, scope, structure)
+    return [task.sparse(structure, warp, "sparse process with learned kernels")]
 
 
 def _averaged(candidates: list[_Candidate], task: _Task) -> tuple[Average, HeldOut]:
@@ -221,10 +230,8 @@ def _projected(
     rng, scope = np.random.default_rng(training.seed), task.scope
     points = projection_points(model, training.marginals, task.sample, rng)
     through = points.X[rng.choice(len(points.X), N_SECTIONS, replace=False)]
-    shapes, target = side_by_side(
-        partial(input_shapes, model, task.library, through, tolerance),
-        partial(threaded_rows, model.mean, points.X),
-    )
+    shapes = input_shapes(model, task.library, through, tolerance)
+    target = threaded_rows(model.mean, points.X)
     seeds = model.groups if scope.candidates.complete else [*model.groups, *scope.candidates]
     standardised = (target - target.mean()) / task.sample.spread
     projection = project(

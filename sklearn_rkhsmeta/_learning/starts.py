@@ -6,6 +6,7 @@ are few: no single group then pays its price, though all of them together would.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -73,7 +74,8 @@ def search_groups(
     best.selection.run(_MAX_ROUNDS, needed_error)
     if best.evidence.error < _STALLED or len(rows) > _STALLING_ROWS:
         return best
-    for structure in _starts(library, rows, response, screen):
+    # A rival that explains nearly everything has seen no crowd of small pairs that this could.
+    for structure in islice(_starts(library, rows, response, screen), 1 if needed_error < 1 else 2):
         rival = begin(structure)
         rival.selection.settle()
         if rival.cost < best.cost:
