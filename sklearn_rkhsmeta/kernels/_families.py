@@ -148,9 +148,22 @@ class Sobolev(Kernel):
 class Categorical(Kernel):
     """The kernel of every categorical column: 1 for equal levels and 0 otherwise.
 
-    An estimator multiplies it by the number of levels L and centres it, which gives L·δ − 1
-    when the levels are equally likely.
+    An estimator scales it and centres it. Beside named kernels, a categorical column gets the
+    `variance` of the numeric columns' kernels, unless it is given this kernel itself.
+
+    Parameters
+    ----------
+    variance : float or None, default=None
+        The centred kernel's k(x, x) when the L levels are equally likely. None gives
+        ``"categorical"``, COSSO's kernel L·δ − 1, for which that is L − 1.
     """
+
+    variance: float | None = None
+
+    def __post_init__(self) -> None:
+        value: Any = self.variance
+        if not (value is None or (isinstance(value, Real) and 0 < float(value) < np.inf)):
+            raise ValueError(f"variance is {value!r}; it must be None or a positive number.")
 
     def __call__(self, x: Array, z: Array) -> Array:
         return np.equal(x, z).astype(float)
