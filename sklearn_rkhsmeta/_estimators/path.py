@@ -97,10 +97,15 @@ def rkhs_path(
                 break
             model._adopt(fit, criterion.sample, criterion.mu_max)
             model._warn_unless_converged(fit.gap, f"The fit at mu={model.mu_:.3g}")
-            model._examine(training)
             models.append(model)
     if models:
-        models[-1]._warn_of_findings()
+        # The cautions are about the rows, and the last model uses the most of their columns.
+        last = models[-1]
+        with own_threads():
+            last._examine(training)
+        last._warn_of_findings()
+        for model in models:
+            model._findings, model._design = last._findings, last._design
     groups = list(dict.fromkeys(group for model in models for group in model.groups_))
     indices = [[model.sobol_indices_.get(group, 0.0) for group in groups] for model in models]
     return RKHSPath(
