@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
 
 import sklearn_rkhsmeta as rkhs
 
@@ -20,24 +20,64 @@ def expected_failures(estimator):
     return {"check_sample_weight_equivalence_on_dense_data": "repeated rows are split differently"}
 
 
+#: A short search with a named kernel. It reads its input as the default one does.
+QUICK = {"kernel": "gaussian", "max_order": 1, "mu_ratios": [0.1, 0.01], "cv": 2}
+#: The checks whose outcome may depend on what is learned, and not only on how input is read.
+OF_LEARNING = {
+    "check_classifiers_one_label_sample_weights",
+    "check_classifiers_train",
+    "check_estimators_pickle",
+    "check_fit2d_1feature",
+    "check_fit_idempotent",
+    "check_methods_sample_order_invariance",
+    "check_methods_subset_invariance",
+    "check_non_transformer_estimators_n_iter",
+    "check_readonly_memmap_input",
+    "check_regressors_train",
+    "check_sample_weights_not_overwritten",
+}
+
+
 @parametrize_with_checks(
     [
         rkhs.RKHSGroupLasso(),
         rkhs.RKHSRidgeGroupSparse(),
-        rkhs.RKHSMetaModelCV(),
+        rkhs.RKHSMetaModelCV(**QUICK, gammas=[0.01]),
         rkhs.COSSOClassifier(),
-        rkhs.COSSOClassifierCV(),
+        rkhs.COSSOClassifierCV(**QUICK),
         rkhs.COSSORegressor(),
         rkhs.COSSORegressor(family="poisson"),
         rkhs.COSSORegressor(family="gamma"),
-        rkhs.COSSORegressorCV(),
+        rkhs.COSSORegressorCV(**QUICK),
         rkhs.ANOVAKernelTransformer(),
         rkhs.ANOVAKernelTransformer(output="features"),
-        rkhs.SobolSelector(),
+        rkhs.SobolSelector(rkhs.RKHSGroupLasso(max_order=1)),
     ],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def checks_of_learning(estimator):
+    """Return the first variant of each such check."""
+    pairs = reversed(list(estimator_checks_generator(estimator)))
+    checks = {getattr(check, "func", check).__name__: check for _, check in pairs}
+    return [
+        pytest.param(estimator, checks[name], id=f"{estimator}-{name}")
+        for name in sorted(OF_LEARNING & checks.keys())
+    ]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    [
+        *checks_of_learning(rkhs.RKHSMetaModelCV()),
+        *checks_of_learning(rkhs.COSSOClassifierCV()),
+        *checks_of_learning(rkhs.COSSORegressorCV()),
+    ],
+)
+def test_scikit_learn_checks_of_the_default_learners(estimator, check):
     check(estimator)
 
 
