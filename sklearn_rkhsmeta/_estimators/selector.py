@@ -132,10 +132,11 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
         -------
         MetadataRouter
         """
-        return MetadataRouter(owner=type(self).__name__).add(
-            estimator=self._estimator,
-            method_mapping=MethodMapping().add(caller="fit", callee="fit"),
-        )
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        # A pipeline calls fit_transform, and scikit-learn 1.6 does not see that it holds fit.
+        mapping.add(caller="fit_transform", callee="fit")
+        router = MetadataRouter(owner=type(self).__name__)
+        return router.add(estimator=self._estimator, method_mapping=mapping)
 
     @property
     def _estimator(self) -> Any:

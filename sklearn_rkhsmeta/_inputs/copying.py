@@ -81,9 +81,11 @@ def check_copies(laws: Any) -> None:
         lambda law: unpacked(pickle.loads(pickle.dumps(packed(law)))),
     ]
     for law in map(mended, _others_than_stock(laws)):
+        expected = None
         for route in routes:
             try:
-                expected, found = _quantiles(law), _quantiles(route(law))
+                expected = _quantiles(law) if expected is None else expected
+                found = _quantiles(route(law))
             except Exception:  # What fails aloud, as a law or as a copy, gives no wrong number.
                 continue
             if not np.allclose(found, expected, rtol=1e-9, atol=0, equal_nan=True):

@@ -19,10 +19,12 @@ from .copying import quantile_function
 
 #: The probability that a table may leave out at each end, and its least resolution.
 _NEGLIGIBLE = 1e-9
-#: The error in probability allowed at the middle of an interval, times √(4u(1 − u)). As it can
-#: vanish by chance, an interval is settled only after so many halvings in a row have kept to it.
+#: Where an interval is tested and cut. At its middle, the errors of the two end slopes cancel.
+_CUT = 0.35
+#: The error in probability allowed there, times √(4u(1 − u)). As it can vanish by chance, an
+#: interval is settled only after so many cuts in a row have kept to it.
 _TOLERANCE, _PASSES = 2e-6, 2
-_MAX_ROUNDS, _MAX_POINTS = 200, 5000
+_MAX_ROUNDS, _MAX_POINTS = 200, 20_000
 #: A discrete table grows by this many blocks at a time, each time three times as wide.
 _BLOCKS = 1024
 #: It ends with blocks that hold less than the first number in all, or lie beyond the second.
@@ -81,7 +83,7 @@ class LatticeTable:
 
 
 def continuous_table(law: Any, median: float) -> ContinuousTable | None:
-    """Halve intervals until the table holds; return None if it does not come to that."""
+    """Cut intervals until the table holds; return None if it does not come to that."""
     low, high = law.support()
     step = float(quantile_function(law)(0.75)) - median
     below, above = _outwards(law.cdf, median, -step, low), _outwards(law.cdf, median, step, high)
@@ -90,21 +92,21 @@ def continuous_table(law: Any, median: float) -> ContinuousTable | None:
         return None
     passes = np.zeros(len(x) - 1, dtype=int)
     for _ in range(_MAX_ROUNDS):
-        middles = (x[:-1] + x[1:]) / 2
-        is_divisible = (np.diff(u) > _NEGLIGIBLE) & (x[:-1] < middles) & (middles < x[1:])
+        cuts = x[:-1] + _CUT * np.diff(x)
+        is_divisible = (np.diff(u) > _NEGLIGIBLE) & (x[:-1] < cuts) & (cuts < x[1:])
         left = np.flatnonzero(is_divisible & (passes < _PASSES))
         if len(left) == 0:
             return ContinuousTable.through(x, u)
-        found = np.clip(law.cdf(middles[left]), 0, 1)
+        found = np.clip(law.cdf(cuts[left]), 0, 1)
         if len(x) > _MAX_POINTS or np.isnan(found).any():
             break
         density = np.diff(u)[left] / np.diff(x)[left]
-        error = np.abs(ContinuousTable.through(x, u)(found) - middles[left]) * density
+        error = np.abs(ContinuousTable.through(x, u)(found) - cuts[left]) * density
         allowed = np.maximum(_TOLERANCE * np.sqrt(4 * found * (1 - found)), _NEGLIGIBLE)
         holds = (error <= allowed) & (u[left] > 0) & (u[left + 1] < 1)
         passes[left] = np.where(holds, passes[left] + 1, 0)
         passes = np.insert(passes, left, passes[left])
-        x, u = np.insert(x, left + 1, middles[left]), np.insert(u, left + 1, found)
+        x, u = np.insert(x, left + 1, cuts[left]), np.insert(u, left + 1, found)
     return None
 
 

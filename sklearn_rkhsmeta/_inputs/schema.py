@@ -17,12 +17,20 @@ from .table import RawColumn, is_integer
 class Column:
     """One input. A categorical one is coded by position in `levels`; a gap is NaN.
 
-    `label` is the column's label in a frame, if that is an integer.
+    `label` is the column's label in a frame, if that is an integer. `order` lists the levels as
+    the column's type does, which matters only for display.
     """
 
     name: str
     levels: tuple[Any, ...] | None = None
     label: int | None = None
+    order: tuple[Any, ...] = ()
+
+    def in_declared_order(self, codes: Array) -> Array:
+        """Sort codes for display. Levels that the type does not list come last."""
+        assert self.levels is not None
+        levels, places = self.levels, {level: place for place, level in enumerate(self.order)}
+        return np.array(sorted(codes, key=lambda code: (places.get(levels[code], np.inf), code)))
 
     def encode(self, raw: RawColumn) -> Array:
         if self.levels is None:
