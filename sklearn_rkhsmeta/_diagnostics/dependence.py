@@ -164,6 +164,7 @@ def _regressors(scores: Scores, used: list[int]) -> list[int]:
     survey = scores.survey
     # Two columns that are rarely off their usual value would agree by luck.
     is_fit = ~scores.unordered & (len(survey) - survey.counts.max(axis=0) >= 2 * N_SCORES)
+    is_fit &= survey.n_values > 1
     columns = [a for a in dict.fromkeys([*used, *range(len(is_fit))]) if is_fit[a]]
     return columns[: min(_REGRESSORS, len(survey) // 2)]
 

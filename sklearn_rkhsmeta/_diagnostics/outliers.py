@@ -40,8 +40,10 @@ _NEARBY = 0.1
 _JUDGED_ROWS = 50_000
 #: The errors of a set of rows are judged on this many of them, and this many rows are listed.
 _PROBES, _LISTED = 1000, 20
-#: What programs write for a failed run, with either sign.
-_CODES = np.array([0, 999.9, 9999.9, *10.0 ** np.arange(40), *(10.0 ** np.arange(1, 10) - 1)])
+#: What programs write for a failed run, with either sign. A run of nines is no natural value,
+#: so it is suspect however many rows have it.
+_NINES = np.array([999.9, 9999.9, *(10.0 ** np.arange(2, 10) - 1)])
+_CODES = np.array([0, 9, *_NINES, *10.0 ** np.arange(40)])
 
 
 def outliers_caution(case: Case) -> Caution | None:
@@ -83,7 +85,7 @@ class _Check:
         is_code = np.isin(np.abs(values), _CODES)
         if np.mean(counts > 1) < _FEW:  # One value again and again, where the others never recur.
             is_code |= (counts > 2) & (counts == counts.max())
-        is_code &= counts <= _FEW * len(y) + 1
+        is_code &= (counts <= _FEW * len(y) + 1) | np.isin(np.abs(values), _NINES)
         rest = y[~np.isin(y, values[is_code])]
         if not is_code.any() or 2 * len(rest) < len(y) or np.ptp(rest) == 0:
             return marked

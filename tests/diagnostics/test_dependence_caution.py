@@ -53,3 +53,7 @@ def test_dependence_among_unused_inputs_does_no_harm():
     model = RKHSGroupLasso(max_order=1, mu_ratio=0.3)
     assert by_kind(model.fit(X, X[:, 0])) == {}
     assert by_kind(model.fit(X, X[:, 1])).keys() == {"dependence"}
+
+
+def test_a_column_of_zeros_and_gaps_is_passed_over():
+    assert cautions_on(np.c_[NORMAL, np.where(LEVEL < 2, np.nan, 0)]) == {}

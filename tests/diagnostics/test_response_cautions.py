@@ -45,6 +45,11 @@ def test_failed_runs_are_listed(name):
     assert f" {', '.join(map(str, rows))})" in by_kind(model)["outliers"]
 
 
+def test_a_long_list_of_failed_runs_is_cut():
+    with pytest.warns(SensitivityWarning, match="18, 19 and 25 more"):
+        RKHSGroupLasso().fit(X, spoilt(SMOOTH, range(45), -999))
+
+
 def test_positions_count_the_rows_of_zero_weight_and_nothing_is_dropped():
     y, weight = spoilt(SMOOTH, [50], -99), spoilt(np.ones(150), [0, 1], 0)
     with pytest.warns(SensitivityWarning, match="position 50\\)"):
