@@ -1,6 +1,7 @@
 """What saving a table does to it: numbers and dates as text, error marks, stray spaces."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -44,7 +45,8 @@ def check_text(raw: RawColumn, levels: Sequence[Any]) -> None:
         )
     words = [level for level in inspected if not _is_numeral(level)]
     n_numerals = len(inspected) - len(words)
-    if all(map(_is_error_mark, words)) or n_numerals > max(_FEW_NUMERALS, len(words)):
+    only_marks = n_numerals > 0 and all(map(_is_error_mark, words))
+    if only_marks or n_numerals > max(_FEW_NUMERALS, len(words)):
         raise ValueError(f"Column {raw.name!r} is text that {_why_text(raw, levels)} {_OVERRIDE}")
     if len(words) == 1 < n_numerals and raw.values.tolist().count(words[0]) == 1:
         _warn(
@@ -74,17 +76,18 @@ def refuse_error_marks(raw: RawColumn) -> None:
 
 
 def warn_of_spellings(name: str, levels: Sequence[Any]) -> None:
-    """Warn of levels that differ only in case or spaces."""
+    """Warn of levels that differ only in case, in spaces, or in how a letter is encoded."""
     spellings: dict[str, list[str]] = {}
     for level in levels:
         if isinstance(level, str):
-            spellings.setdefault("".join(level.split()).casefold(), []).append(level)
+            plain = "".join(unicodedata.normalize("NFKC", level).split()).casefold()
+            spellings.setdefault(plain, []).append(level)
     alike = next((found for found in spellings.values() if len(found) > 1), None)
     if alike is not None:
         _warn(
             f"Column {name!r} has levels that differ only in case or spaces, such as {alike[0]!r} "
             f"and {alike[1]!r}, and they are kept apart. If they mean the same, spell them alike, "
-            "for instance with .str.strip().str.lower()."
+            "for instance with .str.normalize('NFKC').str.strip().str.lower()."
         )
 
 

@@ -178,6 +178,7 @@ def test_a_bad_cell_among_few_values_is_shown():
     [
         (["Tin", "tin", "zinc"] * 20, "'odd'.*only in case or spaces, such as 'Tin' and 'tin'"),
         (pd.Categorical(["tin", "tin\u00a0", "zinc"] * 20), "'odd'.*only in case or spaces"),
+        (["caf\u00e9", "cafe\u0301", "zinc"] * 20, "'odd'.*NFKC"),
         (np.nan, "'odd' has no values"),
         (None, "'odd' has no values"),
         (" ", "'odd' has no values"),
