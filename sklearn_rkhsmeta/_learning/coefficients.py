@@ -87,6 +87,6 @@ def with_constant(features: ProductFeatures, X: Array) -> Array:
 
 
 def _factor(cross: Array) -> Cholesky:
-    prior = np.ones(len(cross))
-    prior[0] = 0
-    return Cholesky(cross + np.diag(prior))
+    precision, with_prior = cross.copy(), np.arange(1, len(cross))
+    precision[with_prior, with_prior] += 1
+    return Cholesky(precision)

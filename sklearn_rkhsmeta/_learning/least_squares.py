@@ -106,4 +106,6 @@ class LeastSquares:
     def _set_gram(self, gram: Array) -> None:
         self.gram = gram
         self._ridge = self.caution * np.maximum(self.peaks[self.factors].prod(axis=1) - 1, 0)
-        self._factor = Cholesky(gram + np.diag(self._ridge + _RIDGE))
+        raised = gram.copy()
+        raised[np.diag_indices_from(raised)] += self._ridge + _RIDGE
+        self._factor = Cholesky(raised)

@@ -12,7 +12,7 @@ from .._typing import Array
 from .averaging import Average
 
 #: There are this many points a training row, within these bounds.
-_POINTS_A_ROW, _POINT_BOUNDS = 28, (6144, 16384)
+_POINTS_A_ROW, _POINT_BOUNDS = 28, (6144, 13312)
 #: In half of the law's points, about this many inputs are pushed towards their tails.
 _PUSHED_INPUTS = 6
 #: The model's variance in a stratum is measured on this many points.

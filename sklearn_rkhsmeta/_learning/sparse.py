@@ -18,7 +18,7 @@ from .structure import Structure, prior_variances
 from .warps import ResponseWarp
 
 #: The most features, and the most rows × features², which bounds the time of a fit.
-MAX_FEATURES, _MAX_WORK = 1500, 6e10
+_MAX_FEATURES, _MAX_WORK = 1100, 6e10
 #: Past this many rows, it is the rows and no longer the features that are cut to fit that bound.
 _MANY_ROWS = 100_000
 _CHUNK_ROWS = 1024
@@ -48,7 +48,7 @@ class SparseProcess(Learner):
         """`structure` is a model of `warp`(y)."""
         affordable = int(np.sqrt(_MAX_WORK / min(len(sample), _MANY_ROWS)))
         information = len(sample) / structure.dispersion
-        features = structure.features(information, min(MAX_FEATURES, affordable))
+        features = structure.features(information, min(_MAX_FEATURES, affordable))
         variances = prior_variances(features, structure.variances)
         # To the fit, the features that were left out are noise.
         omitted = max(sum(structure.variances.values()) - variances @ features.variances, 0.0)
