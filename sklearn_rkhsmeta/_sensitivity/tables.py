@@ -8,7 +8,7 @@ from typing import Any
 from .._typing import Group
 
 #: A printed table stops here, so that a report fits on a screen.
-_MAX_ROWS = 20
+MAX_ROWS = 20
 _LINE_WIDTH = 88
 
 #: The header, and the rows.
@@ -16,9 +16,9 @@ Table = tuple[list[str], list[list[str]]]
 
 
 def shortened(rows: list[list[str]]) -> list[list[str]]:
-    if len(rows) <= _MAX_ROWS:
+    if len(rows) <= MAX_ROWS:
         return rows
-    return [*rows[:_MAX_ROWS], [f"({len(rows) - _MAX_ROWS} more)"] + [""] * (len(rows[0]) - 1)]
+    return [*rows[:MAX_ROWS], [f"({len(rows) - MAX_ROWS} more)"] + [""] * (len(rows[0]) - 1)]
 
 
 def group_label(group: Group, names: Sequence[str]) -> str:

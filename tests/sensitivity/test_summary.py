@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_rkhsmeta import RKHSGroupLasso, RKHSMetaModelCV
+from sklearn_rkhsmeta import RKHSGroupLasso, RKHSMetaModelCV, sobol_intervals
 
 
 def test_the_summary_gives_the_indices_by_name(plant):
@@ -44,3 +44,28 @@ def test_long_tables_are_cut_in_print_only():
     assert len(summary.to_frame()) == 30
     with pytest.raises(ValueError, match="kind"):
         summary.to_frame("rows")
+
+
+def test_a_confidence_level_adds_the_intervals(g_data):
+    model = RKHSMetaModelCV(random_state=0).fit(*g_data)
+    summary = model.summary(confidence_level=0.8)
+    intervals = sobol_intervals(model, confidence_level=0.8, random_state=0)
+    assert_allclose(summary.to_frame()[["total_low", "total_high"]], intervals.total, atol=1e-12)
+    ends = list(intervals.groups.values())
+    assert_allclose(summary.to_frame("groups")[["low", "high"]], ends, atol=1e-12)
+    cells = "{:.3f} [{:.3f}, {:.3f}]".format(model.total_indices_[0], *intervals.total[0])
+    assert cells in " ".join(str(summary).split())
+    assert "80% interval" in summary._repr_html_()
+
+    # Draw by draw, the total of one set and the first-order index of the other sum to 1 at most.
+    of_sets = model.summary(confidence_level=0.8, sets={"rest": [1, 2, 3]}).intervals
+    assert_allclose(of_sets.total[1], intervals.total[0], atol=1e-12)
+    assert_allclose(of_sets.first_order[0], 1 - intervals.total[0, ::-1], atol=0.03)
+
+
+def test_intervals_need_a_posterior_and_a_level(g_data):
+    model = RKHSGroupLasso().fit(*g_data)
+    with pytest.raises(ValueError, match=r"sobol_intervals\(model, X, y\)"):
+        model.summary(confidence_level=0.9)
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        model.summary(confidence_level=90)

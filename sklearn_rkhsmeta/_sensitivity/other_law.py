@@ -1,0 +1,122 @@
+"""A fitted function's mean, variance and terms under a law that it was not fitted for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._expansion import Expansion
+from .._inputs.distributions import read_distribution
+from .._inputs.laws import declared_law
+from .._inputs.marginals import Marginal
+from .._inputs.schema import Column, per_column, refuse_ambiguous
+from .._typing import Array, Group
+from .decomposition import decompose
+
+#: Probabilities typed to three decimals, such as thirds, sum to 1 within this.
+_SUM_TOLERANCE = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class InputLaw:
+    """The law of each input. All but the `changed` are those of the fit."""
+
+    marginals: tuple[Marginal, ...]
+    changed: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The mean and the variance of each output of an expansion, and Var f_v summed over them."""
+
+    means: Array
+    variances: Array
+    terms: dict[Group, float]
+
+
+def read_input_law(
+    setting: Any, columns: Sequence[Column], fitted: Sequence[Marginal] | None
+) -> InputLaw:
+    """Read ``input_distribution``. A column that it leaves out keeps the law of the fit."""
+    if fitted is None:
+        raise ValueError(
+            "This model was saved by an earlier version, which did not keep its inputs' laws. "
+            "Fit it again to use summary(input_distribution=...)."
+        )
+    if isinstance(setting, Mapping):
+        refuse_ambiguous(setting, columns, "input_distribution")
+    is_shared = not isinstance(setting, Mapping | list | tuple | np.ndarray)
+    entries = per_column(setting, [column.name for column in columns], "input_distribution", None)
+    marginals = list(fitted)
+    for a, (column, entry) in enumerate(zip(columns, entries, strict=True)):
+        if entry is not None and not (is_shared and column.levels is not None):
+            marginals[a] = _read_marginal(entry, column, fitted[a])
+    changed = frozenset(a for a, marginal in enumerate(marginals) if marginal is not fitted[a])
+    return InputLaw(tuple(marginals), changed)
+
+
+def moments_under(expansion: Expansion, law: InputLaw) -> Moments:
+    means, variances = expansion.intercepts.copy(), np.zeros(len(expansion.outputs))
+    terms: dict[Group, float] = {}
+    for output, function in enumerate(expansion.outputs):
+        if not function.groups:
+            continue
+        if law.changed:
+            parts = decompose([function], law.marginals, law.changed)
+            means[output] += parts.means[0]
+            groups, of_terms = parts.groups, parts.covariances.ravel()
+        else:
+            groups, of_terms = function.groups, function.variances()
+        variances[output] = of_terms.sum()
+        for group, variance in zip(groups, of_terms.tolist(), strict=True):
+            terms[group] = terms.get(group, 0.0) + variance
+    return Moments(means, variances, terms)
+
+
+def _read_marginal(entry: Any, column: Column, fitted: Marginal) -> Marginal:
+    if isinstance(entry, str) and entry == "empirical":
+        if fitted.declared:
+            raise ValueError(
+                f"input_distribution is 'empirical' for column {column.name!r}, but the model was "
+                "fitted under a declared law and holds no observed one. Give a scipy.stats law."
+            )
+        return fitted
+    if isinstance(entry, Mapping):
+        return _from_probabilities(entry, column)
+    distribution = read_distribution(entry, f"column {column.name!r}")
+    if column.levels is not None and distribution.mass is None:
+        raise ValueError(
+            f"Column {column.name!r} is categorical, so its input_distribution must be a dict "
+            f"from level to probability, such as {{{column.levels[0]!r}: 1.0}}, or a discrete law."
+        )
+    law = declared_law(distribution)
+    if column.levels is None:
+        return Marginal(law.nodes, law.weights, distribution.mass is None, True)
+    return _from_probabilities(dict(zip(law.nodes.tolist(), law.weights, strict=True)), column)
+
+
+def _from_probabilities(probabilities: Mapping[Any, Any], column: Column) -> Marginal:
+    owner = f"input_distribution for column {column.name!r}"
+    given = list(probabilities.values())
+    is_valid = all(isinstance(p, Real) and float(p) >= 0 for p in given)
+    if not (is_valid and abs(sum(given) - 1) <= _SUM_TOLERANCE):
+        raise ValueError(f"{owner} has the probabilities {given}; they must be ≥ 0 and sum to 1.")
+    weights = np.array(given, dtype=float)
+    nodes = np.array([_encoded(value, column, owner) for value in probabilities])
+    kept = np.array([k for k in np.argsort(nodes) if weights[k] > 0])
+    return Marginal(nodes[kept], weights[kept] / weights.sum(), False, True)
+
+
+def _encoded(value: Any, column: Column, owner: str) -> float:
+    if column.levels is None:
+        if not (isinstance(value, Real) and np.isfinite(float(value))):
+            raise ValueError(f"{owner} has the value {value!r}; the column takes finite numbers.")
+        return float(value)
+    if value not in column.levels:
+        raise ValueError(
+            f"{owner} has the level {value!r}, which the model has not seen. Its levels include "
+            f"{list(column.levels[:8])}."
+        )
+    return float(column.levels.index(value))
