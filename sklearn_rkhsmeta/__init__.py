@@ -3,7 +3,9 @@
 from . import datasets, kernels, plot
 from ._diagnostics.caution import Caution, SensitivityWarning
 from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
+from ._estimators.dependent import dependent_indices
 from ._estimators.intervals import sobol_intervals
+from ._estimators.multioutput import MultiOutputMetaModel
 from ._estimators.path import RKHSPath, rkhs_path
 from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
 from ._estimators.selector import SobolSelector
@@ -16,7 +18,9 @@ from ._screening import (
     plan_pick_freeze,
     randomized_pick_freeze,
 )
+from ._sensitivity.dependent import DependentIndices
 from ._sensitivity.intervals import SobolIntervals
+from ._sensitivity.output_summary import MultiOutputSummary
 from ._sensitivity.summary import Summary
 
 __version__ = "0.1.0"
@@ -28,6 +32,9 @@ __all__ = [
     "COSSORegressor",
     "COSSORegressorCV",
     "Caution",
+    "DependentIndices",
+    "MultiOutputMetaModel",
+    "MultiOutputSummary",
     "PickFreezeDesign",
     "PickFreezePlan",
     "PickFreezeResult",
@@ -40,6 +47,7 @@ __all__ = [
     "SobolSelector",
     "Summary",
     "datasets",
+    "dependent_indices",
     "kernels",
     "plan_pick_freeze",
     "plot",

@@ -2,13 +2,16 @@
 
 from ._fit import component
 from ._indices import interaction_matrix, largest_groups, sobol_indices
+from ._outputs import indices_along_outputs, output_map
 from ._penalties import pick_freeze_path, regularization_path, validation_surface
 from ._predictions import predicted_vs_observed
 
 __all__ = [
     "component",
+    "indices_along_outputs",
     "interaction_matrix",
     "largest_groups",
+    "output_map",
     "pick_freeze_path",
     "predicted_vs_observed",
     "regularization_path",

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.model import check_model
+from .._estimators.multioutput import MultiOutputMetaModel
 from .._sensitivity.intervals import SobolIntervals
 from .._sensitivity.tables import group_label
 from .._typing import Array
@@ -29,7 +32,7 @@ def sobol_indices(
     Parameters
     ----------
     model : estimator
-        A fitted model of this package.
+        A fitted model of this package. Of many outputs, the aggregate indices are drawn.
     intervals : SobolIntervals, default=None
         The result of `sobol_intervals` for this model, drawn as a line on each bar.
     max_inputs : int or None, default=20
@@ -50,7 +53,7 @@ def sobol_indices(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['x0', 'x1', 'x2']
     """
-    check_model(model)
+    model = _read_model(model)
     _check_intervals(intervals, model)
     shown, names = _leading_inputs(model, max_inputs)
     if not model.groups_ and intervals is None:
@@ -79,7 +82,7 @@ def largest_groups(
     Parameters
     ----------
     model : estimator
-        A fitted model of this package.
+        A fitted model of this package. Of many outputs, the aggregate indices are drawn.
     intervals : SobolIntervals, default=None
         The result of `sobol_intervals` for this model, drawn as a line on each bar.
     max_groups : int or None, default=20
@@ -100,7 +103,7 @@ def largest_groups(
     >>> sorted(label.get_text() for label in ax.get_yticklabels())
     ['x0', 'x0 × x2', 'x1']
     """
-    check_model(model)
+    model = _read_model(model)
     _check_intervals(intervals, model)
     check_limit(max_groups, "max_groups")
     if not model.groups_:
@@ -125,7 +128,7 @@ def interaction_matrix(model: Any, *, max_inputs: int | None = 20, ax: Axes | No
     Parameters
     ----------
     model : estimator
-        A fitted model of this package.
+        A fitted model of this package. Of many outputs, the aggregate indices are drawn.
     max_inputs : int or None, default=20
         The most inputs to show, largest total index first. None shows all.
     ax : matplotlib.axes.Axes, default=None
@@ -142,7 +145,7 @@ def interaction_matrix(model: Any, *, max_inputs: int | None = 20, ax: Axes | No
     >>> X, y = datasets.ishigami().sample(200, random_state=0)
     >>> ax = plot.interaction_matrix(RKHSRidgeGroupSparse().fit(X, y))
     """
-    check_model(model)
+    model = _read_model(model)
     shown, names = _leading_inputs(model, max_inputs)
     if not model.groups_:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
@@ -161,6 +164,23 @@ def interaction_matrix(model: Any, *, max_inputs: int | None = 20, ax: Axes | No
         ax.set_xlabel(f"not shown: {sum(beyond_pairs):.2g} in groups of three or more")
     canvas.note_omitted(ax, len(shown), model.n_features_in_, "inputs")
     return ax
+
+
+def _read_model(model: Any) -> Any:
+    """Return the model, or its aggregate indices under the names that one output's have."""
+    if not isinstance(model, MultiOutputMetaModel):
+        check_model(model)
+        return model
+    check_is_fitted(model)
+    return SimpleNamespace(
+        first_order_indices_=model.aggregate_first_order_indices_,
+        total_indices_=model.aggregate_total_indices_,
+        sobol_indices_=model.aggregate_sobol_indices_,
+        groups_=list(model.aggregate_sobol_indices_),
+        n_features_in_=model.n_features_in_,
+        sobol_method=model.estimators_[0].sobol_method,
+        _names=model.estimators_[0]._names,
+    )
 
 
 def _largest(values: Array, limit: int | None) -> Array:

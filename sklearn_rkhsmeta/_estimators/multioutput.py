@@ -1,0 +1,321 @@
+"""One model of many outputs."""
+
+import warnings
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import MetaEstimatorMixin, RegressorMixin
+from sklearn.utils import get_tags
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.validation import check_is_fitted
+
+from .._diagnostics.caution import SensitivityWarning
+from .._diagnostics.rounding import without_rounding
+from .._inputs.outputs import read_outputs
+from .._inputs.response import read_weights
+from .._inputs.table import read_table
+from .._learning.principal import output_deviations
+from .._limits import check_memory
+from .._parallel import own_threads
+from .._sensitivity.output_summary import MultiOutputSummary
+from .._sensitivity.outputs import OutputIndices
+from .._sensitivity.sets import Partition
+from .._typing import Array
+from .base import AtomicEstimator
+from .output_fits import OutputFits, OutputTask, fit_components, fit_separately
+from .output_reporting import output_cautions, output_summary, output_terms
+from .responses import Regressor
+from .rkhs import RKHSMetaModelCV
+
+#: Up to this many outputs are fitted one by one. Each then has its own warp and its own inputs,
+#: which a mixture of unlike outputs loses, and the fits still take about a minute.
+_SEPARATE_OUTPUTS = 32
+
+
+class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
+    """A model of several outputs, or of a curve or a field, with the indices of each output.
+
+    A few outputs are fitted one by one. Of many, it fits the leading principal components. An
+    output is then a linear combination of their ANOVA expansions, which is an expansion itself,
+    so its indices are exact for the fitted function.
+
+    Parameters
+    ----------
+    estimator : estimator, default=None
+        A regressor of this package, which is copied for each output or component. It holds the
+        input law and the other settings. None means ``RKHSMetaModelCV(random_state=0)``.
+    n_components : "auto", int or None, default="auto"
+        The number of principal components, or None to fit each output by itself. "auto" fits up
+        to 32 outputs by themselves. Of more, it adds components, up to 50, until what they leave
+        out of each output is below 0.1% or below the models' own error, or until they are noise.
+    standardize : bool, default=False
+        Whether the outputs count equally in the aggregate indices, as they should if their units
+        differ. By default they are weighed by variance. The components are those of the scaled
+        outputs in either case, but by default no output is magnified over 10,000 times more
+        than another.
+    n_jobs : int, default=None
+        The number of joblib workers across outputs or components. The result does not depend
+        on it.
+    verbose : int, default=0
+        If positive, print a line after each fit.
+
+    Attributes
+    ----------
+    first_order_indices_, total_indices_ : ndarray of shape (n_outputs, n_features)
+        Each output's own indices. Those of a constant output are zero.
+    shapley_effects_ : ndarray of shape (n_outputs, n_features)
+        Each output's Shapley effects.
+    aggregate_first_order_indices_, aggregate_total_indices_ : ndarray of shape (n_features,)
+        Their means over the outputs that vary, weighted by `output_variances_` unless
+        `standardize` is set.
+    aggregate_sobol_indices_ : dict
+        The same mean for each group, by its tuple of column positions, the largest first.
+    feature_importances_ : ndarray of shape (n_features,)
+        The same mean of the Shapley effects. They sum to 1.
+    output_variances_ : ndarray of shape (n_outputs,)
+        The variance of each fitted output under the input law.
+    validation_r2_ : ndarray of shape (n_outputs,) or None
+        The share of each output's held-out variance that is explained, with what the components
+        leave out counted as error. It is NaN for a constant output, and None for an estimator
+        with a fixed penalty.
+    output_names_ : ndarray of shape (n_outputs,)
+        The names of y's columns as text, or y0, y1, ...
+    n_outputs_ : int
+        The number of outputs.
+    estimators_ : list of estimators
+        The fitted copy for each output, or for each component.
+    n_components_ : int or None
+        The number of components, or None if the outputs were fitted by themselves.
+    components_ : ndarray of shape (n_components, n_outputs) or None
+        The prediction is `mean_` plus those of `estimators_` times this matrix.
+    mean_ : ndarray of shape (n_outputs,) or None
+        The training mean of each output, if there are components.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSGroupLasso
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (100, 2))
+    >>> t = np.linspace(0, 1, 500)
+    >>> curves = np.outer(X[:, 0], 1 - t) + np.outer(X[:, 1], t)
+    >>> model = MultiOutputMetaModel(RKHSGroupLasso(mu_ratio=0.001)).fit(X, curves)
+    >>> model.n_components_
+    2
+    >>> model.total_indices_[[0, 250, 499]].round(1)
+    array([[1. , 0. ],
+           [0.5, 0.5],
+           [0. , 1. ]])
+    """
+
+    _parameter_constraints = {
+        "estimator": "no_validation",
+        "n_components": [StrOptions({"auto"}), Interval(Integral, 1, None, closed="left"), None],
+        "standardize": ["boolean"],
+        "n_jobs": [Integral, None],
+        "verbose": ["verbose"],
+    }
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        n_components: int | str | None = "auto",
+        standardize: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.n_components = n_components
+        self.standardize = standardize
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        X_val: Any = None,
+        y_val: Any = None,
+    ) -> Self:
+        """Fit the outputs, or their principal components.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs, which may hold categories and missing values.
+        y : array-like or data frame of shape (n_samples, n_outputs) or (n_samples,)
+            The outputs. A frame's columns name them.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights, in the components and in each fit.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of rows that must stay on one side of a split, for a cross-validated estimator.
+        X_val : array-like or data frame of shape (n_val, n_features), default=None
+            A separate validation set, for a cross-validated estimator.
+        y_val : array-like or data frame of shape (n_val, n_outputs), default=None
+            Its outputs.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with self._fitting() as model:
+            given = {"sample_weight": sample_weight, "groups": groups, "X_val": X_val}
+            task = model._read_task(X, y, y_val, {k: v for k, v in given.items() if v is not None})
+            if model._uses_components():
+                count = None if isinstance(self.n_components, str) else self.n_components
+                model._adopt(fit_components(task, count, self.standardize))
+            else:
+                model._adopt(fit_separately(task))
+            for caution in output_cautions(model, model.output_variances_, None):
+                if caution.kind in ("design", "outliers"):
+                    warnings.warn(
+                        caution[0].upper() + caution[1:], SensitivityWarning, stacklevel=2
+                    )
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """Predict every output, and say how sure that is if asked.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+        return_std : bool, default=False
+            Whether to return the standard deviations too. It needs `RKHSMetaModelCV` with
+            ``kernel="auto"``, which is the default.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_samples, n_outputs)
+            The predictions. They have one axis if y had.
+        std : ndarray of shape (n_samples, n_outputs)
+            The standard deviation of a new observation about each, with the noise and with what
+            the components leave out.
+        """
+        check_is_fitted(self)
+        n_rows = len(read_table(X)[0].values)
+        self._check_header(X)
+        check_memory(n_rows * self.n_outputs_, "The predictions", "Predict fewer rows at a time.")
+        outputs = 0 if self._is_vector else slice(None)
+        if not return_std:
+            means = np.column_stack([fit.predict(X) for fit in self.estimators_])
+            return self._combined(means)[:, outputs]
+        if not isinstance(self.estimators_[0], RKHSMetaModelCV):
+            raise ValueError(
+                f"A {type(self.estimators_[0]).__name__} gives no standard deviations. For "
+                "return_std=True, fit with estimator=RKHSMetaModelCV(kernel='auto')."
+            )
+        means, stds = np.stack([fit.predict(X, return_std=True) for fit in self.estimators_], -1)
+        if self.components_ is not None:
+            assert self._correlations is not None and self._left_out is not None
+            stds = output_deviations(stds, self._correlations, self.components_, self._left_out)
+        return self._combined(means)[:, outputs], stds[:, outputs]
+
+    def summary(self, *, sets: Any = None, input_distribution: Any = None) -> MultiOutputSummary:
+        """Return the aggregate indices, each output's validation R², and any reason for doubt.
+
+        Parameters
+        ----------
+        sets : dict, default=None
+            From a name to a list of columns that count as one input, as in
+            `RKHSMetaModelCV.summary`.
+        input_distribution : distribution, list or dict, default=None
+            Another law for the same fitted function, as in `RKHSMetaModelCV.summary`.
+
+        Returns
+        -------
+        MultiOutputSummary
+            It prints as text, shows as HTML in a notebook, and has ``to_frame()``.
+        """
+        check_is_fitted(self)
+        with own_threads():
+            return output_summary(self, sets, input_distribution)
+
+    @property
+    def _estimator(self) -> Any:
+        return RKHSMetaModelCV(random_state=0) if self.estimator is None else self.estimator
+
+    def _read_task(self, X: Any, y: Any, y_val: Any, parameters: dict[str, Any]) -> OutputTask:
+        if not isinstance(self._estimator, Regressor):
+            raise ValueError(
+                f"estimator is {self.estimator!r}; pass a regressor of this package, such as "
+                "RKHSMetaModelCV(), or None."
+            )
+        self._estimator._validate_params()
+        n_rows = len(read_table(X)[0].values)
+        self._record_header(X)
+        outputs = read_outputs(y, n_rows)
+        weight = read_weights(parameters.get("sample_weight"), n_rows)
+        weight = weight / weight.max()
+        weight /= weight.sum()
+        self.output_names_, self.n_outputs_ = np.array(outputs.names, object), len(outputs.names)
+        self._is_vector, self._is_standardized = outputs.is_vector, bool(self.standardize)
+        Y = outputs.values
+        for column, dtype in zip(Y.T, outputs.dtypes, strict=True):
+            column[weight > 0] = without_rounding(column[weight > 0], dtype)
+        self._observed_variances = weight @ (Y - weight @ Y) ** 2
+        Y_val = self._read_validation_outputs(parameters.get("X_val"), y_val)
+        verbose = bool(self.verbose)
+        return OutputTask(self._estimator, X, Y, weight, Y_val, parameters, self.n_jobs, verbose)
+
+    def _read_validation_outputs(self, X_val: Any, y_val: Any) -> Array | None:
+        if (X_val is None) != (y_val is None):
+            raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
+        if y_val is None:
+            return None
+        outputs = read_outputs(y_val, len(read_table(X_val)[0].values), "y_val")
+        if outputs.names != self.output_names_.tolist():
+            raise ValueError(
+                f"y_val has {len(outputs.names)} outputs, from {outputs.names[0]!r}; it needs the "
+                f"{self.n_outputs_} outputs of y, with the same names in the same order."
+            )
+        return outputs.values
+
+    def _uses_components(self) -> bool:
+        estimator, asked = self._estimator, self.n_components
+        is_linear = estimator._loss.quadratic and estimator.sobol_method == "exact"
+        if asked is None or isinstance(asked, str):
+            return asked is not None and is_linear and self.n_outputs_ > _SEPARATE_OUTPUTS
+        if not is_linear:
+            raise ValueError(
+                f"n_components is {asked}, but principal components need least squares and "
+                "sobol_method='exact'. Use n_components=None, which fits each output by itself."
+            )
+        if asked > self.n_outputs_:
+            raise ValueError(f"n_components is {asked}, but y has only {self.n_outputs_} outputs.")
+        return True
+
+    def _adopt(self, fits: OutputFits) -> None:
+        self.estimators_, self.validation_r2_ = fits.estimators, fits.validation_r2
+        self.mean_, self.components_ = fits.mean, fits.loadings
+        self._left_out, self._correlations = fits.left_out, fits.correlations
+        self.n_components_ = None if fits.loadings is None else len(fits.loadings)
+        terms, alone = output_terms(self), Partition.read({}, fits.estimators[0]._columns)
+        indices = OutputIndices.of(terms, alone, self._is_standardized)
+        self._fitted_means, self.output_variances_ = terms.means, indices.variances
+        self.first_order_indices_, self.total_indices_ = indices.first_order, indices.total
+        self.shapley_effects_, self.aggregate_sobol_indices_ = indices.shapley, indices.groups
+        first_order, total, self.feature_importances_ = indices.aggregate
+        self.aggregate_first_order_indices_, self.aggregate_total_indices_ = first_order, total
+
+    def _combined(self, predictions: Array) -> Array:
+        if self.components_ is None:
+            return predictions
+        return self.mean_ + predictions @ self.components_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.multi_output = True
+        if isinstance(self.estimator, Regressor):
+            tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
+        return tags

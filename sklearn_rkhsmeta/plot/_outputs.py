@@ -1,0 +1,166 @@
+"""The indices of a model of many outputs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimators.multioutput import MultiOutputMetaModel
+from .._typing import Array
+from . import _canvas as canvas
+from ._checks import check_limit, check_type
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Kind = Literal["first_order", "total", "shapley"]
+
+_KINDS = {
+    "first_order": ("first_order_indices_", "first-order index"),
+    "total": ("total_indices_", "total index"),
+    "shapley": ("shapley_effects_", "Shapley effect"),
+}
+#: Up to this many outputs each get a mark, since a line would hide that they are few.
+_MARKED_OUTPUTS = 32
+#: The colours repeat after ten curves, and the dashes then tell them apart.
+_N_COLOURS, _DASHES = 10, ("-", "--", ":", "-.")
+
+
+def indices_along_outputs(
+    model: MultiOutputMetaModel,
+    positions: Any = None,
+    *,
+    kind: Kind = "total",
+    max_inputs: int | None = 10,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each input's index as a curve along the outputs, such as the steps of a time series.
+
+    A constant output leaves a gap.
+
+    Parameters
+    ----------
+    model : MultiOutputMetaModel
+        A fitted model.
+    positions : array-like of shape (n_outputs,), default=None
+        Where each output lies, such as its time. By default, the outputs' names if they are all
+        numbers, or else their order.
+    kind : {"total", "first_order", "shapley"}, default="total"
+        The index to draw.
+    max_inputs : int or None, default=10
+        The most inputs to show, by their largest index at any output. None shows all.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw: by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSGroupLasso, plot
+    >>> X, t = np.random.default_rng(0).random((50, 2)), np.linspace(0, 2, 100)
+    >>> model = MultiOutputMetaModel(RKHSGroupLasso()).fit(X, X @ [np.cos(t), np.sin(t)])
+    >>> ax = plot.indices_along_outputs(model, t)
+    >>> len(ax.lines)
+    2
+    """
+    values, names, quantity = _leading_indices(model, kind, max_inputs)
+    x = _read_positions(positions, model)
+    if not model.output_variances_.any():
+        return canvas.say(canvas.axes(ax), canvas.CONSTANT)
+    ax = canvas.axes(ax, 6.4 + canvas.room(names))
+    places = np.arange(model.n_outputs_) if x is None else x
+    order = np.argsort(places, kind="stable")
+    marker = "o" if model.n_outputs_ <= _MARKED_OUTPUTS else ""
+    for number, (name, curve) in enumerate(zip(names, values.T, strict=True)):
+        dashes = _DASHES[number // _N_COLOURS % len(_DASHES)]
+        ax.plot(places[order], curve[order], label=name, linestyle=dashes, marker=marker)
+    if x is None and marker:
+        canvas.name_ticks(ax.xaxis, canvas.labels(model.output_names_))
+    ax.set(xlabel="output", ylabel=quantity)
+    canvas.legend_beside(ax)
+    canvas.note_omitted(ax, len(names), model.n_features_in_, "inputs")
+    return ax
+
+
+def output_map(
+    model: MultiOutputMetaModel,
+    *,
+    kind: Kind = "total",
+    max_inputs: int | None = 20,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the indices as coloured cells, one row an output and one column an input.
+
+    The row of a constant output is blank.
+
+    Parameters
+    ----------
+    model : MultiOutputMetaModel
+        A fitted model.
+    kind : {"total", "first_order", "shapley"}, default="total"
+        The index to draw.
+    max_inputs : int or None, default=20
+        The most inputs to show, by their largest index at any output. None shows all.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw: by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSGroupLasso, plot
+    >>> X = np.random.default_rng(0).random((50, 3))
+    >>> ax = plot.output_map(MultiOutputMetaModel(RKHSGroupLasso()).fit(X, X[:, :2] ** 2))
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['y0', 'y1']
+    """
+    values, names, quantity = _leading_indices(model, kind, max_inputs)
+    if not model.output_variances_.any():
+        return canvas.say(canvas.axes(ax), canvas.CONSTANT)
+    filled = np.nan_to_num(values)
+    colours = canvas.about_zero(filled) if filled.min() < 0 else canvas.from_zero(filled)
+    outputs = canvas.labels(model.output_names_)
+    ax = canvas.table(ax, outputs, names, values, quantity, ".2f", **colours)
+    canvas.note_omitted(ax, len(names), model.n_features_in_, "inputs")
+    return ax
+
+
+def _leading_indices(model: Any, kind: str, max_inputs: int | None) -> tuple[Array, list[str], str]:
+    """Return the indices of the inputs to show, their labels, and the name of the index."""
+    check_type(model, MultiOutputMetaModel, "model", "a fitted MultiOutputMetaModel")
+    check_is_fitted(model)
+    check_limit(max_inputs, "max_inputs")
+    if kind not in _KINDS:
+        raise ValueError(f"kind is {kind!r}; use one of {list(_KINDS)}.")
+    attribute, quantity = _KINDS[kind]
+    values = getattr(model, attribute)
+    shown = np.argsort(-np.abs(values).max(axis=0), kind="stable")[:max_inputs]
+    names = canvas.labels(model.estimators_[0]._names)
+    varies = model.output_variances_[:, None] > 0
+    return np.where(varies, values[:, shown], np.nan), [names[a] for a in shown], quantity
+
+
+def _read_positions(positions: Any, model: MultiOutputMetaModel) -> Array | None:
+    if positions is None:
+        try:
+            named = model.output_names_.astype(float)
+        except ValueError:
+            return None
+        return named if np.isfinite(named).all() else None
+    given = np.asarray(positions)
+    if given.shape != (model.n_outputs_,) or given.dtype.kind not in "fiuM":
+        raise ValueError(
+            f"positions has shape {given.shape} and type {given.dtype}; give one number or date "
+            f"for each of the {model.n_outputs_} outputs."
+        )
+    return given
