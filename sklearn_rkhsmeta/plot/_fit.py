@@ -175,7 +175,7 @@ def _side(position: int, columns: Sequence[Column], values: Array, order: int) -
     values = values[~np.isnan(values)]
     if column.levels is not None:
         counts = np.bincount(values.astype(int), minlength=len(column.levels))
-        codes = np.sort(np.argsort(-counts, kind="stable")[:_MAX_LEVELS])
+        codes = column.in_declared_order(np.argsort(-counts, kind="stable")[:_MAX_LEVELS])
         if len(codes) < len(counts):
             label += f"\n({len(codes)} most frequent of {len(counts):,} levels)"
         names = canvas.labels(column.levels)

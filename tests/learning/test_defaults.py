@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import hadamard
+from scipy.stats import gmean, qmc, uniform
 
 from sklearn_rkhsmeta import RKHSMetaModelCV, datasets
 
@@ -63,3 +65,68 @@ def test_pure_noise_gives_a_nearly_constant_model():
         X, y = rng.random((200, 10)), rng.normal(size=200)
         quiet += fit(X, y).predict(X).var() < 0.05 * y.var()
     assert quiet >= 9
+
+
+def unexplained(model, function, X):
+    return np.mean((model.predict(X) - function(X)) ** 2) / function(X).var()
+
+
+def test_a_response_that_is_simple_on_another_scale_keeps_the_indices_of_y():
+    """Var and mean of a product of independent factors give its indices."""
+    rates = np.array([1.5, 1.2, 0.9, 0.6, 0.3])
+    X = qmc.LatinHypercube(5, seed=0).random(60)
+    model = fit(X, np.exp(X @ rates) - 4, input_distribution=uniform())
+    excess = (np.expm1(2 * rates) / (2 * rates)) / (np.expm1(rates) / rates) ** 2 - 1
+    variance = np.prod(1 + excess) - 1
+    assert_allclose(model.first_order_indices_, excess / variance, atol=2e-3)
+    totals = excess / (1 + excess) * np.prod(1 + excess) / variance
+    assert_allclose(model.total_indices_, totals, atol=2e-3)
+    assert_allclose(model.intercept_ + model.predict_components(X).sum(axis=1), model.predict(X))
+
+
+@pytest.mark.parametrize(("n", "d"), [(7, 2), (14, 6), (26, 12)])
+def test_few_runs_of_a_linear_response_are_enough(n, d):
+    X, slopes = qmc.LatinHypercube(d, seed=1).random(n), np.linspace(2, 1, d)
+    shares = slopes**2 * X.var(axis=0)
+    assert_allclose(fit(X, X @ slopes).total_indices_, shares / shares.sum(), atol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_a_main_effect_is_preferred_to_its_alias():
+    X, slopes = hadamard(16)[:, 1:10] * 1.0, 0.75 ** np.arange(9)
+    assert_allclose(
+        fit(X, X @ slopes).first_order_indices_, slopes**2 / (slopes @ slopes), atol=0.01
+    )
+
+
+def test_many_equal_pairs_are_found_together():
+    X = 2 * qmc.LatinHypercube(14, seed=2).random(170) - 1
+    model = fit(X, np.sum(X * np.roll(X, 3, axis=1), axis=1), input_distribution=uniform(-1, 2))
+    assert_allclose(model.total_indices_, 1 / 7, atol=0.01)
+
+
+def test_the_validation_score_is_of_the_size_of_the_true_error():
+    def function(X):
+        return np.sin(X @ np.linspace(1.5, 0.2, 8)) + X[:, 0] * np.cos(3 * X[:, 1])
+
+    ratios = []
+    for seed in range(3):
+        X, new = np.split(np.random.default_rng(seed).random((2060, 8)), [60])
+        model = fit(X, function(X))
+        ratios.append((1 - model.summary().validation_r2) / unexplained(model, function, new))
+    assert 0.5 < gmean(ratios) < 2.5
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_a_constant_model_scores_about_zero_wherever_the_outliers_fall():
+    X = np.random.default_rng(3).random((60, 3))
+    y = np.where(np.arange(60) % 29 == 5, -9999, X[:, 0])
+    assert -0.5 < fit(X, y).summary().validation_r2 < 0.2
+
+
+def test_verbose_reports_each_stage_in_a_few_lines(capsys):
+    fit(*datasets.ishigami().sample(40, random_state=0), verbose=1)
+    output = capsys.readouterr()
+    lines = (output.out + output.err).splitlines()
+    assert len(lines) < 10
+    assert all(any(stage in line for line in lines) for stage in ("dense", "sparse", "expansion"))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.special import expit
@@ -7,6 +8,7 @@ from sklearn_rkhsmeta import (
     COSSOClassifier,
     RKHSGroupLasso,
     RKHSMetaModelCV,
+    SobolIntervals,
     datasets,
     sobol_intervals,
 )
@@ -21,7 +23,7 @@ def test_intervals_cover_the_truth_and_are_narrow():
     for seed in range(6):
         X, y = problem.sample(150, noise=1.0, random_state=seed)
         model = RKHSMetaModelCV(input_distribution=problem.input_distribution, random_state=0)
-        result = sobol_intervals(model.fit(X, y), X, y, random_state=0)
+        result = sobol_intervals(model.fit(X, y), random_state=0)
         covered += [*holds(result.total, problem.total_indices)]
         widths += [*np.diff(result.total)[:, 0]]
         assert list(result.groups) == model.groups_
@@ -74,3 +76,26 @@ def test_bad_requests_are_refused(g_data):
         sobol_intervals(model.set_params(sobol_method="ancova"), X, y)
     with pytest.raises(ValueError, match="model is a str"):
         sobol_intervals("model", X, y)
+
+
+def test_a_held_posterior_needs_no_rows_and_prints_by_name(plant):
+    X, y = plant
+    X = X[:80].rename(columns={"heat": "<b>heat</b>"})
+    model = RKHSMetaModelCV(random_state=0).fit(X, y[:80])
+    result = sobol_intervals(model, random_state=0)
+    assert_array_equal(result.total, sobol_intervals(model, X, y[:80], random_state=0).total)
+    low, high = result.total[1]
+    assert str(result).splitlines()[3].startswith("alloy")
+    assert str(result).splitlines()[3].endswith(f"[{low:.3f}, {high:.3f}]")
+    assert "&lt;b&gt;heat" in result._repr_html_()
+    assert "<b>" not in result._repr_html_()
+    pd.testing.assert_index_equal(
+        result.to_frame().index, X.columns, exact=False, check_names=False
+    )
+    assert result.to_frame().loc["alloy", ["total_low", "total_high"]].tolist() == [low, high]
+    assert tuple(result.to_frame("groups").loc["alloy"]) == result.groups[1,]
+
+
+def test_a_result_made_without_names_prints_positions():
+    ends = np.array([[0.1, 0.2]])
+    assert "x0     [0.100, 0.200]" in str(SobolIntervals(ends, ends, {}, 0.9))
