@@ -49,7 +49,8 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
     "groups": (
         ["array-like", None],
         "list of tuples or None",
-        "The candidate groups, by column name or position. It overrides `max_order`.",
+        "The candidate groups, by column name or position. It overrides `max_order`. For one "
+        "index of several columns together, use ``summary(sets=...)`` instead.",
     ),
     "mu": ([_POSITIVE, None], "float or None", "μ, the penalty on the Hilbert norms."),
     "mu_ratio": ([_POSITIVE], "float", "μ as a fraction of `mu_max_`, while `mu` is None."),
@@ -99,7 +100,8 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
         '"gram" solves the criterion with no approximation, in memory quadratic in the rows. '
         '"spectral" keeps the kernels\' leading eigenfunctions, at a cost linear in the rows. '
         '"subset" places kernels on `n_basis` rows drawn at random. "auto" is "gram" when there '
-        'are fewer rows than a block has eigenfunctions, and "spectral" otherwise.',
+        'are fewer rows than a block has eigenfunctions, and "spectral" otherwise. '
+        '`RKHSMetaModelCV` with ``kernel="auto"`` builds a basis of its own.',
     ),
     "n_basis": ([_COUNT], "int", "The number of rows in the subset basis."),
     "sobol_method": (
@@ -130,7 +132,8 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
     "n_jobs": (
         [Integral, None],
         "int or None",
-        "The number of joblib workers for the grid. The results do not depend on it.",
+        "The number of joblib workers for the grid. The results do not depend on it. Learning "
+        'uses threads instead, and so does the grid of `RKHSMetaModelCV` with ``kernel="auto"``.',
     ),
     "tol": (
         [Interval(Real, 0, None, closed="left")],
@@ -139,7 +142,11 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
     ),
     "max_iter": ([_COUNT], "int", "The most sweeps over the blocks that one fit may take."),
     "warm_start": (["boolean"], "bool", "Whether to start from the previous fit."),
-    "verbose": (["verbose"], "int", "Whether to print progress."),
+    "verbose": (
+        ["verbose"],
+        "int",
+        "Whether to print progress: a line for each stage of learning, and for the grid.",
+    ),
     "random_state": (
         ["random_state"],
         "int, RandomState or None",
@@ -182,7 +189,8 @@ term_dependence_ : float
     How far the terms are from orthogonal on the training rows:
     ``Σ_v |Cov(f_v, f − f_v)| / Σ_v Var f_v``. It is near 0 for independent inputs.
 kernels_ : list of kernels
-    The kernel of each input.
+    The kernel of each input. With ``kernel="auto"``, it is that of the learner of most weight
+    that uses the input, with its length scale on that learner's own map of the input.
 intercept_ : float
     The constant f0; an array with one for each class if there are three or more.
 mu_ : float
@@ -192,9 +200,10 @@ gamma_ : float
 mu_max_ : float
     The least μ at which the model with γ = 0 is constant.
 objective_ : float
-    The value of the criterion.
+    The value of the criterion on the training rows.
 dual_gap_ : float
-    The relative duality gap, over all candidate groups.
+    The relative duality gap, over all candidate groups. With ``kernel="auto"`` those are the
+    groups that were learned, and `RKHSMetaModelCV` certifies its shrinkage of their terms.
 n_iter_ : int
     The number of sweeps.
 {_COLUMN_ATTRIBUTES}"""
@@ -205,12 +214,13 @@ cv_results_ : dict of ndarrays
 best_params_ : dict
     The penalties with the best mean score.
 best_score_ : float
-    That score.
+    That score. With ``kernel="auto"`` it flatters, as the held-out rows helped to learn; the
+    validation R² of `summary` allows for that.
 best_index_ : int
     Their place in `cv_results_`.
 relevances_ : ndarray of shape (n_features,) or None
-    With ``kernel="auto"``, each input's share of the learned prior variance. An input that
-    was left out has 0 here, and None in `kernels_`.
+    With ``kernel="auto"``, the share of the learned kernels' variance that lies in groups with
+    each input. An input that was left out has 0 here, and None in `kernels_`.
 mu_weights_ : dict
     The weight μ'_v of each selected group, learned or given.
 {_MODEL_ATTRIBUTES}"""

@@ -39,7 +39,8 @@ class Axis:
     @classmethod
     def of(cls, position: int, library: KernelLibrary, sample: Sample) -> "Axis":
         x, levels = sample.X[:, position], library.columns[position].levels
-        x = x[~np.isnan(x)]
+        # A fold may hold only gaps of an input.
+        x = library.laws[position].nodes if np.isnan(x).all() else x[~np.isnan(x)]
         if levels is not None:
             shares = np.bincount(x.astype(int), minlength=len(levels)) / len(x)
             variance = float(1 - shares @ shares) / 2

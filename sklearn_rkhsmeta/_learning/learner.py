@@ -1,7 +1,7 @@
 """What every model of a numeric response offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,7 +15,7 @@ from .warps import ResponseWarp
 
 #: Models are compared on this many leading rows, and a dense process holds no more.
 EVIDENCE_ROWS = 2500
-_CLUSTER_FOLDS = 5
+_FOLDS = 5
 #: Past this many hyperparameters a row, the correction for them would grow without bound.
 _MOST_PARAMETERS_A_ROW = 0.75
 
@@ -113,20 +113,34 @@ class Learner(ABC):
         if sample.clusters is None:
             latent = self._leave_one_out(rows)
             t = self.warp(rows.y) - latent.residuals
-            predicted = self.warp.mean(t, self.noise)
+            residuals = rows.y - self.warp.mean(t, self.noise)
             variances = self.warp.variance(t, latent.variances)
         else:
-            folds = np.unique(sample.clusters, return_inverse=True)[1] % _CLUSTER_FOLDS
-            predicted, variances = np.empty((2, len(rows)))
-            for fold in np.unique(folds[: len(rows)]):
-                model = self.given(sample.take(np.flatnonzero(folds != fold)))
-                test = folds[: len(rows)] == fold
-                predicted[test] = model.mean(rows.X[test])
-                variances[test] = model.variance(rows.X[test])
-        return HeldOut((rows.y - predicted) * np.sqrt(self.optimism(rows)), variances)
+            (by_cluster,) = cross_validated(lambda train: [self.given(train)], sample)
+            residuals, variances = by_cluster.residuals, by_cluster.variances
+        return HeldOut(residuals * np.sqrt(self.optimism(rows)), variances)
+
+    def is_saturated(self, rows: Sample) -> bool:
+        """Whether the hyperparameters alone could fit the rows, so that `held_out` cannot judge."""
+        return self.n_parameters >= _MOST_PARAMETERS_A_ROW * len(rows)
 
     def optimism(self, rows: Sample) -> float:
         return optimism(self.n_parameters, rows)
+
+
+def cross_validated(fit: Callable[[Sample], Sequence[Learner]], sample: Sample) -> list[HeldOut]:
+    """Return the errors, on the leading rows, of each learner that `fit` makes of other folds."""
+    rows = sample.head(EVIDENCE_ROWS)
+    units = np.arange(len(sample)) if sample.clusters is None else sample.clusters
+    folds = np.unique(units, return_inverse=True)[1] % _FOLDS
+    found: dict[int, HeldOut] = {}
+    for fold in np.unique(folds[: len(rows)]):
+        test = folds[: len(rows)] == fold
+        for number, model in enumerate(fit(sample.take(np.flatnonzero(folds != fold)))):
+            held_out = found.setdefault(number, HeldOut(*np.empty((2, len(rows)))))
+            held_out.residuals[test] = rows.y[test] - model.mean(rows.X[test])
+            held_out.variances[test] = model.variance(rows.X[test])
+    return list(found.values())
 
 
 def optimism(n_parameters: float, rows: Sample) -> float:

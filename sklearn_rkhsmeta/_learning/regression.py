@@ -22,7 +22,7 @@ from .dense import DenseProcess
 from .effort import Effort
 from .kernel_evidence import KernelEvidence
 from .learned import Learned, describe_inputs
-from .learner import EVIDENCE_ROWS, HeldOut, Learner
+from .learner import EVIDENCE_ROWS, HeldOut, Learner, cross_validated
 from .library import KernelLibrary
 from .points import near_rows, projection_points
 from .posterior import REMEMBERED_RUNS, RegressionPosterior, row_digests
@@ -43,6 +43,8 @@ TOP_ORDER = 6
 _DENSE_INPUTS = 256
 #: With fewer rows, nothing is left to judge the dense process's warps by.
 _DENSE_ROWS = 4
+#: Up to this many rows, a dense process is quick enough to be fitted afresh on each fold.
+_REFIT_ROWS = 120
 #: The sparse process's kernels are learned on this many rows, in these rounds and seconds.
 _KERNEL_ROWS, _KERNEL_ROUNDS, _KERNEL_SECONDS = 400, 14, 2.0
 #: That is not tried if, under stock kernels, its error is this many times the dense process's.
@@ -83,8 +85,8 @@ class _Task:
         rows = self.sample.head(len(held_out.residuals))
         return float(rows.weight @ (held_out.residuals / self.sample.spread) ** 2)
 
-    def judged(self, learner: Learner, name: str) -> _Candidate:
-        held_out = learner.held_out(self.sample)
+    def judged(self, learner: Learner, name: str, held_out: HeldOut | None = None) -> _Candidate:
+        held_out = held_out or learner.held_out(self.sample)
         self.report(f"{name}: held-out 1 − R² {self.error(held_out):.2g}")
         return _Candidate(learner, held_out)
 
@@ -155,22 +157,38 @@ def _candidates(task: _Task) -> list[_Candidate]:
     if not 0 < len(task.library.varying) <= _DENSE_INPUTS or len(task.sample) < _DENSE_ROWS:
         structure, sparse = _with_stock_kernels(task, np.inf)
         return [sparse, *_with_learned_kernels(task, structure, [sparse])]
-    process = DenseProcess.fit(task.library, task.sample)
-    dense = task.judged(process, "dense process")
-    reach = _OUT_OF_REACH * task.error(dense.held_out)
-    directed = _with_direction(task, process)
+    dense = _dense_candidates(task)
+    reach = _OUT_OF_REACH * task.error(dense[0].held_out)
     structure, sparse = _with_stock_kernels(task, reach)
     refined: list[_Candidate] = []
-    warped = _with_warp(task, structure, process.warp)
+    warped = _with_warp(task, structure, dense[0].learner.warp)
     if task.error(sparse.held_out) <= reach:
-        refined = _with_learned_kernels(task, structure, [sparse, dense])
-    return [sparse, *refined, dense, *directed, *warped]
+        refined = _with_learned_kernels(task, structure, [sparse, dense[0]])
+    return [sparse, *refined, *dense, *warped]
 
 
-def _with_direction(task: _Task, process: DenseProcess) -> list[_Candidate]:
-    if len(process.axes) == 1:
-        return []
-    return [task.judged(process.with_direction(), "dense process with a direction")]
+def _dense_candidates(task: _Task) -> list[_Candidate]:
+    """With few rows an input, the bends alone can fit every row, and so can a wrong set of them.
+
+    Leave-one-out errors then vanish, so the whole fit is repeated on folds.
+    """
+
+    def fit(sample: Sample, directed: bool) -> list[Learner]:
+        if sample.spread == 0:
+            return [process.given(sample) for process in processes]
+        process = DenseProcess.fit(task.library, sample)
+        return [process, process.with_direction()] if directed else [process]
+
+    processes = fit(task.sample, len(task.library.varying) > 1)
+    saturated = [process.is_saturated(task.sample) for process in processes]
+    errors: list[HeldOut | None] = [None] * len(processes)
+    if any(saturated) and len(task.sample) <= _REFIT_ROWS:
+        refits = cross_validated(partial(fit, directed=len(processes) > 1), task.sample)
+        errors = [
+            refit if needed else None for refit, needed in zip(refits, saturated, strict=True)
+        ]
+    names = ["dense process", "dense process with a direction"]
+    return [task.judged(*entry) for entry in zip(processes, names, errors, strict=False)]
 
 
 def _with_stock_kernels(task: _Task, needed_error: float) -> tuple[Structure, _Candidate]:
@@ -201,7 +219,12 @@ def _with_learned_kernels(
     if len(pilot) > _KERNEL_ROWS:
         return []
     rows = task.sample.head(_KERNEL_ROWS)
-    on_pilot = [task.error(rival.learner.given(rows).held_out(rows)) for rival in rivals]
+    on_pilot = [
+        task.error(
+            c.held_out if len(rows) == len(task.sample) else c.learner.given(rows).held_out(rows)
+        )
+        for c in rivals
+    ]
     evidence = KernelEvidence(library, pilot, start, Effort(_KERNEL_SECONDS))
     selection = Selection(evidence, Screen(library, scope, pilot.X))
     if not selection.run(_KERNEL_ROUNDS, _USEFUL * min(on_pilot)):

@@ -34,6 +34,8 @@ _MAX_ROUNDS = 8
 _STALLED, _STALLING_ROWS = 0.1, 1500
 #: A start takes this share of the variance for noise: its groups are to explain the rest.
 _START_NOISE = 0.01
+#: With barely more rows than inputs, only effects as straight as this leave any to judge by.
+_LINE_LENGTH = 16.0
 #: The convex start: its μ over μ_max, its gap and sweeps, and the least share of a kept group.
 _CONVEX_RATIO, _CONVEX_STOPPING, _CONVEX_SHARE = 0.05, Stopping(0.03, 60), 0.002
 #: Its weight μ'_v grows by this factor an order, so that a main effect beats its alias.
@@ -107,13 +109,13 @@ def _starts(
     variance = rows.spread**2 if response.loss.quadratic else 1.0
     dispersion = _START_NOISE * variance if response.loss.quadratic else 1.0
     if 0 < len(mains) < len(rows) - 1:
-        yield _structure(dict.fromkeys(mains, variance / len(mains)), dispersion)
+        yield _structure(dict.fromkeys(mains, variance / len(mains)), dispersion, _LINE_LENGTH)
     if response.loss.quadratic and screen.scope.candidates.max_order > 1:
-        yield _structure(_convex_groups(library, rows, screen.scope), dispersion)
+        yield _structure(_convex_groups(library, rows, screen.scope), dispersion, LINEAR_LENGTH)
 
 
-def _structure(variances: dict[Group, float], dispersion: float) -> Structure:
-    choices = {a: KernelChoice(length=LINEAR_LENGTH) for group in variances for a in group}
+def _structure(variances: dict[Group, float], dispersion: float, length: float) -> Structure:
+    choices = {a: KernelChoice(length=length) for group in variances for a in group}
     return Structure(variances, choices, {}, {}, dispersion)
 
 

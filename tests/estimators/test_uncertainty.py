@@ -29,7 +29,7 @@ def noisy():
 
 @pytest.fixture(scope="module")
 def exact():
-    X, y = runs(40)
+    X = runs(40)[0]
     X = X[np.abs(X[:, 0] - 0.5) > 0.15]
     return RKHSMetaModelCV(random_state=0).fit(X, function(X)), X
 
