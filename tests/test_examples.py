@@ -8,8 +8,8 @@ EXPECTED = {
     "classification": "held-out accuracy 0.9",
     "feature_selection": "kept: [0 1 2 3 4]",
     "quickstart": "g-function: held-out R² 0.",
+    "runs_in_rounds": "Narrow enough.",
     "screening": "RKHSMetaModelCV: ",
-    "simulator_study": "validation R² 0.9",
     "table_with_categories": "the inputs are dependent",
 }
 

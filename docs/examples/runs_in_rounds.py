@@ -1,0 +1,38 @@
+"""Run a simulator in rounds, until every total index is known to within ±0.01."""
+
+import numpy as np
+from scipy import stats
+
+from sklearn_rkhsmeta import RKHSMetaModelCV, sobol_intervals, suggest_runs
+
+WIDTH, BATCH, BUDGET = 0.02, 15, 120
+laws = [
+    stats.uniform(0.8, 0.4),
+    stats.uniform(0.8, 0.4),
+    stats.uniform(0.3, 0.4),
+    stats.norm(1, 0.1),
+]
+
+
+def simulator(X):
+    """The amplitude of a driven oscillator."""
+    mass, stiffness, damping, frequency = X.T
+    return 1 / np.hypot(stiffness - mass * frequency**2, damping * frequency)
+
+
+unit = stats.qmc.LatinHypercube(len(laws), seed=0).random(20)
+X = np.column_stack([law.ppf(u) for law, u in zip(laws, unit.T, strict=True)])
+y = simulator(X)
+model = RKHSMetaModelCV(input_distribution=laws, random_state=0)
+
+while True:
+    intervals = sobol_intervals(model.fit(X, y), random_state=0)
+    widest = np.diff(intervals.total).max()
+    print(f"{len(X)} runs: the widest interval is {widest:.3f}")
+    if widest <= WIDTH or len(X) >= BUDGET:
+        break
+    batch = suggest_runs(model, BATCH, random_state=len(X))
+    X, y = np.vstack([X, batch]), np.r_[y, simulator(batch)]
+
+print("Narrow enough." if widest <= WIDTH else "The budget is spent.")
+print(intervals)
