@@ -14,6 +14,7 @@ from ._learning import families, regression
 from ._learning.learned import Learned, read_scope
 from ._parallel import stage_reporter
 from ._search.choice import Choice, SearchSettings, choose_penalties, halving_grid
+from ._search.garrote import choose_by_garrote
 from ._search.grid import Scorer
 from ._search.splits import Holdout, random_fifths
 from ._specification import Specification
@@ -57,7 +58,11 @@ def tune(
         if not specification.is_cosso:  # These fits take milliseconds, and their data are large.
             settings = replace(settings, n_jobs=1, verbose=False)
     scorer = make_scorer(holdout, criterion.mu_max)
-    choice = choose_penalties(criterion, grid, response, holdout, scorer, settings)
+    choice = None
+    if specification.is_cosso and not specification.learns:
+        assert isinstance(criterion, KernelCriterion)
+        choice = choose_by_garrote(criterion.plan, training.sample, holdout, scorer, settings)
+    choice = choice or choose_penalties(criterion, grid, response, holdout, scorer, settings)
     fit = without_negligible(choice.fit, training.sample, response.loss, VALIDATED)
     choice, score = replace(choice, fit=fit), choice.explained
     if learned is not None and is_default and settings.refit and learned.error_of is not None:

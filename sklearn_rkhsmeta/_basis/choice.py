@@ -32,9 +32,8 @@ def cutoffs_for(space: Space, ratios: Array) -> Array:
     A feature of eigenvalue λ is shrunk by about 2λ‖f_v‖_H / μ, so the cut-off falls with μ. It
     does so by half decades, so that nearby penalties share a basis.
     """
-    size = max(kernel.size for kernel in space.main) or 1.0
     steps = np.round(2 * np.log10(np.minimum(ratios / _ORDINARY_RATIO, 1.0)))
-    return size * np.maximum(_COARSE * 10 ** (steps / 2), _FINEST)
+    return space.size * np.maximum(_COARSE * 10 ** (steps / 2), _FINEST)
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,12 @@ class COSSOClassifierCV(Classifier, SearchModel):
     """`COSSOClassifier` with μ chosen by cross-validated likelihood.
 
     With ``kernel="auto"`` it first learns the groups worth having, their weights μ'_v and a
-    length scale for each input. ``kernel="sobolev"`` gives the paper's method.
+    length scale for each input.
+
+    ``kernel="sobolev"`` gives the paper's method. With that or any named kernel, a smoothing
+    spline on all the candidates is tuned first, and its terms set the groups and their weights
+    `mu_weights_` at each μ. That step is left out if `mus` or `mu_ratios` is given, if the
+    response has no noise, or if the spline is large, as with over 100 candidate groups.
 
     Parameters
     ----------
@@ -235,7 +240,12 @@ class COSSORegressorCV(FamilyRegressor, SearchModel):
     """`COSSORegressor` with μ chosen by cross-validated likelihood.
 
     With ``kernel="auto"`` it first learns the groups worth having, their weights μ'_v and a
-    length scale for each input. ``kernel="sobolev"`` gives the paper's method.
+    length scale for each input.
+
+    ``kernel="sobolev"`` gives the paper's method. With that or any named kernel, a smoothing
+    spline on all the candidates is tuned first, and its terms set the groups and their weights
+    `mu_weights_` at each μ. That step is left out if `mus` or `mu_ratios` is given, if the
+    response has no noise, or if the spline is large, as with over 100 candidate groups.
 
     Parameters
     ----------

@@ -122,6 +122,11 @@ class _ActiveSet:
         return g
 
 
+def ridge_fit(system: System, t: Array) -> Array:
+    """Return the fit with the penalty Σ_v ‖f_v‖²_H / t_v."""
+    return _ActiveSet(system, np.arange(len(t))).ridge(t, np.full(len(t), np.inf)).g
+
+
 def ridge_start(system: System, hilbert: Array, empirical: Array) -> Array:
     """Return the ridge fit whose weights are optimal for blocks with these norms."""
     blocks = np.flatnonzero((hilbert > 0) & (empirical > 0))
@@ -142,7 +147,7 @@ def newton_steps(system: System, g: Array, accuracy: float) -> Array:
     fit = active.at_norms(hilbert[blocks], empirical[blocks])
     for _ in range(_STEPS):
         gradient, hessian = active.derivatives(fit)
-        change = _bounded_minimum(gradient, hessian)
+        change = bounded_minimum(gradient, hessian, _MAX_FALL)
         trial = _line_search(active, fit, change)
         if trial is None:
             break
@@ -162,19 +167,19 @@ def _line_search(active: _ActiveSet, fit: _Ridge, change: Array) -> _Ridge | Non
     return None
 
 
-def _bounded_minimum(gradient: Array, hessian: Array) -> Array:
-    """Minimise gᵀδ + ½ δᵀHδ over δ ≥ −_MAX_FALL, as non-negative least squares."""
+def bounded_minimum(gradient: Array, hessian: Array, fall: float) -> Array:
+    """Minimise gᵀδ + ½ δᵀHδ over δ ≥ −`fall`, as non-negative least squares."""
     scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-12 * np.abs(gradient) + 1e-300))
     eigenvalues, vectors = np.linalg.eigh(hessian / scale / scale[:, None])
     root = np.sqrt(np.maximum(eigenvalues, 1e-9))
-    free, room = -vectors @ (vectors.T @ (gradient / scale) / root**2), _MAX_FALL * scale
+    free, room = -vectors @ (vectors.T @ (gradient / scale) / root**2), fall * scale
     if np.all(free >= -room):
         return free / scale
     matrix = root[:, None] * vectors.T
     try:
         return (nnls(matrix, matrix @ (free + room), maxiter=30 * len(root))[0] - room) / scale
     except (RuntimeError, np.linalg.LinAlgError):  # The line search copes with a poorer step.
-        return np.maximum(free / scale, -_MAX_FALL)
+        return np.maximum(free / scale, -fall)
 
 
 def _divided(numerator: Array, denominator: Array) -> Array:

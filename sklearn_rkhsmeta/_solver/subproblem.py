@@ -1,6 +1,6 @@
 """Minimising the criterion over a working set, for a quadratic loss and for any other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from .._basis.base import Basis, Rows
 from .._parallel import batches, threaded_map
 from .._typing import Array
-from .descent import Budget, descend, newton_is_cheap
+from .descent import Budget, Descent, descend, newton_is_cheap
 from .design import Design, make_design
 from .losses import Loss
 from .newton import ridge_start
@@ -117,21 +117,29 @@ def least_squares(
     problem: Problem, design: Design, numbers: Sequence[int], start: Iterate, budget: Budget
 ) -> Iterate:
     """Solve the design's penalised problem. A start with norms but no coefficients is a hint."""
-    frames, constant, target = design.rows(numbers)
-    penalties = problem.penalties(design, numbers)
-    system = System(frames, constant / np.linalg.norm(constant), target, penalties)
-    if (
-        start.norms
-        and not start.coefs
-        and newton_is_cheap(len(numbers), len(penalties.eigenvalues), len(target))
-    ):
-        g = ridge_start(system, *np.array([start.norms.get(k, (0, 0)) for k in numbers]).T)
-    else:
+
+    def minimise(system: System) -> Descent:
+        penalties = system.penalties
         g = np.zeros(len(penalties.eigenvalues))
+        is_hint = start.norms and not start.coefs
+        if is_hint and newton_is_cheap(len(numbers), len(g), len(system.target)):
+            g = ridge_start(system, *np.array([start.norms.get(k, (0, 0)) for k in numbers]).T)
         for number, span in zip(numbers, penalties.spans, strict=True):
             if number in start.coefs:
                 g[span] = design.blocks[number].coordinates(start.coefs[number])
-    descent = descend(system, g, budget, start.crawls)
+        return descend(system, g, budget, start.crawls)
+
+    return minimise_on(problem, design, numbers, minimise)
+
+
+def minimise_on(
+    problem: Problem, design: Design, numbers: Sequence[int], minimise: Callable[[System], Descent]
+) -> Iterate:
+    """Pose the design's problem in the blocks' eigenbases, and return the model at its minimum."""
+    frames, constant, target = design.rows(numbers)
+    penalties = problem.penalties(design, numbers)
+    system = System(frames, constant / np.linalg.norm(constant), target, penalties)
+    descent = minimise(system)
     hilbert, empirical = penalties.norms(descent.g)
     coefs, norms = {}, {}
     for k in np.flatnonzero(empirical > 0).tolist():
@@ -169,7 +177,7 @@ def reweighted_least_squares(
         inner = Budget(0.0, accuracy, budget.max_iter - n_iter)
         proposal = least_squares(problem, design, numbers, current if n_iter else start, inner)
         n_iter += proposal.n_iter
-        current = _with_best_intercept(problem, _line_search(problem, current, proposal))
+        current = with_best_intercept(problem, line_search(problem, current, proposal))
         scores = basis.scores(weight * loss.residual(y, current.fitted), numbers)
         dual_norm = float(np.max(2 * scores / problem.hilbert[list(numbers)]))
         gap = problem.gap(current, dual_norm)
@@ -177,7 +185,8 @@ def reweighted_least_squares(
             return replace(current, dual_norm=dual_norm, n_iter=n_iter)
 
 
-def _line_search(problem: Problem, current: Iterate, proposal: Iterate) -> Iterate:
+def line_search(problem: Problem, current: Iterate, proposal: Iterate) -> Iterate:
+    """Halve the step to `proposal` until it does not raise the criterion."""
     ceiling = problem.value(current) * (1 + 1e-12)
     trial = proposal
     for _ in range(40):
@@ -197,7 +206,7 @@ def _line_search(problem: Problem, current: Iterate, proposal: Iterate) -> Itera
     return current
 
 
-def _with_best_intercept(problem: Problem, iterate: Iterate) -> Iterate:
+def with_best_intercept(problem: Problem, iterate: Iterate) -> Iterate:
     """Make the residuals sum to zero, as the duality gap assumes."""
     loss, y, weight = problem.loss, problem.y, problem.weight
     shift = 0.0

@@ -79,6 +79,11 @@ class Space:
     main: Sequence[InputKernel | LearnedKernel]
     joint: Sequence[InputKernel | LearnedKernel]
 
+    @property
+    def size(self) -> float:
+        """About the largest eigenvalue of any main effect's kernel."""
+        return max(kernel.size for kernel in self.main) or 1.0
+
     def at(self, order: int) -> Sequence[InputKernel | LearnedKernel]:
         return self.main if order == 1 else self.joint
 

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, softmax
+from scipy.stats import uniform
 from sklearn.base import clone
 from sklearn.linear_model import PoissonRegressor
+from sklearn.metrics import d2_tweedie_score
 
 from sklearn_rkhsmeta import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
 
@@ -97,6 +99,34 @@ def test_the_tuned_classifier_is_five_fold_and_finds_an_interaction(rng):
     assert model.groups_[0] == (0, 3)
     assert sum(key.startswith("split") for key in model.cv_results_) == 5
     assert list(model.best_params_) == ["mu"]
+
+
+def test_the_papers_tuning_keeps_fewer_idle_terms_than_a_path_of_optima(rng):
+    table = rng.random((300, 8))
+    y = np.sin(2 * np.pi * table[:, 0]) + 4 * (table[:, 1] - 0.5) ** 2 + 0.5 * rng.normal(size=300)
+    settings = {"kernel": "sobolev", "random_state": 0}
+    tuned = COSSORegressorCV(**settings).fit(table, y)
+    path = COSSORegressorCV(mu_ratios=0.5 ** np.arange(12), **settings).fit(table, y)
+    assert tuned.groups_[:2] == [(0,), (1,)]
+    assert len(tuned.groups_) <= 4 < len(path.groups_)
+    assert set(path.mu_weights_.values()) == {1.0}
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_the_papers_tuning_ends_at_the_optimum_for_its_weights(family, rng):
+    y = rng.poisson(np.exp(1 + np.sin(6 * X[:, 1]) + X[:, 3]))
+    shared = {"family": family, "kernel": "sobolev", "input_distribution": uniform(0, 1)}
+    shared |= {"tol": 1e-9}
+    tuned = COSSORegressorCV(mu_weights={(3,): 2.0}, **shared)
+    tuned.fit(X[:300], y[:300], X_val=X[300:], y_val=y[300:])
+    fixed = COSSORegressor(
+        mu=tuned.mu_, groups=tuned.groups_, mu_weights=tuned.mu_weights_, **shared
+    ).fit(X[:300], y[:300])
+    assert_allclose(fixed.predict(X), tuned.predict(X), rtol=5e-3)
+    # The spline that the search scored is that same function.
+    power = {"gaussian": 0, "poisson": 1}[family]
+    explained = d2_tweedie_score(y[300:], fixed.predict(X[300:]), power=power)
+    assert tuned.best_score_ == pytest.approx(explained, abs=1e-4)
 
 
 @pytest.mark.parametrize(
