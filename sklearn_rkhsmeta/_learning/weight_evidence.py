@@ -354,9 +354,19 @@ class WeightEvidence:
         """Return Pearson's estimate, which also allows for counts that vary more than Poisson's."""
         total, spare = self._pearson_statistic(), max(len(self.sample) - 1 - self._freedom, 1e-3)
         estimate = total / spare
-        if self._loss.counts_events and estimate > 1:
-            estimate = (total + priors.POISSON_FREEDOM) / (spare + priors.POISSON_FREEDOM)
+        if self._loss.counts_events:
+            pooled = (total + priors.POISSON_FREEDOM) / (spare + priors.POISSON_FREEDOM)
+            estimate = max(min(estimate, pooled), self._least_dispersion_of_counts())
         return max(estimate, _LEAST_DISPERSION * self._null_dispersion)
+
+    def _least_dispersion_of_counts(self) -> float:
+        """A count of mean m that is either 0 or at least q has a variance of at least m (q − m).
+
+        Pearson's estimate misses that: it vanishes as rare events are fitted one by one.
+        """
+        (y,), (f,), exposures = self._outputs, self._fitted, self._noise.precisions
+        least = np.min(exposures * y, where=y > 0, initial=np.max(exposures * y))
+        return float(np.mean(np.maximum(least - exposures * self._loss.mean(f), 0.0)))
 
     def _pearson_statistic(self) -> float:
         (y,), (f,) = self._outputs, self._fitted

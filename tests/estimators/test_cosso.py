@@ -93,6 +93,13 @@ def test_counts_that_are_all_or_nearly_all_zero(estimator):
     assert model.fit(X, 1.0 * (np.arange(400) == 5)).predict(X).sum() == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.parametrize(("n_events", "unit"), [(1, 1.0), (3, 1.0), (6, 0.001)])
+def test_a_few_events_at_random_are_not_fitted_one_by_one(n_events, unit):
+    y = unit * (np.arange(400) < n_events)
+    model = COSSORegressorCV(family="poisson", random_state=0).fit(X, y)
+    assert model.predict(X).max() < 0.2 * unit
+
+
 def test_the_tuned_classifier_is_five_fold_and_finds_an_interaction(rng):
     y = rng.random(400) < expit(25 * (X[:, 0] - 0.5) * (X[:, 3] - 0.5))
     model = COSSOClassifierCV(random_state=0).fit(X, y)
