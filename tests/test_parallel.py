@@ -11,7 +11,7 @@ from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_rkhsmeta import RKHSGroupLasso, RKHSMetaModelCV, randomized_pick_freeze
-from sklearn_rkhsmeta._parallel import blas, own_threads, side_by_side, threaded_rows
+from sklearn_rkhsmeta._parallel import blas, own_threads, threaded_rows
 
 X = np.random.default_rng(0).random((40, 2))
 #: Seconds after which a thread that waits for another gives up, so that a failure cannot hang.
@@ -110,7 +110,6 @@ def test_a_count_that_each_thread_has_is_lowered_in_every_helper_thread(monkeypa
         return np.array([library.get_num_threads()])
 
     with own_threads(), own_threads():
-        assert_array_equal(side_by_side(count, count), 1)
         assert_array_equal(threaded_rows(count, np.empty(10_000)), 1)
     assert len(threads) > 1
     assert library.get_num_threads() == 4

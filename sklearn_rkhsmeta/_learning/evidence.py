@@ -42,6 +42,10 @@ class Evidence(Protocol):
     def error(self) -> float:
         """An estimate of the held-out error, as a share of the response's variance."""
 
+    @property
+    def cost(self) -> float:
+        """Minus the log marginal likelihood, up to a constant."""
+
     def structure(self) -> Structure: ...
 
     def spectrum(self, a: int, order: int) -> Spectrum:

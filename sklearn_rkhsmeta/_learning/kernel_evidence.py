@@ -1,6 +1,7 @@
 """Learning kernels and variances together, by the marginal likelihood on Gram matrices."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +52,16 @@ class KernelEvidence:
     def error(self) -> float:
         n_parameters = len(self._state.covariance.parameters)
         return self._state.leave_one_out_error * optimism(n_parameters, self.sample)
+
+    @property
+    def cost(self) -> float:
+        return self._state.cost
+
+    def copy(self) -> "KernelEvidence":
+        """Return a model that can be changed by itself, at the expense of the same effort."""
+        twin = copy(self)
+        twin._joint_spectra = {}
+        return twin
 
     def structure(self) -> Structure:
         hyper = self._state.hyper

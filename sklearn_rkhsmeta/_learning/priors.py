@@ -91,6 +91,8 @@ POOLING_FREEDOM = 2.0
 POISSON_FREEDOM = 2.0
 #: What an input must add to the log likelihood to change its kind of kernel.
 KERNEL_PRICE = 1.0
+#: What pairs that enter all together must add to it, beyond their own prices.
+PAIRING_PRICE = 1.0
 #: Separable classes would take a term's variance on the link scale to infinity.
 MAX_LINK_VARIANCE = 100.0
 #: What an interaction must add beyond its odds, for its fitted variance, and what at the least.

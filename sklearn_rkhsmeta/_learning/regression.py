@@ -19,20 +19,16 @@ from .._parallel import threaded_rows
 from .._solver.losses import Response, SquaredLoss
 from .averaging import Average, stack
 from .dense import DenseProcess
-from .effort import Effort
-from .kernel_evidence import KernelEvidence
 from .learned import Learned, describe_inputs
 from .learner import EVIDENCE_ROWS, HeldOut, Learner, cross_validated
 from .library import KernelLibrary
 from .points import near_rows, projection_points
 from .posterior import REMEMBERED_RUNS, RegressionPosterior, row_digests
 from .projection import project
-from .selection import Selection
 from .shapes import N_SECTIONS, input_shapes
-from .shortlist import Screen
 from .shrinkage import GivenWeights, ShrinkageCriterion
 from .sparse import SparseProcess
-from .starts import SEARCH_ROWS, resume_search, search_groups
+from .starts import SEARCH_ROWS, resume_search, search_groups, search_kernels
 from .structure import Scope, Structure
 from .term_draws import Ranges
 from .warps import ResponseWarp
@@ -45,8 +41,8 @@ _DENSE_INPUTS = 256
 _DENSE_ROWS = 4
 #: Up to this many rows, a dense process is quick enough to be fitted afresh on each fold.
 _REFIT_ROWS = 120
-#: The sparse process's kernels are learned on this many rows, in these rounds and seconds.
-_KERNEL_ROWS, _KERNEL_ROUNDS, _KERNEL_SECONDS = 400, 14, 2.0
+#: The sparse process's kernels are learned on this many rows.
+_KERNEL_ROWS = 400
 #: That is not tried if, under stock kernels, its error is this many times the dense process's.
 _OUT_OF_REACH = 20.0
 #: A learner whose error is within this factor of the best may still improve the average.
@@ -225,11 +221,9 @@ def _with_learned_kernels(
         )
         for c in rivals
     ]
-    evidence = KernelEvidence(library, pilot, start, Effort(_KERNEL_SECONDS))
-    selection = Selection(evidence, Screen(library, scope, pilot.X))
-    if not selection.run(_KERNEL_ROUNDS, _USEFUL * min(on_pilot)):
+    structure = search_kernels(library, pilot, scope, start, _USEFUL * min(on_pilot))
+    if structure is None:
         return []
-    structure = selection.structure()
     if len(pilot) < len(many):
         structure = resume_search(library, many, _SQUARES, scope, structure)
     return [task.sparse(structure, warp, "sparse process with learned kernels")]

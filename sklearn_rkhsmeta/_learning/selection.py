@@ -5,7 +5,7 @@ if it raises the log marginal likelihood by more than its price, and leaves if i
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -79,15 +79,14 @@ class Selection:
         self._prune()
 
     def price(self, group: Group) -> float:
-        candidates = self._screen.scope.candidates
-        n_allowed = 2**62 if candidates.complete else len(candidates)
-        return group_price(
-            group, self._evidence.variances, len(self._evidence.library.laws), n_allowed
-        )
+        return self._price_beside(group, self._evidence.variances)
 
     @property
-    def total_price(self) -> float:
-        return sum(map(self.price, self._evidence.variances))
+    def cost(self) -> float:
+        """Minus the log posterior of the model. Each group has its price given those before it."""
+        groups = sorted(self._evidence.variances, key=len)
+        prices = (self._price_beside(group, groups[:k]) for k, group in enumerate(groups))
+        return self._evidence.cost + sum(prices)
 
     def structure(self) -> Structure:
         """Return the model. A group that only just won its place counts as more parameters.
@@ -101,6 +100,11 @@ class Selection:
             margin = max(self._worths.get(group, np.inf) - price, 0.0)
             luck += price * np.exp(-margin / _LUCK_SCALE)
         return replace(structure, n_parameters=structure.n_parameters + luck)
+
+    def _price_beside(self, group: Group, model: Collection[Group]) -> float:
+        candidates = self._screen.scope.candidates
+        n_allowed = 2**62 if candidates.complete else len(candidates)
+        return group_price(group, model, len(self._evidence.library.laws), n_allowed)
 
     def _prune(self) -> None:
         evidence, changed = self._evidence, False

@@ -1,4 +1,4 @@
-"""A search for a sparse model at a cost linear in the rows, from the best of a few starts.
+"""Searches for a sparse model, each from the best of a few starts.
 
 Greedy entry fails when the effects are many and each is small against the rest, and when the rows
 are few: no single group then pays its price, though all of them together would.
@@ -6,7 +6,7 @@ are few: no single group then pays its price, though all of them together would.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -18,8 +18,10 @@ from .._solver.losses import Response, SquaredLoss
 from .._solver.working_set import Penalty, Stopping
 from .._typing import Group
 from .effort import Effort
+from .evidence import Proposal
+from .kernel_evidence import KernelEvidence
 from .library import TRIAL_LENGTHS, KernelChoice, KernelLibrary
-from .priors import LINEAR_LENGTH
+from .priors import LINEAR_LENGTH, PAIRING_PRICE
 from .selection import Selection
 from .shortlist import SCREEN_CUTOFF, Screen, screening_space
 from .structure import Scope, Structure
@@ -40,6 +42,10 @@ _LINE_LENGTH = 16.0
 _CONVEX_RATIO, _CONVEX_STOPPING, _CONVEX_SHARE = 0.05, Stopping(0.03, 60), 0.002
 #: Its weight μ'_v grows by this factor an order, so that a main effect beats its alias.
 _ORDER_WEIGHT = 1.1
+#: The most rounds and modelled seconds of a search that learns the kernels too.
+_KERNEL_ROUNDS, _KERNEL_SECONDS = 14, 2.0
+#: This many main effects are tried in pairs, each with this share of their typical variance.
+_PAIRED_MAINS, _PAIR_SHARE = 4, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +54,6 @@ class Found:
 
     evidence: WeightEvidence
     selection: Selection
-
-    @property
-    def cost(self) -> float:
-        return self.evidence.cost + self.selection.total_price
 
     @property
     def structure(self) -> Structure:
@@ -80,7 +82,7 @@ def search_groups(
     for structure in islice(_starts(library, rows, response, screen), 1 if needed_error < 1 else 2):
         rival = begin(structure)
         rival.selection.settle()
-        if rival.cost < best.cost:
+        if rival.selection.cost < best.selection.cost:
             rival.selection.run(_MAX_ROUNDS, needed_error)
             best = rival
     return best
@@ -94,6 +96,40 @@ def resume_search(
     selection = Selection(evidence, Screen(library, scope, rows.X))
     selection.run(_MAX_ROUNDS // 2)
     return selection.structure()
+
+
+def search_kernels(
+    library: KernelLibrary, rows: Sample, scope: Scope, start: Structure, needed_error: float
+) -> Structure | None:
+    """Select groups while learning the kernels; return None if `needed_error` is out of reach.
+
+    With few rows, each pair of the largest effects is lost in the noise that the other pairs make,
+    so they are also tried all together.
+    """
+    evidence = KernelEvidence(library, rows, start, Effort(_KERNEL_SECONDS))
+    screen = Screen(library, scope, rows.X)
+    best = Selection(evidence, screen)
+    if not best.run(_KERNEL_ROUNDS, needed_error):
+        return None
+    pairs = _missing_pairs(evidence.variances, scope)
+    if len(pairs) > 1 and not evidence.effort.is_spent:
+        paired = evidence.copy()
+        paired.admit(pairs)
+        paired.optimise()
+        rival = Selection(paired, screen)
+        rival.settle()
+        if rival.cost < best.cost - PAIRING_PRICE:
+            best = rival
+    return best.structure()
+
+
+def _missing_pairs(variances: dict[Group, float], scope: Scope) -> list[Proposal]:
+    mains = sorted((group for group in variances if len(group) == 1), key=variances.__getitem__)
+    return [
+        Proposal(a + b, _PAIR_SHARE * np.sqrt(variances[a] * variances[b]), 0.0, KernelChoice())
+        for a, b in combinations(sorted(mains[-_PAIRED_MAINS:]), 2)
+        if scope.allows(a + b) and a + b not in variances
+    ]
 
 
 def _seconds(rows: Sample) -> float:

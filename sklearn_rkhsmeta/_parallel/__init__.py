@@ -8,14 +8,13 @@ chunks of rows instead. Results are added up in a fixed order, so no result depe
 
 from .progress import Progress, stage_reporter
 from .tasks import run_tasks
-from .threads import batches, own_threads, side_by_side, threaded_map, threaded_rows, threaded_sums
+from .threads import batches, own_threads, threaded_map, threaded_rows, threaded_sums
 
 __all__ = [
     "Progress",
     "batches",
     "own_threads",
     "run_tasks",
-    "side_by_side",
     "stage_reporter",
     "threaded_map",
     "threaded_rows",

@@ -79,19 +79,6 @@ def threaded_rows(function: Callable[[Array], Array], X: Array) -> Array:
     return np.concatenate(list(threaded_map(function, chunks)))
 
 
-def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
-    """Call two functions, at once if there are threads. The second may wait for the first."""
-    if _n_threads.get() == 1:
-        return first(), second()
-    pool = ThreadPoolExecutor(1)
-    try:
-        pending = pool.submit(call_with_threads, 1, first)
-        result = second()
-        return pending.result(), result
-    finally:
-        pool.shutdown(wait=False)  # An interrupt must not wait for the other function.
-
-
 def call_with_threads(n_threads: int, function: Callable[..., Result], *arguments: Any) -> Result:
     """Call a function in a thread or process that may have a BLAS thread count of its own."""
     with own_threads(n_threads):

@@ -100,6 +100,16 @@ def test_a_few_events_at_random_are_not_fitted_one_by_one(n_events, unit):
     assert model.predict(X).max() < 0.2 * unit
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_noisy_classifier_does_not_settle_for_all_inputs(seed):
+    rng = np.random.default_rng(seed)
+    table = rng.random((250, 10))
+    y = rng.random(250) < expit(4 * table[:, 0] + 3 * np.sin(np.pi * table[:, 1]) - 4)
+    groups = COSSOClassifierCV(max_order=1, random_state=0).fit(table, y).groups_
+    assert {(0,), (1,)} <= set(groups)
+    assert len(groups) <= 4
+
+
 def test_the_tuned_classifier_is_five_fold_and_finds_an_interaction(rng):
     y = rng.random(400) < expit(25 * (X[:, 0] - 0.5) * (X[:, 3] - 0.5))
     model = COSSOClassifierCV(random_state=0).fit(X, y)

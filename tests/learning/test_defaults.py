@@ -130,3 +130,10 @@ def test_verbose_reports_each_stage_in_a_few_lines(capsys):
     lines = (output.out + output.err).splitlines()
     assert len(lines) < 10
     assert all(any(stage in line for line in lines) for stage in ("dense", "sparse", "expansion"))
+
+
+@pytest.mark.parametrize("seed", [4, 10])
+def test_few_noisy_runs_of_a_product_show_all_its_pairs(seed):
+    X, y = datasets.g_function(5).sample(50, noise=0.2, random_state=seed)
+    indices = fit(X, y, input_distribution=uniform()).sobol_indices_
+    assert min(indices.get(pair, 0) for pair in [(0, 1), (0, 2), (1, 2)]) > 0.01
