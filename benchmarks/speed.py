@@ -1,15 +1,16 @@
-"""Time and memory against their targets. Usage: python benchmarks/speed.py [picture.png]
+"""Time and memory at a named kernel. Usage: python benchmarks/speed.py [part ...]
 
+The parts are `rows`, `others`, `grids` and `peers`; `rows` also draws docs/images/scaling.png.
 Unless a row says otherwise: the noisy g-function, order 3, "matern", uniform inputs,
 mu_ratio = 2⁻⁷ and γ = 0.01. Each row runs in a new process, whose peak memory is reported; a short
-one is the median of several runs. The peers and the picture need the extra `benchmarks`.
+one is the median of several runs. It needs the extra `benchmarks`.
 """
 
 import multiprocessing
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from importlib.util import find_spec
+from pathlib import Path
 
 import _peer_solvers
 import numpy as np
@@ -20,18 +21,10 @@ from scipy.stats import norm, uniform
 from threadpoolctl import threadpool_limits
 
 import sklearn_rkhsmeta as rkhs
-from sklearn_rkhsmeta._basis.scoring import Tile
-from sklearn_rkhsmeta._solver.design import CompressedDesign
 
 SETTING = {"input_distribution": uniform(0, 1), "max_order": 3, "kernel": "matern"}
-SIZES = {
-    500: "0.3 s",
-    1000: "0.3 s",
-    5000: "0.3 s",
-    10**4: "",
-    10**5: "4 s, 1 GB",
-    10**6: "40 s, 2 GB",
-}
+SIZES = [500, 1000, 5000, 10**4, 10**5, 10**6]
+PICTURE = Path(__file__).parents[1] / "docs/images/scaling.png"
 
 
 def data(n, d=10, noise=0.2, correlation=0.0):
@@ -71,8 +64,11 @@ def grid(n_jobs, n_threads, cv=None):
     return seconds
 
 
-def default_search():
-    return seconds_of(rkhs.RKHSMetaModelCV(random_state=0).fit, *data(10**5))
+def many_levels():
+    (X, y), rng = data(3000), np.random.default_rng(0)
+    X[:, -1] = levels = rng.integers(300, size=len(X))
+    fitted = model(categorical_features=[9])
+    return seconds_of(fitted.fit, X, y + 0.3 * rng.normal(size=300)[levels])
 
 
 def predict():
@@ -95,30 +91,6 @@ def against_peers(n):
     )
 
 
-def share_of_matrix_rate(n):
-    """Return the time that a fit's large products would take at the peak rate, over its own."""
-    floor = []
-    rates = {}
-    for dtype in (np.float32, np.float64):
-        square = np.ones((3000, 3000), dtype)
-        rates[np.dtype(dtype)] = 2 * 3000**3 / seconds_of(np.matmul, square, square.copy())
-    product, extend = Tile.product, CompressedDesign._extend
-
-    def counted_product(tile, stacked, residual):
-        size = len(stacked[tile.rows]) * stacked[tile.columns].size
-        floor.append(2 * size / rates[stacked.dtype])
-        return product(tile, stacked, residual)
-
-    def counted_extend(design, numbers):
-        known = len(design._cross)
-        extend(design, numbers)
-        floor.append(n * (len(design._cross) ** 2 - known**2) / rates[design._cross.dtype])
-
-    Tile.product, CompressedDesign._extend = counted_product, counted_extend
-    seconds = timed(model().fit, *data(n))[1]
-    return sum(floor) / seconds, rates[np.dtype(float)] / 1e9
-
-
 def with_peak(function, *arguments):
     result = function(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -130,68 +102,57 @@ def apart(function, *arguments):
         return pool.submit(with_peak, function, *arguments).result()
 
 
-def report(name, target, function, *arguments):
+def report(name, function, *arguments):
     seconds, megabytes = apart(function, *arguments)
-    row(name, target, f"{seconds:.2f}", f"{megabytes:.0f}")
+    row(name, f"{seconds:.2f}", f"{megabytes:.0f}")
     return seconds, megabytes
 
 
-def draw(scaling, path):
-    from matplotlib.figure import Figure
+def rows():
+    from matplotlib.figure import Figure  # Here, so that it adds to no measured peak.
 
+    header("rows", "seconds", "MB")
+    scaling = [report(f"{n:,}", fit, {"n": n}, {}) for n in SIZES]
     figure = Figure((7, 2.8), layout="constrained")
     labels = ("seconds", "peak memory (MB)")
     for ax, values, label in zip(figure.subplots(1, 2), np.transpose(scaling), labels, strict=True):
-        ax.loglog(list(SIZES), values, "o-")
+        ax.loglog(SIZES, values, "o-")
         ax.set(xlabel="rows", ylabel=label)
-    figure.savefig(path, dpi=110)
+    figure.savefig(PICTURE, dpi=110)
 
 
-def main(picture):
-    header("work", "target", "seconds", "MB")
-    scaling = [
-        report(f"d = 10, n = {n:,}", target, fit, {"n": n}, {}) for n, target in SIZES.items()
-    ]
-    report(
-        "d = 50, n = 2,000, ratio 2⁻⁶", "5 s, 1 GB", fit, {"n": 2000, "d": 50}, {"mu_ratio": 2**-6}
-    )
+def others():
+    header("work", "seconds", "MB")
+    report("d = 50, n = 2,000, ratio 2⁻⁶", fit, {"n": 2000, "d": 50}, {"mu_ratio": 2**-6})
     wide = {"n": 1000, "d": 1000}, {"mu_ratio": 2**-4, "max_order": 1}
-    report("d = 1,000, order 1, n = 1,000, ratio 2⁻⁴", "3 s, 1 GB", fit, *wide)
+    report("d = 1,000, order 1, n = 1,000, ratio 2⁻⁴", fit, *wide)
     for gamma in (0.01, 0):
         exact = {"n": 200, "d": 8, "noise": 0}, {"mu_ratio": 1e-6, "gamma": gamma}
-        report(f"noise-free, d = 8, n = 200, ratio 10⁻⁶, γ = {gamma}", "5 s", fit, *exact)
-    report("correlation 0.9, n = 1,000", "5 s", fit, {"n": 1000, "correlation": 0.9}, {})
-    report("predicting 1,000,000 rows", "2 s", predict)
-    report("default `RKHSMetaModelCV`, n = 100,000", "60 s, 2 GB", default_search)
-    report(
-        "additive `COSSOClassifierCV`, n = 500",
-        "1 s",
-        classify,
-        rkhs.COSSOClassifierCV(max_order=1),
-        500,
-    )
-    report("`COSSOClassifier`, n = 100,000", "15 s, 1 GB", classify, rkhs.COSSOClassifier(), 10**5)
-    report("9 × 5 grid, n = 1,000", "5 s", grid, None, None)
-    for name, cv in (("the grid", None), ("the grid with `cv=2`", 2)):
-        one_core, _ = report(f"{name}, one core", "", grid, 1, 1, cv)
-        report(f"{name}, `n_jobs=2`", f"{one_core / 1.5:.2f} s", grid, 2, None, cv)
+        report(f"noise-free, d = 8, n = 200, ratio 10⁻⁶, γ = {gamma}", fit, *exact)
+    report("correlation 0.9, n = 1,000", fit, {"n": 1000, "correlation": 0.9}, {})
+    report("one input of 300 levels, n = 3,000", many_levels)
+    report("predicting 1,000,000 rows", predict)
+    additive = rkhs.COSSOClassifierCV(max_order=1)
+    report("additive `COSSOClassifierCV`, n = 500", classify, additive, 500)
+    report("`COSSOClassifier`, n = 100,000", classify, rkhs.COSSOClassifier(), 10**5)
 
-    growth = [f"{scaling[k + 1][0] / scaling[k][0]:.1f}" for k in (3, 4)]
-    print("\nTime for ten times the rows: {} times from 10⁴, {} times from 10⁵.".format(*growth))
-    for n in (10**5, 10**6):
-        (share, rate), _ = apart(share_of_matrix_rate, n)
-        print(f"n = {n:,} reaches {share:.0%} of the matrix rate ({rate:.0f} GFLOP/s in double).")
-    if find_spec("adelie") and find_spec("skglm"):
-        header("γ = 0", "ours (s)", "adelie (s)", "skglm (s)", "times faster", "target on adelie")
-        for n, target in ((1000, 3), (5000, 10)):
-            (ours, *peers), _ = apart(against_peers, n)
-            ratios = " and ".join(f"{peer / ours:.1f}" for peer in peers)
-            row(f"n = {n:,}", *(f"{s:.2f}" for s in (ours, *peers)), ratios, target)
-    else:
-        print("adelie or skglm is not installed, so the peers were not run.")
-    if picture:
-        draw(scaling, picture)
+
+def grids():
+    header("9 × 5 grid, n = 1,000", "seconds", "MB")
+    for name, cv in (("one holdout", None), ("`cv=2`", 2)):
+        report(f"{name}, one core", grid, 1, 1, cv)
+        report(f"{name}, `n_jobs=2`", grid, 2, None, cv)
+
+
+def peers():
+    header("γ = 0", "ours (s)", "adelie (s)", "skglm (s)", "times faster")
+    for n in (1000, 5000):
+        (ours, *theirs), _ = apart(against_peers, n)
+        ratios = " and ".join(f"{peer / ours:.1f}" for peer in theirs)
+        row(f"n = {n:,}", *(f"{s:.2f}" for s in (ours, *theirs)), ratios)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if sys.argv[1:] else None)
+    parts = {part.__name__: part for part in (rows, others, grids, peers)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -100,6 +100,8 @@ class AnchoredBasis:
     L⁻¹ k_v(z, ·) are orthonormal in the Hilbert norm.
     """
 
+    dtype: type = np.float64
+
     def __init__(
         self, factors: Factors, candidates: Candidates, X: Array, anchors: Array | None = None
     ) -> None:

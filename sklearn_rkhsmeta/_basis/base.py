@@ -44,6 +44,8 @@ class Basis(Protocol):
     """One block of features for each candidate group, which is known by its number."""
 
     candidates: Candidates
+    #: The precision that serves for the products of features within a chunk.
+    dtype: type
 
     def chunks(self, n_features: int = 0) -> Iterator[Rows]:
         """Yield the training rows in runs, on each of which the caller may hold `n_features`."""

@@ -1,6 +1,7 @@
 """The spectral basis: products of eigenfunctions whose eigenvalues pass a cut-off."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
@@ -103,7 +104,7 @@ class SpectralBasis:
     """A `SpectralLayout` on the rows `X`. Interactions are computed in the precision `dtype`."""
 
     def __init__(self, layout: SpectralLayout, X: Array, dtype: type = np.float64) -> None:
-        self.layout, self.candidates, self._X, self._dtype = layout, layout.candidates, X, dtype
+        self.layout, self.candidates, self._X, self.dtype = layout, layout.candidates, X, dtype
         width = sum(map(len, layout.joint)) if self.candidates.max_order > 1 else 0
         self._most_rows = max(256, _CHUNK_FLOATS // (width + 1))
         # A row's splines take the room of about eight features an input.
@@ -118,7 +119,7 @@ class SpectralBasis:
 
     def _new_chunks(self, n_rows: int) -> Iterator["_SpectralRows"]:
         for span in batches(len(self._X), min(n_rows, self._most_rows)):
-            yield _SpectralRows(self.layout, self._X[span], span, self._dtype)
+            yield _SpectralRows(self.layout, self._X[span], span, self.dtype)
 
     def rank(self, number: int) -> int:
         return len(self.layout.levels(number))
@@ -220,7 +221,11 @@ class _SpectralRows:
 
     def _joint_columns(self, a: int) -> Array:
         spectrum = self._layout.joint[a]
-        return self._design(a, spectrum) @ spectrum.table
+        design = self._design(a, spectrum)
+        if self._dtype is not np.float64:  # SciPy's own astype spends its time on sorting.
+            design = copy(design)
+            design.data = design.data.astype(self._dtype)
+        return design @ spectrum.table.astype(self._dtype, copy=False)
 
 
 def _usable_in_products(spectra: Sequence[Spectrum], cutoff: float) -> list[Spectrum]:

@@ -26,8 +26,9 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
         "str, kernel, callable, list or dict",
         'One of "matern", "gaussian", "brownian", "linear", "quad" and "sobolev", an object from '
         "`sklearn_rkhsmeta.kernels`, a function k(x, z) on [0, 1], or one of these for each "
-        "column, as a list or a dict by name. Categorical columns always have the categorical "
-        'kernel. The cross-validated estimators also take "auto", which learns from the data.',
+        "column, as a list or a dict by name. A categorical column gets a kernel on its levels "
+        'with the variance of the one named, or with "categorical" that of the COSSO paper. '
+        'The cross-validated estimators also take "auto", which learns from the data.',
     ),
     "input_distribution": (
         [StrOptions({"empirical"}), HasMethods("support"), "array-like", Mapping],

@@ -166,11 +166,12 @@ class CompressedDesign(Design):
 
         def on_chunk(chunk: Rows) -> list[Array]:
             root = self._root[chunk.span]
-            stack = np.empty((ends[-1], len(root)))
+            stack = np.empty((ends[-1], len(root)), self._basis.dtype)
             stack[0], stack[1] = root, root * self._target[chunk.span]
             for number, start, stop in zip(places, ends[:-1], ends[1:], strict=True):
                 chunk.features(number, root, out=stack[start:stop])
-            return [stack[:n_known] @ stack[n_known:].T, stack[n_known:] @ stack[n_known:].T]
+            known, added = stack[:n_known], stack[n_known:]
+            return [(rows @ added.T).astype(float, copy=False) for rows in (known, added)]
 
         cross[:n_known, n_known:], cross[n_known:, n_known:] = threaded_sums(
             on_chunk, self._basis.chunks(len(cross))

@@ -148,8 +148,8 @@ class Sobolev(Kernel):
 class Categorical(Kernel):
     """The kernel of every categorical column: 1 for equal levels and 0 otherwise.
 
-    An estimator scales it and centres it. Beside named kernels, a categorical column gets the
-    `variance` of the numeric columns' kernels, unless it is given this kernel itself.
+    An estimator scales it and centres it. A categorical column that is given a numeric kernel,
+    such as ``"matern"``, gets this one with that kernel's `variance` on a uniform input.
 
     Parameters
     ----------

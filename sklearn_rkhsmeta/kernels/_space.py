@@ -12,7 +12,7 @@ from .._inputs.scales import Scale, affine_scale, robust_scale
 from .._inputs.schema import Column, per_column
 from ._centred import CentredKernel
 from ._families import NAMED_KERNELS, Categorical, Custom, Kernel, Polynomial
-from ._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, kernel_factor, kernel_size
+from ._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, centred_variance, kernel_factor, kernel_size
 
 #: A centred kernel of one input, with ``gram(x, z)`` and ``root_moment(x)``.
 Factor: TypeAlias = CentredKernel | Spectrum
@@ -30,8 +30,10 @@ class InputKernel:
 
     @cached_property
     def size(self) -> float:
-        """About the largest eigenvalue of a numeric input's centred kernel; else 0."""
-        return 0.0 if self.scale is None else kernel_size(self.kernel)
+        """About the largest eigenvalue of the centred kernel; 0 for COSSO's categorical one."""
+        if isinstance(self.kernel, Categorical):
+            return (self.kernel.variance or 0.0) / max(self.n_levels - 1, 1)
+        return kernel_size(self.kernel)
 
     @cached_property
     def moments(self) -> Moments:
@@ -43,7 +45,7 @@ class InputKernel:
             return EMPTY_SPECTRUM
         if cutoff not in self._spectra:
             if self.scale is None:
-                factor = np.sqrt(self.n_levels) * np.eye(self.n_levels)
+                factor = np.sqrt(self.n_levels * (self.size or 1.0)) * np.eye(self.n_levels)
             else:
                 factor = kernel_factor(self.kernel, cutoff)
             self._spectra[cutoff] = self.moments.centre(factor).above(cutoff)
@@ -96,7 +98,9 @@ def read_kernels(setting: Any, columns: Sequence[Column], laws: Sequence[Law]) -
     for column, law, entry in zip(columns, laws, entries, strict=True):
         kernel = _as_kernel("matern" if entry is None else entry, column.name)
         if column.levels is not None:
-            result.append(InputKernel(Categorical(), law, None, len(column.levels)))
+            if not isinstance(kernel, Categorical):
+                kernel = Categorical(centred_variance(kernel))
+            result.append(InputKernel(kernel, law, None, len(column.levels)))
             continue
         if isinstance(kernel, Categorical):
             raise ValueError(

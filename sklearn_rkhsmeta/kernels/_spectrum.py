@@ -109,6 +109,17 @@ def kernel_size(kernel: Kernel) -> float:
     return float(_decomposition(kernel)[1][:2].min())
 
 
+def centred_variance(kernel: Kernel) -> float:
+    """Return E k0(U, U) for a uniform U, to two digits.
+
+    It sets the penalty below which a term would enter on noise alone.
+    """
+    factor = spline_design(SITES) @ _decomposition(kernel)[0]
+    mean, size = factor.mean(axis=0), np.sum(factor**2) / len(factor)
+    along_mean = np.mean((factor @ mean) ** 2) / (mean @ mean) if mean @ mean > 1e-3 * size else 0
+    return float(f"{max(size - along_mean, _NOISE * size):.2g}")
+
+
 @dataclass(frozen=True)
 class _Tabulated:
     """A kernel's matrix on the grid. Two are equal if their numbers are, whatever their kernels."""
