@@ -87,7 +87,7 @@ def against_peers(n):
         np.median(
             [_peer_solvers.seconds_to_reach(s, X, y, ours.mu_, ours.objective_) for _ in range(k)]
         )
-        for s, k in ((_peer_solvers.adelie, 3), (_peer_solvers.skglm, 1))
+        for s, k in ((_peer_solvers.adelie, 5), (_peer_solvers.skglm, 1))
     )
 
 

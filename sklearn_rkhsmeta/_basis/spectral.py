@@ -5,6 +5,7 @@ from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from .._inputs.groups import Candidates
@@ -172,8 +173,9 @@ class _SpectralRows:
         if len(group) > 1:
             first, *others = map(self._joint_values, group)
             return products.features([first * scale.astype(self._dtype), *others], out)
-        design, table = self._main(group[0], len(products))
-        return np.multiply((design @ table).T, scale, out=out)
+        dtype = np.float64 if out is None else out.dtype
+        values = _product_in(dtype, *self._main(group[0], len(products)))
+        return np.multiply(values.T, scale.astype(dtype, copy=False), out=out)
 
     def evaluate(self, number: int, coef: Array) -> Array:
         group, levels = self._layout.candidates[number], self._layout.levels(number)
@@ -221,11 +223,13 @@ class _SpectralRows:
 
     def _joint_columns(self, a: int) -> Array:
         spectrum = self._layout.joint[a]
-        design = self._design(a, spectrum)
-        if self._dtype is not np.float64:  # SciPy's own astype spends its time on sorting.
-            design = copy(design)
-            design.data = design.data.astype(self._dtype)
-        return design @ spectrum.table.astype(self._dtype, copy=False)
+        return _product_in(self._dtype, self._design(a, spectrum), spectrum.table)
+
+
+def _product_in(dtype: DTypeLike, design: sparse.csr_array, table: Array) -> Array:
+    design = copy(design)  # SciPy's own astype would spend its time on sorting.
+    design.data = design.data.astype(dtype, copy=False)
+    return design @ table.astype(dtype, copy=False)
 
 
 def _usable_in_products(spectra: Sequence[Spectrum], cutoff: float) -> list[Spectrum]:

@@ -52,8 +52,9 @@ def outliers_caution(case: Case) -> Caution | None:
         return None
     check = _Check(case, y)
     is_far, deviations = check.codes(), y - np.median(y)
+    least = float(np.quantile(np.abs(deviations), 1 - _TAIL))
     for distances in (deviations, -deviations, np.abs(deviations)):
-        is_far |= check.apart(distances)
+        is_far |= check.apart(distances, least)
     rows = np.flatnonzero(is_far if is_far.any() else check.mispredicted())
     if len(rows) == 0:
         return None
@@ -63,8 +64,9 @@ def outliers_caution(case: Case) -> Caution | None:
     values = np.unique(y[rows])
     shown = ", ".join(f"{value:.6g}" for value in values[:3]) + ", ..." * (len(values) > 3)
     text = (
-        f"y is far from what the other rows predict (at the row position{'s' * (len(rows) > 1)} "
-        f"{positions}), where it is {shown}. So few rows can decide every index. Nothing was "
+        "the response is far from what the other rows predict (at the row "
+        f"position{'s' * (len(rows) > 1)} {positions}), where it is {shown}. "
+        "So few rows can decide every index. Nothing was "
         "dropped: if those are failed runs, drop them or give them zero sample_weight, and fit "
         "again. If they are real, add runs near them."
     )
@@ -99,14 +101,13 @@ class _Check:
                 marked |= y == value
         return marked
 
-    def apart(self, distances: Array) -> Array:
+    def apart(self, distances: Array, least: float) -> Array:
         """Mark the farthest values that neither the others' tail nor the model accounts for.
 
         In a tail of index ξ, the k-th and the next distance from the median have a ratio whose
-        logarithm, times k / ξ, is exponential.
+        logarithm, times k / ξ, is exponential. The tail begins at the distance `least`.
         """
         top = np.sort(distances)[::-1]
-        least = np.quantile(np.abs(distances), 1 - _TAIL)
         n_most = int(_FEW * len(top)) + 1
         reaches = np.maximum(top[1 : n_most + 1], least)
         for k in np.flatnonzero((top[:n_most] > _APART * reaches) & (reaches > 0))[::-1].tolist():

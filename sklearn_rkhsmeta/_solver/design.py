@@ -60,9 +60,6 @@ class Design(ABC):
     def rows(self, numbers: Sequence[int]) -> tuple[Sequence[Frame], Array, Array]:
         """Return the frames, the weighted constant and the weighted target, on common rows."""
 
-    def _features(self, chunk: Rows, number: int) -> Array:
-        return chunk.features(number, self._root[chunk.span])
-
 
 class DenseDesign(Design):
     """Holds each frame on the training rows."""
@@ -98,7 +95,7 @@ class DenseDesign(Design):
         return [self._frames[number] for number in numbers]
 
     def _build(self, number: int) -> tuple[Block, Frame]:
-        parts = [self._features(chunk, number) for chunk in self._basis.chunks()]
+        parts = [chunk.features(number, self._root[chunk.span]) for chunk in self._basis.chunks()]
         return _diagonalised(parts[0] if len(parts) == 1 else np.hstack(parts))
 
     def _make_room(self) -> None:
@@ -124,11 +121,13 @@ class CompressedDesign(Design):
 
         def on_chunk(chunk: Rows) -> list[Array]:
             """Return each block's Φr, and beside it ΦΦᵀ if the block is new."""
-            weighted, parts = self._root[chunk.span] * residual[chunk.span], []
+            root, dtype, parts = self._root[chunk.span], self._basis.dtype, []
+            weighted: Array = (root * residual[chunk.span]).astype(dtype)
             for number in numbers:
-                features = self._features(chunk, number)
+                features: Array = np.empty((self._basis.rank(number), len(root)), dtype)
+                chunk.features(number, root, out=features)
                 cross = [features @ features.T] if number in new else []
-                parts.append(np.column_stack([features @ weighted, *cross]))
+                parts.append(np.column_stack([features @ weighted, *cross]).astype(float))
             return parts
 
         chunks = self._basis.chunks(max(map(self._basis.rank, numbers)))

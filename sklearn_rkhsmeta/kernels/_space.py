@@ -12,7 +12,14 @@ from .._inputs.scales import Scale, affine_scale, robust_scale
 from .._inputs.schema import Column, per_column
 from ._centred import CentredKernel
 from ._families import NAMED_KERNELS, Categorical, Custom, Kernel, Polynomial
-from ._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, centred_variance, kernel_factor, kernel_size
+from ._spectrum import (
+    EMPTY_SPECTRUM,
+    Moments,
+    Spectrum,
+    centred_variance,
+    kernel_factor,
+    kernel_size,
+)
 
 #: A centred kernel of one input, with ``gram(x, z)`` and ``root_moment(x)``.
 Factor: TypeAlias = CentredKernel | Spectrum

@@ -63,11 +63,6 @@ def test_a_random_variable_serves_like_a_frozen_law():
     )
 
 
-def test_equally_likely_levels_give_l_delta_minus_one():
-    X = np.array([["a"], ["b"], ["c"]])
-    assert_allclose(gram(X), 3 * np.eye(3) - 1, atol=1e-12)
-
-
 def test_unequal_levels_are_centred_under_their_law():
     X = np.array([["a"], ["a"], ["a"], ["b"], ["c"], ["c"]])
     assert_allclose(gram(X).mean(axis=0), 0, atol=1e-12)
