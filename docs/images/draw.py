@@ -1,17 +1,23 @@
-"""Draw the picture of the manual's first study, from that page: python docs/images/draw.py"""
+"""Draw the manual's pictures from its own code: python docs/images/draw.py"""
 
 import doctest
+import runpy
 from pathlib import Path
+
+import matplotlib
 
 FOLDER = Path(__file__).parent
 
 
 def main():
+    matplotlib.use("agg")
     page = (FOLDER.parent / "getting-started.md").read_text(encoding="utf-8")
     names = {}
     for example in doctest.DocTestParser().get_examples(page):
         exec(example.source, names)
     names["figure"].savefig(FOLDER / "study.png", dpi=100)
+    names = runpy.run_path(FOLDER.parent / "examples" / "time_series.py")
+    names["figure"].savefig(FOLDER / "time_series.png", dpi=100)
 
 
 if __name__ == "__main__":

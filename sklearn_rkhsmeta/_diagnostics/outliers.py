@@ -125,6 +125,7 @@ class _Check:
         if len(y) > _JUDGED_ROWS:
             return marked
         errors = self._errors(np.arange(len(y)))
+        errors[self._gaps_explain()] = np.median(errors)
         order = np.argsort(-errors, kind="stable")[: int(_FEW * len(y)) + 2]
         top = errors[order]
         stand_out = top[:-1] > np.maximum(_JUMP * top[1:], _DEVIATIONS * _deviation(errors))
@@ -143,6 +144,17 @@ class _Check:
                 marked[rows] = True
                 break
         return marked
+
+    def _gaps_explain(self) -> Array:
+        """Return the rows whose missing inputs could account for their error."""
+        case, X = self.case, self.case.training.sample.X
+        lost = np.setdiff1d(case.leading, [switch.column for switch in case.training.switches])
+        unknown = np.isnan(X[:, lost]) @ case.total_indices[lost]
+        rows = np.flatnonzero(unknown)
+        if len(rows) == 0:
+            return rows
+        misses = np.abs(self.y[rows] - self._means(rows))
+        return rows[misses < _DEVIATIONS * np.sqrt(unknown[rows]) * _spread(self.y)]
 
     def _means(self, rows: Array) -> Array:
         return self.case.response.loss.mean(self.case.predictions(rows)[:, 0])

@@ -114,3 +114,9 @@ def test_a_model_that_barely_leaves_the_constant_has_no_index():
     assert np.ptp(model.predict(X)) == 0
     searched = RKHSMetaModelCV(kernel="matern", max_order=1, gammas=[0], mu_ratios=[1 - 3e-4])
     assert searched.set_params(tol=1e-12).fit(X, SMOOTH).groups_ == []
+
+
+def test_a_gap_excuses_an_error_that_the_missing_input_could_cause():
+    table, y = np.column_stack([A, B > 0.7]), A + (B > 0.7) + 0.01 * NOISE
+    table[np.argmax(B), 1] = np.nan
+    assert "outliers" not in by_kind(RKHSGroupLasso().fit(table, y))
