@@ -92,7 +92,7 @@ def dependent():
     rng, steps = np.random.default_rng(0), np.abs(np.subtract.outer(range(15), range(15)))
     slopes = np.r_[np.linspace(2, 0.2, 14), 0]
     header("15 inputs, 2,000 rows", "seconds", "worst error: first order", "total", "Shapley")
-    laws = {"correlations 0.7^|a − b|": 0.7**steps, "correlations 0.5": 0.5 ** (steps > 0)}
+    laws = {"correlations 0.7 to the lag": 0.7**steps, "correlations 0.5": 0.5 ** (steps > 0)}
     for name, covariance in laws.items():
         X = rng.multivariate_normal(np.zeros(15), covariance, 2000, method="cholesky")
         model = RKHSMetaModelCV(random_state=0).fit(X, X @ slopes)

@@ -1,6 +1,6 @@
 """The examples of the RKHSMetaMod papers. Usage: python benchmarks/papers.py [repetitions]
 
-The papers draw maximin Latin hypercubes and we draw plain ones. Their figures are in brackets.
+Their figures are in brackets. Designs are plain Latin hypercubes, unless a row says otherwise.
 """
 
 import sys
@@ -9,6 +9,7 @@ import numpy as np
 from _problems import G8
 from _report import header, row, timed
 from joblib import Parallel, delayed
+from scipy.spatial.distance import pdist
 from scipy.stats import uniform
 
 from sklearn_rkhsmeta import RKHSMetaModelCV, RKHSRidgeGroupSparse, datasets
@@ -21,6 +22,12 @@ FIRST_EXAMPLE = {
     "matern": [(0.13, 75.1), (0.07, 46.7), (0.03, 28.2)],
     "brownian": [(0.14, 110.7), (0.10, 85.0), (0.05, 41.1)],
     "gaussian": [(0.15, 78.2), (0.11, 94.7), (0.07, 67.0)],
+}
+VARIANTS = {
+    **{kernel: {"kernel": kernel} for kernel in FIRST_EXAMPLE},
+    "matern, maximin design": {"spread_out": True},
+    "matern, μ down to μ_max / 2¹²": {"last_exponent": 12},
+    "the default, with no second set": {"kernel": "auto"},
 }
 
 
@@ -45,24 +52,46 @@ def squared_error(model, X, y):
     return np.mean((model.predict(X) - y) ** 2)
 
 
-def first_trial(kernel, n, seed):
-    problem = datasets.g_function(5)
-    model = tuned(*pair(problem, n, seed), last_exponent=6, kernel=kernel)
-    misses = [model.sobol_indices_.get(g, 0) - s for g, s in problem.sobol_indices.items()]
-    return squared_error(model, *problem.sample(1000, random_state=999)), 1e4 * np.dot(
-        misses, misses
+def maximin(X, rng):
+    """Swap entries within the columns of a hypercube while that moves its closest rows apart."""
+    crowding = np.sum(pdist(X, "sqeuclidean") ** -10.0)
+    for _ in range(20 * len(X)):
+        trial, rows, a = X.copy(), rng.choice(len(X), 2, replace=False), rng.integers(X.shape[1])
+        trial[rows, a] = X[rows[::-1], a]
+        if (found := np.sum(pdist(trial, "sqeuclidean") ** -10.0)) < crowding:
+            X, crowding = trial, found
+    return X
+
+
+def first_trial(n, seed, kernel="matern", last_exponent=6, spread_out=False):
+    problem, rng = datasets.g_function(5), np.random.default_rng(seed)
+    (X, y), test = pair(problem, n, seed)
+    if spread_out:
+        X = maximin(X, rng)
+        y = problem.function(X) + 0.2 * rng.normal(size=n)
+    if kernel == "auto":
+        model = RKHSMetaModelCV(input_distribution=uniform(0, 1), random_state=0).fit(X, y)
+    else:
+        model = tuned((X, y), test, last_exponent, kernel=kernel)
+    misses = np.array(
+        [model.sobol_indices_.get(g, 0) - s for g, s in problem.sobol_indices.items()]
     )
+    return squared_error(model, *problem.sample(1000, random_state=999)), 1e4 * misses @ misses
 
 
 def first_example(n_repetitions):
     header("prediction error; index MSE × 10⁴", "n = 50", "n = 100", "n = 200")
-    for kernel, published in FIRST_EXAMPLE.items():
+    for name, settings in VARIANTS.items():
         cells = []
-        for n, (error, mse) in zip((50, 100, 200), published, strict=True):
-            trials = Parallel(-1)(delayed(first_trial)(kernel, n, s) for s in range(n_repetitions))
-            ours = np.mean(trials, axis=0)
-            cells.append(f"{ours[0]:.3f} ({error}); {ours[1]:.0f} ({mse:.0f})")
-        row(kernel, *cells)
+        for k, n in enumerate((50, 100, 200)):
+            tasks = (delayed(first_trial)(n, seed, **settings) for seed in range(n_repetitions))
+            error, mse = np.mean(Parallel(-1)(tasks), axis=0)
+            if name in FIRST_EXAMPLE:
+                theirs = FIRST_EXAMPLE[name][k]
+                cells.append(f"{error:.3f} ({theirs[0]}); {mse:.0f} ({theirs[1]:.0f})")
+            else:
+                cells.append(f"{error:.3f}; {mse:.0f}")
+        row(name, *cells)
 
 
 def other_examples():

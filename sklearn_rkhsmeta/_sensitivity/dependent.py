@@ -101,7 +101,7 @@ def estimate(f: Function, used: list[int], law: JointLaw, rng: np.random.Generat
     unit = unit_points(2 * d, _base_rows(3 * d), rng)
 
     def coming_first(a: int) -> Array:
-        order = [a, *(b for b in used if b != a)]
+        order = law.outwards_from(a, used)
         return _variances_left(f, law, order, [0, 1, len(order)], unit)
 
     def coming_last(a: int) -> float:

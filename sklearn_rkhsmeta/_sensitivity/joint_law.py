@@ -65,6 +65,8 @@ class JointLaw:
         self._owners = np.repeat(range(X.shape[1]), [len(v.features) for v in self.variables])
         self._n_rows = len(X)
         self._gram = self._features @ self._features.T / len(X)
+        self._ties = np.zeros((X.shape[1], X.shape[1]))
+        np.maximum.at(self._ties, np.ix_(self._owners, self._owners), np.abs(self._gram))
         self._fitted: dict[tuple[int, bytes], _Conditional] = {}
 
     def draw(self, order: Sequence[int], unit: Array) -> Array:
@@ -80,6 +82,16 @@ class JointLaw:
             values[a] = variable.values[rows]
             features[self._owners == a] = variable.features.take(rows, axis=1)
         return values.T
+
+    def outwards_from(self, a: int, others: Sequence[int]) -> list[int]:
+        """Return a, then each time the one of `others` that is most tied to those before it.
+
+        A tie too weak to pass its test is then passed on through the strong ones that cause it.
+        """
+        order, left = [a], [b for b in others if b != a]
+        while left:
+            order.append(left.pop(int(self._ties[np.ix_(order, left)].max(axis=0).argmax())))
+        return order
 
     def unexplained_scores(self, a: int) -> Array:
         """Return what all the other columns leave of column a's first feature."""

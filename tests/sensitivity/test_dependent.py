@@ -50,6 +50,13 @@ def test_a_linear_function_of_gaussian_inputs(covariance, slopes):
     assert result.cautions == ()
 
 
+def test_weak_ties_along_a_long_chain_add_up():
+    covariance, slopes = 0.7 ** np.abs(np.subtract.outer(range(12), range(12))), np.ones(12)
+    X = np.random.default_rng(0).multivariate_normal(0 * slopes, covariance, N, method="cholesky")
+    expected = (covariance @ slopes) ** 2 / (slopes @ covariance @ slopes)
+    assert_allclose(indices(X, X @ slopes).first_order, expected, atol=0.04)
+
+
 def test_independent_inputs_have_their_sobol_indices():
     X = np.random.default_rng(0).uniform(-1, 1, (N, 3))
     result = indices(X, X[:, 0] + 3 * X[:, 1] * X[:, 2], max_order=2)
