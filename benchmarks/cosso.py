@@ -56,6 +56,9 @@ def trial(generate, n, settings, seed):
     rng = np.random.default_rng(seed)
     X, logit = generate(rng, n)
     model = COSSOClassifierCV(random_state=0, **settings)
+    if model.kernel == "sobolev" and "categorical_features" in settings:  # The paper's own scale.
+        levels = model.categorical_features
+        model.kernel = ["categorical" if a in levels else "sobolev" for a in range(X.shape[1])]
     _, seconds = timed(model.fit, X, rng.random(n) < expit(logit))
     X, logit = generate(rng, 10_000)
     error = np.mean(expit(np.where(model.predict(X), -logit, logit)))
