@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ._basis.choice import check_gram_memory
 from ._criterion import Criterion, Grid, KernelCriterion
 from ._diagnostics.rounding import VALIDATED, without_negligible
@@ -114,9 +112,15 @@ def _unlearned(
         above_all = 1e3 * criterion.mu_max
         return criterion, Grid([above_all], [0.0], floor=above_all), [None] * n_inputs
     if specification.max_order == "auto":
-        order = 1 + int(np.sum(n_inputs <= np.array([_INPUTS_FOR_TRIPLES, _INPUTS_FOR_PAIRS])))
-        specification = replace(specification, max_order=1 if specification.is_cosso else order)
+        order = 1 if specification.is_cosso else _affordable_order(n_inputs)
+        specification = replace(specification, max_order=order)
     plan, kernels = specification.plan(training)
     criterion = KernelCriterion(plan, training.sample)
     grid = halving_grid(criterion)
     return criterion, replace(grid, gammas=[0.0]) if specification.is_cosso else grid, kernels
+
+
+def _affordable_order(n_inputs: int) -> int:
+    if n_inputs <= _INPUTS_FOR_TRIPLES:
+        return 3
+    return 2 if n_inputs <= _INPUTS_FOR_PAIRS else 1

@@ -65,7 +65,7 @@ def listing(items: list[str]) -> str:
     """Join words as a sentence would: a, b and c."""
     if len(items) > _LISTED:
         items = [*items[: _LISTED - 1], f"{len(items) - _LISTED + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def clauses(findings: list[str]) -> str:

@@ -1,6 +1,11 @@
 """How a reason for doubt reaches the user."""
 
+import warnings
+from collections.abc import Iterable
 from typing import Self
+
+#: `fit` warns of these, because the indices may be far off though nothing else looks wrong.
+_WARNED = ("design", "outliers")
 
 
 class Caution(str):
@@ -34,3 +39,10 @@ class Caution(str):
 
 class SensitivityWarning(UserWarning):
     """The warning that `fit` gives with a "design" or an "outliers" caution."""
+
+
+def warn_of(cautions: Iterable[Caution]) -> None:
+    """Give the warnings, at the line that called this function's caller."""
+    for caution in cautions:
+        if caution.kind in _WARNED:
+            warnings.warn(caution[0].upper() + caution[1:], SensitivityWarning, stacklevel=3)

@@ -3,7 +3,7 @@
 from .caution import Caution
 
 #: Below this, the part that the indices say nothing of is larger than most of them.
-_POOR_SCORE = 0.7
+POOR_SCORE = 0.7
 
 
 def constant_caution(n_groups: int) -> Caution | None:
@@ -17,7 +17,7 @@ def constant_caution(n_groups: int) -> Caution | None:
 
 
 def poor_fit_caution(validation_r2: float | None) -> Caution | None:
-    if validation_r2 is None or not validation_r2 < _POOR_SCORE:
+    if validation_r2 is None or not validation_r2 < POOR_SCORE:
         return None
     text = (
         f"the fit is poor: it explains {max(validation_r2, 0):.0%} of the held-out variation. "

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._solver.losses import BernoulliLoss
 from .._typing import Array
-from .case import Case
+from .case import Case, listing
 from .caution import Caution
 
 #: Outliers are at most this share of the rows, and fewer rows than this have no bulk to leave.
@@ -61,14 +61,13 @@ def outliers_caution(case: Case) -> Caution | None:
     positions = ", ".join(map(str, case.training.rows[rows[:_LISTED]]))
     if len(rows) > _LISTED:
         positions += f" and {len(rows) - _LISTED:,} more"
-    values = np.unique(y[rows])
-    shown = ", ".join(f"{value:.6g}" for value in values[:3]) + ", ..." * (len(values) > 3)
+    noun = "position" if len(rows) == 1 else "positions"
+    values = listing([f"{value:.6g}" for value in np.unique(y[rows])])
     text = (
-        "the response is far from what the other rows predict (at the row "
-        f"position{'s' * (len(rows) > 1)} {positions}), where it is {shown}. "
-        "So few rows can decide every index. Nothing was "
-        "dropped: if those are failed runs, drop them or give them zero sample_weight, and fit "
-        "again. If they are real, add runs near them."
+        f"the response is far from what the other rows predict (at the row {noun} {positions}), "
+        f"where it is {values}. So few rows can decide every index. Nothing was dropped: if those "
+        "are failed runs, drop them or give them zero sample_weight, and fit again. If they are "
+        "real, add runs near them."
     )
     return Caution(text, "outliers")
 

@@ -5,18 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._typing import Array
+from .case import listing
 from .caution import Caution
-from .fit import _POOR_SCORE
+from .fit import POOR_SCORE
 
-#: A sentence names this many outputs, and counts the rest.
-_MAX_NAMED = 5
 #: The indices of an output can be off by about the share of it that the components leave out.
 _MOST_LEFT_OUT = 0.05
 
 
 def constant_outputs(names: Sequence[str], variances: Array) -> list[Caution]:
     constant = [names[j] for j in np.flatnonzero(variances == 0).tolist()]
-    text = f"the model is constant for {_listed(constant)}, so every index there is zero."
+    text = f"the model is constant for {listing(constant)}, so every index there is zero."
     return [Caution(text, "constant")] if constant else []
 
 
@@ -30,14 +29,14 @@ def poorly_fitted_outputs(
             " A larger n_components may help, or standardize=True if these outputs vary little."
         )
     if validation_r2 is not None:
-        poor = np.flatnonzero(validation_r2 < _POOR_SCORE)
-        finding = f"it explains less than {_POOR_SCORE:.0%} of the held-out variation"
+        poor = np.flatnonzero(validation_r2 < POOR_SCORE)
+        finding = f"it explains less than {POOR_SCORE:.0%} of the held-out variation"
     else:
         poor = np.flatnonzero([] if left_out is None else left_out > _MOST_LEFT_OUT)
         finding = (
             f"the principal components leave out more than {_MOST_LEFT_OUT:.0%} of the variance"
         )
-    listed = _listed([names[j] for j in poor.tolist()])
+    listed = listing([names[j] for j in poor.tolist()])
     text = (
         f"the fit is poor for {listed}: {finding}. The indices share out the fitted part alone; "
         f"the rest is noise or was missed.{remedy}"
@@ -68,13 +67,7 @@ def shared_cautions(
             if not is_general:
                 text = Caution(f"for {labels[first]}, {text}", kind)
             if others and not is_general:
-                like = _listed([labels[k] for k in others])
+                like = listing([labels[k] for k in others])
                 text = Caution(f"{text} A like caution holds for {like}.", kind)
             merged.append(text)
     return merged
-
-
-def _listed(names: Sequence[str]) -> str:
-    if len(names) > _MAX_NAMED:
-        return f"{', '.join(names[:_MAX_NAMED])} and {len(names) - _MAX_NAMED:,} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

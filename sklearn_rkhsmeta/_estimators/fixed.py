@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 from .._criterion import Hint, KernelCriterion
+from .._diagnostics.caution import warn_of
 from .._inputs.training import Training
 from .._search.max_groups import fit_at_most
 from .._solver.working_set import Penalty
@@ -38,7 +39,7 @@ class FixedPenaltyModel(ANOVAModel):
             training = model._read_training(X, y, sample_weight)
             model._fit_with(model._criterion(training))
             model._examine(training)
-            model._warn_of_findings()
+            warn_of(model._cautions())
             model._warn_unless_converged(model.dual_gap_)
         return self
 

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._criterion import Fit
 from .._diagnostics.case import Case
-from .._diagnostics.caution import Caution, SensitivityWarning
+from .._diagnostics.caution import Caution
 from .._diagnostics.dependence import saved_dependence_caution
 from .._diagnostics.design import Design, design_caution
 from .._diagnostics.examine import examine
@@ -36,9 +36,6 @@ from .._specification import Specification
 from .._typing import Array
 from .base import TableEstimator
 from .reporting import SummaryMixin
-
-#: `fit` warns of these, because the indices may be far off though nothing else looks wrong.
-_WARNED = ("design", "outliers")
 
 
 class ANOVAModel(SummaryMixin, TableEstimator):
@@ -158,11 +155,6 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         laws = {a: law for a, law in enumerate(marginals) if law is not self._marginals[a]}
         caution = design_caution(Design(*self._design).under(laws, self._names))
         return () if caution is None else (caution,)
-
-    def _warn_of_findings(self) -> None:
-        for text, kind in self._findings:
-            if kind in _WARNED:
-                warnings.warn(text[0].upper() + text[1:], SensitivityWarning, stacklevel=3)
 
     def _check_intervals_hold(self) -> None:
         """Refuse intervals for indices that they would not cover."""

@@ -1,6 +1,5 @@
 """One model of many outputs."""
 
-import warnings
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ from sklearn.utils import get_tags
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.caution import SensitivityWarning
+from .._diagnostics.caution import warn_of
 from .._diagnostics.rounding import without_rounding
 from .._inputs.outputs import read_outputs
 from .._inputs.response import read_weights
@@ -175,11 +174,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
                 model._adopt(fit_components(task, count, self.standardize))
             else:
                 model._adopt(fit_separately(task))
-            for caution in output_cautions(model, model.output_variances_, None):
-                if caution.kind in ("design", "outliers"):
-                    warnings.warn(
-                        caution[0].upper() + caution[1:], SensitivityWarning, stacklevel=2
-                    )
+            warn_of(output_cautions(model, model.output_variances_, None))
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:

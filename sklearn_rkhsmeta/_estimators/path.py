@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._diagnostics.caution import warn_of
 from .._parallel import own_threads
 from .._typing import Array, Group
 from .parameters import read_penalties
@@ -103,7 +104,7 @@ def rkhs_path(
         last = models[-1]
         with own_threads():
             last._examine(training)
-        last._warn_of_findings()
+        warn_of(last._cautions())
         for model in models:
             model._findings, model._design = last._findings, last._design
     groups = list(dict.fromkeys(group for model in models for group in model.groups_))

@@ -11,6 +11,7 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter
 
+from .._diagnostics.caution import warn_of
 from .._inputs.sample import Sample
 from .._inputs.training import Training
 from .._search.choice import SearchSettings
@@ -90,7 +91,7 @@ class SearchModel(ANOVAModel):
             tuned = tune(training, model._specification(), model._settings(), holdout, make_scorer)
             model._adopt_tuned(tuned)
             model._examine(training, None if tuned.learned is None else tuned.learned.residuals)
-            model._warn_of_findings()
+            warn_of(model._cautions())
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:

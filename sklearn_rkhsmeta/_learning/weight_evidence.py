@@ -14,6 +14,7 @@ from .._typing import Array, Group
 from ..kernels._spectrum import Spectrum
 from . import priors
 from .coefficients import Coefficients, with_constant
+from .dispersion import estimate_dispersion, pearson_statistic
 from .effort import Effort
 from .evidence import Proposal, best_variance
 from .library import ROUGH, KernelChoice, KernelLibrary
@@ -101,7 +102,9 @@ class WeightEvidence:
         self._dispersion = self._null_dispersion = 1.0
         self._freedom = 0.0
         if not self._loss.fixed_dispersion:
-            self._null_dispersion = self._pearson_statistic() / max(len(sample) - 1, 1)
+            (y,), (f,) = self._outputs, self._fitted
+            statistic = pearson_statistic(self._loss, y, f, self._noise)
+            self._null_dispersion = statistic / max(len(sample) - 1, 1)
             self._dispersion = start.dispersion or self._null_dispersion
         self._rebuild()
 
@@ -351,25 +354,6 @@ class WeightEvidence:
         return change
 
     def _estimate_dispersion(self) -> float:
-        """Return Pearson's estimate, which also allows for counts that vary more than Poisson's."""
-        total, spare = self._pearson_statistic(), max(len(self.sample) - 1 - self._freedom, 1e-3)
-        estimate = total / spare
-        if self._loss.counts_events:
-            pooled = (total + priors.POISSON_FREEDOM) / (spare + priors.POISSON_FREEDOM)
-            estimate = max(min(estimate, pooled), self._least_dispersion_of_counts())
-        return max(estimate, _LEAST_DISPERSION * self._null_dispersion)
-
-    def _least_dispersion_of_counts(self) -> float:
-        """A count of mean m that is either 0 or at least q has a variance of at least m (q − m).
-
-        Pearson's estimate misses that: it vanishes as rare events are fitted one by one.
-        """
-        (y,), (f,), exposures = self._outputs, self._fitted, self._noise.precisions
-        least = np.min(exposures * y, where=y > 0, initial=np.max(exposures * y))
-        return float(np.mean(np.maximum(least - exposures * self._loss.mean(f), 0.0)))
-
-    def _pearson_statistic(self) -> float:
         (y,), (f,) = self._outputs, self._fitted
-        variance = self._loss.variance(f)
-        noise = replace(self._noise, precisions=self._noise.precisions * variance)
-        return float(np.sum(noise.whiten(self._loss.residual(y, f) / variance) ** 2))
+        estimate = estimate_dispersion(self._loss, y, f, self._noise, self._freedom)
+        return max(estimate, _LEAST_DISPERSION * self._null_dispersion)
