@@ -152,8 +152,9 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
     response, sample = context.response, context.holdout.sample
     train, test = context.holdout.splits[split]
     criterion, held_out = context.maker(sample.take(train)), sample.take(test)
-    baseline = _null_deviance(response, held_out) if len(test) >= _FEW_TEST_ROWS else 0.0
-    baseline = baseline or _null_deviance(response, sample) or 1.0
+    baseline = (
+        _null_deviance(response, held_out if _vary_enough(context.holdout) else sample) or 1.0
+    )
     trials = {}
     for path in paths:
         start: Fit | Hint | None = path.hint
@@ -174,6 +175,15 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
             if context.progress is not None:
                 context.progress.advance()
     return trials
+
+
+def _vary_enough(holdout: Holdout) -> bool:
+    """Whether each held-out set can be its own baseline.
+
+    If one cannot, as with a rare class, none is: the others hold more than their share of it.
+    """
+    tests = (holdout.sample.y[test] for _, test in holdout.splits)
+    return all(len(y) >= _FEW_TEST_ROWS and np.ptp(y) > 0 for y in tests)
 
 
 def _deviance(response: Response, expansion: Expansion, sample: Sample) -> float:

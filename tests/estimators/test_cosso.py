@@ -110,6 +110,11 @@ def test_a_noisy_classifier_does_not_settle_for_all_inputs(seed):
     assert len(groups) <= 4
 
 
+def test_folds_without_the_rare_class_do_not_flatter():
+    model = COSSOClassifierCV(random_state=0).fit(X, np.arange(400) < 3)
+    assert -0.5 < model.summary().validation_r2 <= 0
+
+
 def test_the_tuned_classifier_is_five_fold_and_finds_an_interaction(rng):
     y = rng.random(400) < expit(25 * (X[:, 0] - 0.5) * (X[:, 3] - 0.5))
     model = COSSOClassifierCV(random_state=0).fit(X, y)
