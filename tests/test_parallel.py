@@ -111,5 +111,5 @@ def test_a_count_that_each_thread_has_is_lowered_in_every_helper_thread(monkeypa
 
     with own_threads(), own_threads():
         assert_array_equal(threaded_rows(count, np.empty(10_000)), 1)
-    assert len(threads) > 1
+    assert threading.get_ident() not in threads
     assert library.get_num_threads() == 4
