@@ -37,7 +37,7 @@ _STALLED, _STALLING_ROWS = 0.1, 1500
 #: A start takes this share of the variance for noise: its groups are to explain the rest.
 _START_NOISE = 0.01
 #: With barely more rows than inputs, only effects as straight as this leave any to judge by.
-_LINE_LENGTH = 16.0
+_LINE_LENGTH = 64.0
 #: The convex start: its μ over μ_max, its gap and sweeps, and the least share of a kept group.
 _CONVEX_RATIO, _CONVEX_STOPPING, _CONVEX_SHARE = 0.05, Stopping(0.03, 60), 0.002
 #: Its weight μ'_v grows by this factor an order, so that a main effect beats its alias.
