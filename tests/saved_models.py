@@ -33,7 +33,12 @@ def fitted_models():
     ]
     classifiers = [rkhs.COSSOClassifier(), rkhs.COSSOClassifierCV(random_state=0)]
     labels = np.array(["low", "middle", "high"])[np.digitize(y, [2, 3.2])]
-    return [m.fit(X, y) for m in regressors] + [m.fit(X, labels) for m in classifiers]
+    several = rkhs.MultiOutputMetaModel(rkhs.RKHSMetaModelCV(random_state=0), n_components=1)
+    return [
+        *(model.fit(X, y) for model in regressors),
+        *(model.fit(X, labels) for model in classifiers),
+        several.fit(X, np.outer(y, [1, -2, 3])),
+    ]
 
 
 def output(model, X):

@@ -42,9 +42,9 @@ def test_models_saved_in_every_format_open_whole(number, models):
         model = pickle.loads(stored)
         assert_allclose(saved_models.output(model, X[:8]), expected, atol=1e-9)
         assert [name for name in vars(fresh) if not hasattr(model, name)] == []
-        if hasattr(model, "summary"):
+        if hasattr(model, "sobol_indices_"):
             assert model.summary().groups == model.sobol_indices_
-    assert len(records) == 10
+    assert len(records) == {1: 10, 2: 11}[number]
 
 
 def test_a_newer_format_is_refused(models, monkeypatch):
