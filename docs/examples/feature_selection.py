@@ -7,8 +7,8 @@ from sklearn.pipeline import Pipeline
 
 from sklearn_rkhsmeta import RKHSRidgeGroupSparse, SobolSelector
 
-# Only the first five of the twenty inputs matter.
-X, y = make_friedman1(400, n_features=20, noise=1.0, random_state=0)
+# Only the first five of the twelve inputs matter.
+X, y = make_friedman1(400, n_features=12, noise=1.0, random_state=0)
 selector = SobolSelector(RKHSRidgeGroupSparse())
 pipeline = Pipeline([("select", selector), ("predict", KNeighborsRegressor())])
 search = GridSearchCV(pipeline, {"select__threshold": [0.0, 0.02, 0.15]}, cv=3).fit(X, y)

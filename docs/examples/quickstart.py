@@ -17,7 +17,7 @@ def report(title, names, X, y):
 diabetes = load_diabetes()
 report("Diabetes", diabetes.feature_names, diabetes.data, diabetes.target)
 
-problem = datasets.g_function(10)
-names = [f"x{a}" for a in range(10)]
-report("g-function", names, *problem.sample(400, noise=0.2, random_state=0))
+problem = datasets.g_function(6)
+names = [f"x{a}" for a in range(6)]
+report("g-function", names, *problem.sample(300, noise=0.2, random_state=0))
 print("  true values:", ", ".join(f"{s:.3f}" for s in list(problem.sobol_indices.values())[:7]))

@@ -20,8 +20,9 @@ def expected_failures(estimator):
     return {"check_sample_weight_equivalence_on_dense_data": "repeated rows are split differently"}
 
 
+LINEAR = {"kernel": "linear", "max_order": 1}
 #: A short search with a named kernel. It reads its input as the default one does.
-QUICK = {"kernel": "gaussian", "max_order": 1, "mu_ratios": [0.1, 0.01], "cv": 2}
+QUICK = {**LINEAR, "mu_ratios": [0.1, 0.01], "cv": 2}
 #: The checks whose outcome may depend on what is learned, and not only on how input is read.
 OF_LEARNING = {
     "check_classifiers_one_label_sample_weights",
@@ -31,7 +32,6 @@ OF_LEARNING = {
     "check_fit_idempotent",
     "check_methods_sample_order_invariance",
     "check_methods_subset_invariance",
-    "check_non_transformer_estimators_n_iter",
     "check_readonly_memmap_input",
     "check_regressors_train",
     "check_sample_weights_not_overwritten",
@@ -40,18 +40,18 @@ OF_LEARNING = {
 
 @parametrize_with_checks(
     [
-        rkhs.RKHSGroupLasso(),
+        rkhs.RKHSGroupLasso(**LINEAR),
         rkhs.RKHSRidgeGroupSparse(),
         rkhs.RKHSMetaModelCV(**QUICK, gammas=[0.01]),
         rkhs.COSSOClassifier(),
         rkhs.COSSOClassifierCV(**QUICK),
         rkhs.COSSORegressor(),
-        rkhs.COSSORegressor(family="poisson"),
-        rkhs.COSSORegressor(family="gamma"),
+        rkhs.COSSORegressor(family="poisson", **LINEAR),
+        rkhs.COSSORegressor(family="gamma", **LINEAR),
         rkhs.COSSORegressorCV(**QUICK),
         rkhs.ANOVAKernelTransformer(),
         rkhs.ANOVAKernelTransformer(output="features"),
-        rkhs.SobolSelector(rkhs.RKHSGroupLasso(max_order=1)),
+        rkhs.SobolSelector(rkhs.RKHSGroupLasso(**LINEAR)),
     ],
     expected_failed_checks=expected_failures,
 )

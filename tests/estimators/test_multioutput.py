@@ -52,8 +52,8 @@ def named():
 
 @parametrize_with_checks(
     [
-        MultiOutputMetaModel(RKHSGroupLasso(max_order=1)),
-        MultiOutputMetaModel(RKHSGroupLasso(max_order=1), n_components=1),
+        MultiOutputMetaModel(RKHSGroupLasso(kernel="linear", max_order=1)),
+        MultiOutputMetaModel(RKHSGroupLasso(kernel="linear", max_order=1), n_components=1),
     ]
 )
 def test_scikit_learn_checks(estimator, check):

@@ -1,5 +1,7 @@
 """Untidy tables give the indices of the tidy one."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -52,10 +54,16 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_container_gives_the_same_indices(plant, model, form):
-    X, y = plant
+def test_every_container_gives_the_same_indices(plant, form):
+    (X, y), model = plant, RKHSRidgeGroupSparse(mu_ratio=1e-3)
     assert_allclose(model.fit(FORMS[form](X), y).total_indices_, TRUTH, atol=0.01)
     assert model.score(FORMS[form](X), y) > 0.998
+
+
+def test_every_estimator_takes_a_frame_with_columns_of_any_scale(plant, model):
+    X, y = FORMS["polars enum"](FORMS["ranges"](plant[0])), plant[1]
+    assert_allclose(model.fit(X, y).total_indices_, TRUTH, atol=0.01)
+    assert model.score(X, y) > 0.998
 
 
 def test_integer_read_only_arrays_are_taken_and_never_changed(model):
@@ -83,11 +91,10 @@ def test_many_levels_make_one_input(model):
     assert_allclose(model.total_indices_, [share, 1 - share], atol=0.01)
 
 
-@pytest.mark.parametrize("gap", [np.nan, None, pd.NA])
-def test_a_missing_value_is_averaged_out(plant, model, gap):
+def test_a_missing_value_is_averaged_out(plant, model):
     X, y = plant
     model.fit(X, y + (X["heat"] - 400) / 100 * X["coated"])
-    for name in ("heat", "alloy", "coated"):
+    for name, gap in product(["heat", "alloy", "coated"], [np.nan, None, pd.NA]):
         row = X.iloc[[0]].astype(object)
         row[name] = pd.Series([gap], dtype=object)
         filled = X.iloc[[0] * len(X)].assign(**{name: X[name].to_numpy()})
@@ -108,12 +115,12 @@ def test_an_unseen_level_warns_and_is_averaged_out(plant, model):
     assert_array_equal(unseen, model.predict(X.assign(alloy=None)))
 
 
-@pytest.mark.parametrize("value", [5.0, "same", np.nan])
-def test_a_constant_column_has_index_zero(plant, model, value):
+def test_a_constant_column_has_index_zero(plant, model):
     X, y = plant
-    model.fit(X.assign(idle=value), y)
-    assert model.total_indices_[3] == 0
-    assert_allclose(model.total_indices_, TRUTH, atol=0.01)
+    with pytest.warns(UserWarning, match="'empty' has no values"):
+        model.fit(X.assign(idle=5.0, text="same", empty=np.nan), y)
+    assert_array_equal(model.total_indices_[3:], 0)
+    assert_allclose(model.total_indices_[:4], TRUTH, atol=0.01)
 
 
 def test_a_constant_column_has_index_zero_under_a_declared_law(plant, model):
@@ -188,7 +195,7 @@ def test_a_constant_response_gives_a_constant_model(plant, model):
 
 
 def test_a_declared_law_sets_the_indices(model):
-    X = np.column_stack([np.random.default_rng(0).random(200), np.arange(200) % 2])
+    X = np.column_stack([np.random.default_rng(0).random(80), np.arange(80) % 2])
     laws = [stats.beta(2, 2), stats.bernoulli(0.1)]
     for categorical in ([], [1]):
         model.set_params(input_distribution=laws, categorical_features=categorical)

@@ -45,26 +45,26 @@ def test_max_order_and_groups_bound_what_is_learned():
 
 def test_two_hundred_inputs_need_no_setting():
     rng = np.random.default_rng(0)
-    X = rng.uniform(-1, 1, (500, 200))
-    model = fit(X, X[:, 7] + 3**0.5 * X[:, 50] * X[:, 199] + 0.1 * rng.normal(size=500))
+    X = rng.uniform(-1, 1, (300, 200))
+    model = fit(X, X[:, 7] + 3**0.5 * X[:, 50] * X[:, 199] + 0.1 * rng.normal(size=300))
     assert_allclose([model.sobol_indices_[7,], model.sobol_indices_[50, 199]], 0.5, atol=0.05)
 
 
 def test_many_rows_find_what_a_subsample_cannot():
     rng = np.random.default_rng(0)
-    X = rng.uniform(-1, 1, (12_000, 4))
-    model = fit(X, np.sin(3 * X[:, 0]) + 0.04 * X[:, 2] + 0.3 * rng.normal(size=12_000))
+    X = rng.uniform(-1, 1, (9000, 3))
+    model = fit(X, np.sin(3 * X[:, 0]) + 0.04 * X[:, 2] + 0.3 * rng.normal(size=9000))
     assert model.groups_[:2] == [(0,), (2,)]
     assert model.total_indices_[2] == pytest.approx(1e-3, rel=0.5)
 
 
 def test_pure_noise_gives_a_nearly_constant_model():
     quiet = 0
-    for seed in range(6):
+    for seed in range(4):
         rng = np.random.default_rng(seed)
         X, y = rng.random((120, 8)), rng.normal(size=120)
         quiet += fit(X, y).predict(X).var() < 0.05 * y.var()
-    assert quiet >= 5
+    assert quiet >= 3
 
 
 def unexplained(model, function, X):

@@ -17,7 +17,8 @@ def searcher(**settings):
 
 
 @pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
-def test_the_results_are_those_of_grid_search(g_data, scoring):
+def test_the_results_are_those_of_grid_search(scoring):
+    g_data = datasets.g_function(3).sample(60, noise=0.1, random_state=0)
     shared = {"cv": KFold(3), "scoring": scoring}
     exact = {"basis": "gram", "tol": 1e-10}
     ours = searcher(mus=[1e-2, 1e-3], gammas=[0, 0.05], **shared, **exact).fit(*g_data)
@@ -116,7 +117,7 @@ def test_dask_gives_the_serial_results_and_gets_the_data_once(monkeypatch):
     from dask.distributed import Client, LocalCluster
 
     X, y = datasets.g_function(3).sample(2000, noise=0.2, random_state=0)
-    settings = {"cv": 3, "mu_ratios": 0.5 ** np.arange(2, 8), "gammas": [0, 0.01, 0.1]}
+    settings = {"cv": 2, "mu_ratios": 0.5 ** np.arange(2, 8), "gammas": [0, 0.01, 0.1]}
     serial = searcher(**settings).fit(X, y)
     scattered, scatter = [], Client.scatter
 

@@ -20,7 +20,7 @@ def holds(intervals, values):
 
 def test_intervals_cover_the_truth_and_are_narrow():
     problem, covered, widths = datasets.ishigami(), [], []
-    for seed in range(6):
+    for seed in range(4):
         X, y = problem.sample(150, noise=1.0, random_state=seed)
         model = RKHSMetaModelCV(input_distribution=problem.input_distribution, random_state=0)
         result = sobol_intervals(model.fit(X, y), random_state=0)

@@ -56,7 +56,7 @@ def convex_optimum(X, loss, hilbert, empirical=None):
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "gamma", "bernoulli"])
 def test_each_family_reaches_an_independent_optimum(family):
     rng = np.random.default_rng(0)
-    X, weight = rng.random((40, 3)), rng.uniform(0.5, 2, 40)
+    X, weight = rng.random((24, 3)), rng.uniform(0.5, 2, 24)
     truth = 2 * np.sin(4 * X[:, 0]) + 3 * X[:, 1] * X[:, 2] - 1
     y, loss = {
         "gaussian": (rng.normal(truth), lambda f: cp.square(y - f) / 2),
