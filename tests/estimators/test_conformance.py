@@ -32,6 +32,7 @@ OF_LEARNING = {
     "check_fit_idempotent",
     "check_methods_sample_order_invariance",
     "check_methods_subset_invariance",
+    "check_non_transformer_estimators_n_iter",
     "check_readonly_memmap_input",
     "check_regressors_train",
     "check_sample_weights_not_overwritten",

@@ -52,19 +52,19 @@ def test_two_hundred_inputs_need_no_setting():
 
 def test_many_rows_find_what_a_subsample_cannot():
     rng = np.random.default_rng(0)
-    X = rng.uniform(-1, 1, (9000, 3))
-    model = fit(X, np.sin(3 * X[:, 0]) + 0.04 * X[:, 2] + 0.3 * rng.normal(size=9000))
+    X = rng.uniform(-1, 1, (12_000, 4))
+    model = fit(X, np.sin(3 * X[:, 0]) + 0.04 * X[:, 2] + 0.3 * rng.normal(size=12_000))
     assert model.groups_[:2] == [(0,), (2,)]
     assert model.total_indices_[2] == pytest.approx(1e-3, rel=0.5)
 
 
 def test_pure_noise_gives_a_nearly_constant_model():
     quiet = 0
-    for seed in range(4):
+    for seed in range(6):
         rng = np.random.default_rng(seed)
         X, y = rng.random((120, 8)), rng.normal(size=120)
         quiet += fit(X, y).predict(X).var() < 0.05 * y.var()
-    assert quiet >= 3
+    assert quiet >= 5
 
 
 def unexplained(model, function, X):
