@@ -16,7 +16,8 @@ from scipy import stats
 from scipy.stats import qmc
 
 from sklearn_rkhsmeta import RKHSMetaModelCV, SensitivityWarning
-from sklearn_rkhsmeta._estimators import model as model_module
+from sklearn_rkhsmeta._fitted import result as result_module
+from sklearn_rkhsmeta._inputs.study import Study
 
 ALARMS = ("design", "dependence", "gaps", "outliers", "clusters")
 DESIGNS = {
@@ -106,9 +107,9 @@ def fit_and_time_checks(X, y, law):
 
         return call
 
-    checks = {name: clocked(getattr(model_module, name)) for name in ("prepare", "examine")}
+    survey = patch.object(Study, "of", clocked(Study.of))
     start = time.perf_counter()
-    with patch.multiple(model_module, **checks):
+    with survey, patch.object(result_module, "examine", clocked(result_module.examine)):
         model = fit(X, y, law)
     return model, sum(spent) / (time.perf_counter() - start)
 

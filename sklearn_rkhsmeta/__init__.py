@@ -3,14 +3,15 @@
 from . import datasets, kernels, plot
 from ._diagnostics.caution import Caution, SensitivityWarning
 from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
-from ._estimators.dependent import dependent_indices
-from ._estimators.intervals import sobol_intervals
 from ._estimators.multioutput import MultiOutputMetaModel
 from ._estimators.path import RKHSPath, rkhs_path
 from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
 from ._estimators.selector import SobolSelector
-from ._estimators.suggestions import suggest_runs
 from ._estimators.transformer import ANOVAKernelTransformer
+from ._outputs.summary import MultiOutputSummary
+from ._questions.dependent import dependent_indices
+from ._questions.intervals import sobol_intervals
+from ._questions.suggestions import suggest_runs
 from ._screening import (
     PickFreezeDesign,
     PickFreezePlan,
@@ -20,7 +21,6 @@ from ._screening import (
 )
 from ._sensitivity.dependent import DependentIndices
 from ._sensitivity.intervals import SobolIntervals
-from ._sensitivity.output_summary import MultiOutputSummary
 from ._sensitivity.summary import Summary
 
 __version__ = "0.1.0"

@@ -10,7 +10,7 @@ import numpy as np
 from ._basis.choice import BasisChoice, cutoffs_for
 from ._expansion import Expansion
 from ._inputs.groups import Candidates
-from ._inputs.sample import Sample
+from ._inputs.runs import Runs
 from ._solver.losses import Response
 from ._solver.working_set import Penalty, Solution, Solver, Stopping
 from ._typing import Array, Group
@@ -67,7 +67,7 @@ class Criterion(Protocol):
     """What a search over the penalties may ask of the criterion that it tunes."""
 
     @property
-    def sample(self) -> Sample: ...
+    def runs(self) -> Runs: ...
 
     @property
     def mu_max(self) -> float: ...
@@ -77,17 +77,17 @@ class Criterion(Protocol):
     def fit(self, penalty: Penalty, stopping: Stopping, start: Fit | Hint | None = None) -> Fit: ...
 
     def objective(self, fit: Fit) -> float:
-        """Return the value of the criterion on `sample`."""
+        """Return the value of the criterion on `runs`."""
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Sample], "Criterion"]:
+    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], "Criterion"]:
         """Return a function that sets this criterion on any rows, with a basis fit for `mu`."""
 
 
 class KernelCriterion:
     """The criterion of a plan on a sample. It builds the basis that each μ needs."""
 
-    def __init__(self, plan: Plan, sample: Sample) -> None:
-        self.plan, self.sample = plan, sample
+    def __init__(self, plan: Plan, runs: Runs) -> None:
+        self.plan, self.runs = plan, runs
         self._cutoffs: Array | None = None
         self._solvers: list[Solver] = []
         self._solutions: dict[Fit, list[Solution]] = {}
@@ -109,7 +109,7 @@ class KernelCriterion:
     def objective(self, fit: Fit) -> float:
         return fit.objective
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Sample], Criterion]:
+    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
         return partial(KernelCriterion, replace(self.plan, cutoffs=self._cutoffs_for(mu, hint)))
 
     def _cutoffs_for(self, mu: float, hint: Hint | None = None) -> Array:
@@ -121,7 +121,7 @@ class KernelCriterion:
             return self.plan.cutoffs
         top = self.entry_levels.max(initial=0.0)
         ratios = mu * self.plan.mu_weights / top if top > 0 else self.plan.mu_weights * np.inf
-        ratios = ratios * min(1.0, len(self.sample) / _FEW_ROWS) ** 2
+        ratios = ratios * min(1.0, len(self.runs) / _FEW_ROWS) ** 2
         if hint is not None and any(hint):
             norms = np.zeros(len(ratios))
             for output in range(len(hint)):
@@ -133,13 +133,13 @@ class KernelCriterion:
     def _use_cutoffs(self, cutoffs: Array) -> None:
         if self._cutoffs is not None and np.array_equal(cutoffs, self._cutoffs):
             return
-        plan, sample = self.plan, self.sample
+        plan, runs = self.plan, self.runs
         self._solvers, self._solutions = [], {}  # Frees the old blocks before new ones are built.
-        basis = plan.basis.build(plan.space, plan.candidates, sample.X, cutoffs)
+        basis = plan.basis.build(plan.space, plan.candidates, runs.X, cutoffs)
         weights = (plan.mu_weights, plan.gamma_weights)
         self._solvers = [
-            Solver(basis, plan.response.loss, y, sample.weight, weights)
-            for y in plan.response.outputs(sample.y)
+            Solver(basis, plan.response.loss, y, runs.weight, weights)
+            for y in plan.response.outputs(runs.y)
         ]
         self._cutoffs = cutoffs
 

@@ -58,7 +58,17 @@ def squared_distances(first: Array, second: Array) -> Array:
     return np.abs(squares, out=squares)  # Rounding can leave a zero negative.
 
 
+def standardised(values: Array, present: Array | None = None) -> Array:
+    """Centre and scale along the last axis. Entries not `present`, and constants, become zero."""
+    present = np.ones(values.shape, dtype=bool) if present is None else present
+    n_present = np.maximum(present.sum(axis=-1, keepdims=True), 1)
+    values = np.where(present, values, 0.0)
+    centred = (values - values.sum(axis=-1, keepdims=True) / n_present) * present
+    spread = np.sqrt(np.mean(centred**2, axis=-1, keepdims=True))
+    varies = spread > 1e-12 * np.abs(values).max(axis=-1, keepdims=True)
+    return centred / np.where(varies, spread, np.inf)
+
+
 def unit_rows(matrix: Array) -> Array:
-    """Centre each row and scale it to length 1, so that inner products are correlations."""
-    centred = matrix - matrix.mean(axis=1, keepdims=True)
-    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-150)
+    """Scale the rows so that their inner products are correlations."""
+    return standardised(matrix) / np.sqrt(matrix.shape[1])

@@ -6,6 +6,8 @@ import numpy as np
 
 from sklearn_rkhsmeta import RKHSGroupLasso
 from sklearn_rkhsmeta._expansion import Expansion
+from sklearn_rkhsmeta._fitted.result import Fitted
+from sklearn_rkhsmeta._solver.losses import SquaredLoss
 
 
 def grid(*levels):
@@ -30,19 +32,23 @@ def kept(n, condition):
 
 
 def prepared(X, y=None, law="empirical", **given):
-    """Return an unfitted model that has read the table, and what it would be fitted to."""
+    """Return the study that a search would be fitted to."""
     model = RKHSGroupLasso(input_distribution=law)
     y = np.random.default_rng(0).normal(size=len(X)) if y is None else y
-    return model, model._read_training(X, y, given.get("sample_weight"), given.get("groups"))
+    return model._read_study(X, y, given.get("sample_weight"), given.get("groups")).with_repeats()
+
+
+def judged(X, law="empirical"):
+    """Return the result of a fit that used every input, had y been noise."""
+    study, shares = prepared(X, law=law), {(a,): 1 / X.shape[1] for a in range(X.shape[1])}
+    fitted = Fitted(
+        study.inputs, SquaredLoss(), Expansion.constant(np.zeros(1)), shares, "exact", 0
+    )
+    return fitted.examined(study, study.runs.y)
 
 
 def cautions_on(X, law="empirical"):
-    """Return the cautions by kind, as if a model used every input and y were noise."""
-    model, training = prepared(X, law=law)
-    model._expansion = Expansion.of(np.zeros(1), ()).without_terms()
-    model.total_indices_ = np.full(X.shape[1], 1 / X.shape[1])
-    model._examine(training, training.sample.y)
-    return {kind: text for text, kind in model._findings}
+    return {caution.kind: caution for caution in judged(X, law).findings}
 
 
 def by_kind(model):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import sklearn_rkhsmeta as rkhs
-from sklearn_rkhsmeta._estimators.saving import FORMAT
+from sklearn_rkhsmeta._saving.plain import FORMAT
 
 FOLDER = Path(__file__).parent / "data"
 

@@ -1,6 +1,7 @@
 """Imports point against the flow of data, and only chosen names are public."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,9 +10,10 @@ import sklearn_rkhsmeta
 
 PACKAGE = Path(sklearn_rkhsmeta.__file__).parent
 LAYERS = [
-    *("_typing", "_limits", "_linalg", "_parallel", "_inputs", "kernels", "_basis", "_solver"),
-    *("_expansion", "_criterion", "_specification", "_learning", "_search", "_sensitivity"),
-    *("_diagnostics", "_tuning", "_screening", "_estimators", "datasets", "plot"),
+    *("_typing", "_limits", "_linalg", "_seeds", "_parallel", "_inputs", "kernels", "_basis"),
+    *("_solver", "_expansion", "_criterion", "_specification", "_learning", "_search"),
+    *("_sensitivity", "_diagnostics", "_recipes", "_fitted", "_outputs", "_screening", "_saving"),
+    *("_estimators", "_questions", "datasets", "plot"),
 ]
 
 
@@ -29,6 +31,16 @@ def test_imports_run_one_way():
             {"kernels"} if layer == "_solver" else set()
         )
         assert imported_layers(path) <= allowed, path
+
+
+def test_nothing_private_is_imported_from_other_libraries():
+    names = set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
+                names |= {f"{getattr(node, 'module', '')}.{alias.name}" for alias in node.names}
+    assert "sklearn.base.BaseEstimator" in names
+    assert not [name for name in names if re.search(r"\._[a-z]", name)]
 
 
 def test_every_public_name_is_listed():

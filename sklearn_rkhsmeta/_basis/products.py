@@ -143,6 +143,9 @@ class ProductFeatures:
         return ProductFeatures(Stacked(tuple(inputs), tuple(spectra)), renumbered[factors])
 
 
+NO_FEATURES = ProductFeatures(Stacked((), ()), np.zeros((0, 1), dtype=np.intp))
+
+
 @dataclass(frozen=True, eq=False)
 class ProductTerms:
     """f_v = Σ_j coef_j φ_j, over the features φ_j of the group v."""

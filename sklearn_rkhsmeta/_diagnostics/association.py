@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from .._inputs.survey import Survey, cells
+from .._inputs.runs import cells
+from .._inputs.survey import Survey
+from .._linalg import standardised
 from .._typing import Array
 from .case import FALSE_ALARM
 
@@ -48,16 +50,6 @@ class Scores:
             return len(codes)
         sizes = np.bincount(cells(codes))
         return float(len(codes) ** 2 / (sizes @ sizes))
-
-
-def standardised(values: Array, present: Array) -> Array:
-    """Centre and scale along the last axis. Entries not `present`, and constants, become zero."""
-    n_present = np.maximum(present.sum(axis=-1, keepdims=True), 1)
-    values = np.where(present, values, 0.0)
-    centred = (values - values.sum(axis=-1, keepdims=True) / n_present) * present
-    spread = np.sqrt(np.mean(centred**2, axis=-1, keepdims=True))
-    varies = spread > 1e-12 * np.abs(values).max(axis=-1, keepdims=True)
-    return centred / np.where(varies, spread, np.inf)
 
 
 def correlations(first: Array, second: Array) -> tuple[Array, Array]:

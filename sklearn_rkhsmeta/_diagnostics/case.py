@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from .._expansion import Expansion
+from .._inputs.study import Study
 from .._inputs.survey import Survey
-from .._inputs.training import Training
 from .._solver.losses import Response
 from .._typing import Array
 
@@ -25,18 +25,19 @@ class Case:
     """A finished fit, with each input's total index.
 
     `held_out` has the error of each training row in a model that has not seen it, or NaN.
+    `scores` are the validation scores on new rows of the same scenarios, and on new scenarios.
     """
 
-    training: Training
+    study: Study
     response: Response
     expansion: Expansion
     total_indices: Array
     held_out: Array | None = None
+    scores: tuple[float, float] | None = None
 
     @property
     def survey(self) -> Survey:
-        assert self.training.survey is not None
-        return self.training.survey
+        return self.study.survey
 
     @cached_property
     def leading(self) -> Array:
@@ -46,16 +47,16 @@ class Case:
 
     def predictions(self, rows: Array) -> Array:
         """Return f at some training rows, shape (n_rows, n_outputs), held out if possible."""
-        sample = self.training.sample
+        runs = self.study.runs
         if self.held_out is None:
-            return self.expansion.predict(sample.X[rows])
-        f = (sample.y[rows] - self.held_out[rows])[:, None]
+            return self.expansion.predict(runs.X[rows])
+        f = (runs.y[rows] - self.held_out[rows])[:, None]
         unscored = np.flatnonzero(np.isnan(f))
-        f[unscored] = self.expansion.predict(sample.X[rows[unscored]])
+        f[unscored] = self.expansion.predict(runs.X[rows[unscored]])
         return f
 
     def name(self, a: int) -> str:
-        return self.training.columns[a].name
+        return self.study.inputs[a].name
 
     def names(self, columns: Iterable[int]) -> str:
         return listing([self.name(a) for a in sorted(columns)])

@@ -1,11 +1,14 @@
 """How a reason for doubt reaches the user."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
 
 #: `fit` warns of these, because the indices may be far off though nothing else looks wrong.
 _WARNED = ("design", "outliers")
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 class Caution(str):
@@ -41,8 +44,18 @@ class SensitivityWarning(UserWarning):
     """The warning that `fit` gives with a "design" or an "outliers" caution."""
 
 
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """Keep `warn_of` quiet in this thread. A filter of warnings would be every thread's."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
+
+
 def warn_of(cautions: Iterable[Caution]) -> None:
     """Give the warnings, at the line that called this function's caller."""
     for caution in cautions:
-        if caution.kind in _WARNED:
+        if caution.kind in _WARNED and not _is_quiet.get():
             warnings.warn(caution[0].upper() + caution[1:], SensitivityWarning, stacklevel=3)

@@ -5,15 +5,23 @@ from .caution import Caution
 
 
 def clusters_caution(case: Case) -> Caution | None:
-    scenarios = case.training.scenarios
+    scenarios = case.study.scenarios
     if scenarios is None:
         return None
     n_scenarios = scenarios.labels.max() + 1
     text = (
         f"the {len(scenarios.labels):,} rows hold only {n_scenarios:,} scenarios, each with its "
         f"own {case.names(scenarios.columns)}. Those inputs' indices rest on {n_scenarios:,} runs, "
-        "and a model can memorise them. The cross-validated estimators hold out whole scenarios, "
-        "unless cv is a splitter; use GroupKFold for any score of your own. Pass groups= to "
-        "their fit to say which rows belong together, or groups=range(len(y)) if none do."
+        "and a model can memorise them. "
+    )
+    if case.scores is not None:
+        text += (
+            "The validation score is {:.3f} on new rows of these scenarios, and {:.3f} on new "
+            "scenarios. Each kind of row is predicted by the fit that suits it, and the indices "
+            "are those of the second. "
+        ).format(*case.scores)
+    text += (
+        "Use GroupKFold for a score of your own. Pass groups= to a cross-validated estimator's fit "
+        "to say which rows belong together, or groups=range(len(y)) if none do."
     )
     return Caution(text, "clusters")

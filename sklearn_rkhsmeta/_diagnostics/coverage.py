@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, chdtrc
 
-from .._inputs.marginals import Marginal
+from .._inputs.laws import Law
 from .._typing import Array, Group
 from .case import FALSE_ALARM, Case
 
@@ -44,11 +44,11 @@ class _Spread:
 
 def unexplored_ranges(case: Case) -> dict[int, str]:
     """Describe each input whose runs leave more of its law unexplored than chance would."""
-    survey, marginals = case.survey, case.training.marginals
-    declared = case.training.declared
-    found = {a: f"{case.name(a)} never varies" for a in declared if not len(marginals[a].nodes)}
+    survey, inputs, laws = case.survey, case.study.inputs, case.study.inputs.compact.laws
+    declared = [a for a, law in enumerate(laws) if law.declared]
+    found = {a: f"{case.name(a)} never varies" for a in declared if not inputs[a].varies}
     spreads = {
-        a: _spread(marginals[a], survey.values(a), int(np.sum(~np.isnan(survey.X[:, a]))))
+        a: _spread(laws[a], survey.values(a), int(np.sum(~np.isnan(survey.X[:, a]))))
         for a in declared
         if a not in found and survey.n_values[a]
     }
@@ -81,12 +81,12 @@ def unexplored_ranges(case: Case) -> dict[int, str]:
 
 def unexplored_pairs(case: Case, known: set[int]) -> dict[Group, str]:
     """Describe pairs of continuous inputs, other than the `known`, that leave a region empty."""
-    survey, marginals = case.survey, case.training.marginals
-    columns = [a for a in case.training.declared if marginals[a].continuous and a not in known]
+    survey, laws = case.survey, case.study.inputs.compact.laws
+    columns = [a for a, e in enumerate(laws) if e.declared and e.continuous and a not in known]
     leading = [k for k, a in enumerate(columns) if a in case.leading]
     if not leading:
         return {}
-    parts = np.floor([_PARTS * marginals[a].rank(survey.X[:, a]) for a in columns])
+    parts = np.floor([_PARTS * laws[a].rank(survey.X[:, a]) for a in columns])
     member = (parts[:, None] == np.arange(_PARTS)[:, None]).astype(np.float32)
     counts = member[leading].reshape(-1, len(survey)) @ member.reshape(-1, len(survey)).T
     counts = counts.reshape(len(leading), _PARTS, len(columns), _PARTS)
@@ -113,7 +113,7 @@ def blind_spots(case: Case) -> list[Array]:
     Those are its levels that never occur, or else the wide holes and what lies beyond the ends.
     """
     spots = []
-    for a, column in enumerate(case.training.sample.X.T):
+    for a, column in enumerate(case.study.runs.X.T):
         if case.survey.categorical[a]:
             values, widest, margin = np.unique(column[~np.isnan(column)]), 1.0, 0.0
         else:
@@ -127,21 +127,21 @@ def blind_spots(case: Case) -> list[Array]:
     return spots
 
 
-def out_of_sight(law: Marginal, blind: Array) -> float:
+def out_of_sight(law: Law, blind: Array) -> float:
     """Return the probability of the `blind` intervals, or zero if it is too small to matter."""
     share = float(law.weights @ np.any((blind[:, :1] < law.nodes) & (law.nodes < blind[:, 1:]), 0))
     return share if share > _MOST_OUTSIDE else 0.0
 
 
-def _spread(marginal: Marginal, values: Array, n_rows: int) -> _Spread:
-    if not marginal.continuous:
-        cumulative = np.r_[0, np.cumsum(marginal.weights)]
+def _spread(law: Law, values: Array, n_rows: int) -> _Spread:
+    if not law.continuous:
+        cumulative = np.r_[0, np.cumsum(law.weights)]
         below, up_to = (
-            cumulative[np.searchsorted(marginal.nodes, values, side)] for side in ("left", "right")
+            cumulative[np.searchsorted(law.nodes, values, side)] for side in ("left", "right")
         )
         hole = np.max(below[1:] - up_to[:-1], initial=0.0)
         return _Spread(hole, max(below[0] + 1 - up_to[-1], 0.0), n_rows, planned=False)
-    ranks, steps = marginal.rank(values), np.diff(values)
+    ranks, steps = law.rank(values), np.diff(values)
     is_chosen = len(values) <= _FEW_LEVELS or np.ptp(steps) < 0.01 * steps.mean()
     planned = bool(is_chosen and 2 * len(values) <= n_rows)
     hole = np.max(np.diff(ranks), initial=0.0)

@@ -1,13 +1,13 @@
 """The caution for dependent inputs. It is judged from X, for the inputs that the model uses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import betaincc
 
-from .._sensitivity.indices import Dependence
+from .._linalg import standardised
 from .._typing import Array
-from .association import N_SCORES, Scores, correlations, critical_value, standardised
+from .association import N_SCORES, Scores, correlations, critical_value
 from .case import FALSE_ALARM, Case, clauses
 from .caution import Caution
 
@@ -48,26 +48,10 @@ def dependence_caution(
         for columns, text in find(case, scores, used):
             if not any(len(columns & known) > 1 for known, _ in signs):
                 signs.append((columns, text))
-    return _caution([text for _, text in signs], has_dummies) if signs else None
+    return dependent_inputs([text for _, text in signs], has_dummies) if signs else None
 
 
-def saved_dependence_caution(
-    names: Sequence[str], indices: Array, dependence: Dependence
-) -> Caution | None:
-    """Judge the figures that a model saved in format 1 holds in place of its cautions."""
-    # Independent inputs show some overlap by chance: about √(terms that count / rows).
-    chance = 1 / np.sqrt(dependence.n_rows)
-    n_terms = 1 / np.sum(indices**2) if indices.any() else 1
-    signs = []
-    if dependence.terms > max(0.1, 3 * chance * np.sqrt(n_terms)):
-        signs.append(f"the terms' covariances come to {dependence.terms:.0%} of their variances")
-    if abs(dependence.correlation) > min(max(0.3, 5 * chance), 0.99):
-        first, second = (names[a] for a in dependence.pair)
-        signs.append(f"{first} and {second} have rank correlation {dependence.correlation:.2f}")
-    return _caution(signs, has_dummies=False) if signs else None
-
-
-def _caution(signs: list[str], has_dummies: bool) -> Caution:
+def dependent_inputs(signs: list[str], has_dummies: bool = False) -> Caution:
     text = (
         f"the inputs are dependent ({clauses(signs)}). Sobol indices assume independence, so they "
         "count combinations that never occur, and one input may stand in for another. "

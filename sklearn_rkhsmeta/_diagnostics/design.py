@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from .._inputs.marginals import Marginal
+from .._inputs.laws import Law
 from .._typing import Array, Group
 from .aliases import aliased_effects
 from .case import Case, clauses
@@ -13,7 +13,7 @@ from .coverage import blind_spots, out_of_sight, unexplored_pairs, unexplored_ra
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What the runs cannot show, in words. A model keeps these fields, which are plain data.
+    """What the runs cannot show, in words.
 
     `sweeps` and `aliases` hold under any law. `regions` describes empty parts of the law of one
     or two inputs. `blind` has for each input the open intervals in which no run lies.
@@ -37,7 +37,7 @@ class Design:
             blind_spots(case),
         )
 
-    def under(self, laws: Mapping[int, Marginal], names: Sequence[str]) -> "Design":
+    def under(self, laws: Mapping[int, Law], names: Sequence[str]) -> "Design":
         """Judge the same runs with other laws for some inputs."""
         regions = {group: text for group, text in self.regions.items() if not laws.keys() & group}
         for a, law in laws.items():

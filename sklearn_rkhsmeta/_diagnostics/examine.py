@@ -13,7 +13,7 @@ from .outliers import outliers_caution
 
 def examine(case: Case) -> tuple[list[Caution], Design]:
     """Return the cautions, and what it takes to judge the design under another law."""
-    scores = Scores.of(case.survey, case.training.sample.clusters)
+    scores = Scores.of(case.survey, case.study.runs.clusters)
     dummies = dummy_sets(case.survey)
     swept = swept_inputs(case, dummies)
     design = Design.of(case, swept)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import comb
 
-from .._inputs.survey import Survey, cells
+from .._inputs.runs import cells
+from .._inputs.survey import Survey
 from .._typing import Array
 from .case import FALSE_ALARM, Case
 
@@ -29,7 +30,7 @@ def dummy_sets(survey: Survey) -> list[list[int]]:
 
 def swept_inputs(case: Case, dummies: list[list[int]]) -> list[int]:
     """Return inputs that move one at a time, from one base case or a few."""
-    survey, marginals = case.survey, case.training.marginals
+    survey, laws = case.survey, case.study.inputs.laws
     top = survey.counts.max(axis=0)
     moved = (2 * survey.counts <= top) & ~np.isnan(survey.X)
     has_base = moved.any(axis=0) & (np.sum(~moved / survey.counts, axis=0).round() <= _MOST_CENTRES)
@@ -38,7 +39,7 @@ def swept_inputs(case: Case, dummies: list[list[int]]) -> list[int]:
     columns = np.flatnonzero(has_base)[:_COLUMNS]
     moved, n_values = moved[:, columns], survey.n_values[columns]
     # Under a declared continuous law, every run would be away from the base in every input.
-    is_free = np.array([marginals[a].declared and marginals[a].continuous for a in columns])
+    is_free = np.array([laws[a].declared and laws[a].continuous for a in columns])
     sets = _apart(moved, 0) + _apart(moved, min(_STRAY_RUNS, _STRAY_SHARE * len(survey)))
     for members in sorted(sets, key=len, reverse=True):
         n_moved = moved[:, members].sum(axis=1)

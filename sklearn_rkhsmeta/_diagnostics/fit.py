@@ -6,8 +6,8 @@ from .caution import Caution
 POOR_SCORE = 0.7
 
 
-def constant_caution(n_groups: int) -> Caution | None:
-    if n_groups:
+def constant_caution(is_constant: bool) -> Caution | None:
+    if not is_constant:
         return None
     text = (
         "the model is constant, so every index is zero. Either y varies by rounding at most, or "

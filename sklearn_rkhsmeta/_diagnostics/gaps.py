@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import stdtr
 
+from .._linalg import standardised
 from .._typing import Array
-from .association import N_SCORES, Scores, correlations, critical_value, standardised
+from .association import N_SCORES, Scores, correlations, critical_value
 from .case import FALSE_ALARM, Case, clauses
 from .caution import Caution
 
@@ -21,7 +22,7 @@ _COLUMNS = 64
 def gaps_caution(case: Case, scores: Scores) -> Caution | None:
     """The gaps of an inactive parameter have been filled, and do not count."""
     survey = case.survey
-    gaps = np.isnan(case.training.sample.X[survey.rows]).T
+    gaps = np.isnan(case.study.runs.X[survey.rows]).T
     n_gaps = gaps.sum(axis=1)
     columns = np.flatnonzero(np.minimum(n_gaps, len(survey) - n_gaps) >= _LEAST_GAPS)
     columns = columns[np.argsort(-n_gaps[columns], kind="stable")][:_COLUMNS]
@@ -41,10 +42,10 @@ def gaps_caution(case: Case, scores: Scores) -> Caution | None:
 
 
 def _predictable(case: Case, scores: Scores, columns: Array, gaps: Array) -> dict[int, str]:
-    marks = standardised(gaps.astype(float), np.ones_like(gaps))
+    marks = standardised(gaps)
     plain, robust = correlations(marks, scores.values.reshape(-1, gaps.shape[1]))
     strength = robust * (np.abs(plain) > _WEAK)
-    switched, signs = {switch.column for switch in case.training.switches}, {}
+    switched, signs = {switch.column for switch in case.study.inputs.switches}, {}
     for a, own, row in zip(columns.tolist(), gaps, strength, strict=True):
         other = int(row.argmax()) // N_SCORES
         statistic = row.max() * np.sqrt(_n_draws(own, scores.clusters))
@@ -60,7 +61,7 @@ def _shifted(case: Case, scores: Scores, columns: Array, gaps: Array) -> dict[in
     peak, so their variance is taken to be no less than the input's total effect.
     """
     rows, loss = case.survey.rows, case.response.loss
-    outputs = case.response.outputs(case.training.sample.y[rows])
+    outputs = case.response.outputs(case.study.runs.y[rows])
     level, signs = FALSE_ALARM / (len(columns) * len(outputs)), {}
     for y, f in zip(outputs, case.predictions(rows).T, strict=True):
         if np.ptp(y) == 0:

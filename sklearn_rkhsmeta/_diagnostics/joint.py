@@ -7,10 +7,9 @@ from scipy.special import chdtri
 
 from .._sensitivity.joint_law import JointLaw
 from .._typing import Array
+from .case import FALSE_ALARM
 from .caution import Caution
 
-#: The chance of a caution on rows that the law does describe.
-_FALSE_ALARM = 1e-3
 #: A product of two columns must explain this share of what is left of a third, to matter.
 _LEAST_SHARE = 0.1
 #: The variance of f may differ by this share between the rows and the law.
@@ -21,7 +20,11 @@ def joint_law_cautions(
     law: JointLaw, names: Sequence[str], on_rows: Array, variance: float
 ) -> tuple[Caution, ...]:
     """`on_rows` has f at the rows, one column an output, and `variance` is f's under the law."""
-    signs = [sign for sign in (_product(law, names), _other_variance(on_rows, variance)) if sign]
+    signs = [
+        sign
+        for sign in (_product(law, names), _other_variance(on_rows, variance, law.n_draws))
+        if sign
+    ]
     text = (
         f"the rows' dependence has a form that these indices do not allow for ({'; '.join(signs)})"
         ", so they may be far off. Drop any column that is computed from others."
@@ -34,7 +37,7 @@ def _product(law: JointLaw, names: Sequence[str]) -> str | None:
     scores = np.array([variable.features[0] for variable in law.variables])
     d, n_rows = scores.shape
     squares = scores**2
-    threshold, found = chdtri(1, _FALSE_ALARM / d**3), {}
+    threshold, found = chdtri(1, FALSE_ALARM / d**3) * n_rows / law.n_draws, {}
     for a in range(d):
         residuals = law.unexplained_scores(a)
         sums = np.triu((scores * residuals) @ scores.T, 1) ** 2
@@ -52,10 +55,10 @@ def _product(law: JointLaw, names: Sequence[str]) -> str | None:
     return "{} follows the interaction of {} and {}".format(*(names[a] for a in strongest))
 
 
-def _other_variance(on_rows: Array, variance: float) -> str | None:
+def _other_variance(on_rows: Array, variance: float, n_draws: int) -> str | None:
     squares = np.sum((on_rows - on_rows.mean(axis=0)) ** 2, axis=1)
     observed = squares.mean()
-    by_chance = np.sqrt(chdtri(1, _FALSE_ALARM) * squares.var() / len(squares))
+    by_chance = np.sqrt(chdtri(1, FALSE_ALARM) * squares.var() / n_draws)
     if abs(variance - observed) <= max(_LARGEST_CHANGE * max(observed, variance), by_chance):
         return None
     return f"the model's variance is {observed:.3g} on the rows but {variance:.3g} under that law"

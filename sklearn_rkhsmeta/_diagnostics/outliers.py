@@ -47,7 +47,7 @@ _CODES = np.array([0, 9, *_NINES, *10.0 ** np.arange(40)])
 
 
 def outliers_caution(case: Case) -> Caution | None:
-    y = case.training.sample.y
+    y = case.study.runs.y
     if isinstance(case.response.loss, BernoulliLoss) or len(y) < _LEAST_ROWS or np.ptp(y) == 0:
         return None
     check = _Check(case, y)
@@ -58,7 +58,7 @@ def outliers_caution(case: Case) -> Caution | None:
     rows = np.flatnonzero(is_far if is_far.any() else check.mispredicted())
     if len(rows) == 0:
         return None
-    positions = ", ".join(map(str, case.training.rows[rows[:_LISTED]]))
+    positions = ", ".join(map(str, case.study.rows[rows[:_LISTED]]))
     if len(rows) > _LISTED:
         positions += f" and {len(rows) - _LISTED:,} more"
     noun = "position" if len(rows) == 1 else "positions"
@@ -146,8 +146,8 @@ class _Check:
 
     def _gaps_explain(self) -> Array:
         """Return the rows whose missing inputs could account for their error."""
-        case, X = self.case, self.case.training.sample.X
-        lost = np.setdiff1d(case.leading, [switch.column for switch in case.training.switches])
+        case, X = self.case, self.case.study.runs.X
+        lost = np.setdiff1d(case.leading, [switch.column for switch in case.study.inputs.switches])
         unknown = np.isnan(X[:, lost]) @ case.total_indices[lost]
         rows = np.flatnonzero(unknown)
         if len(rows) == 0:
@@ -163,7 +163,7 @@ class _Check:
         deviances = self.case.response.loss.deviance(
             self.y[rows], self.case.predictions(rows)[:, 0]
         )
-        weight = self.case.training.sample.weight
+        weight = self.case.study.runs.weight
         return np.sqrt(np.abs(deviances) * np.minimum(weight[rows] / np.median(weight), 1))
 
     @cached_property
@@ -179,20 +179,20 @@ class _Check:
 
     def _are_alone(self, rows: Array) -> bool:
         """Whether only these rows have some level, so that no other row could predict them."""
-        X, survey = self.case.training.sample.X, self.case.survey
+        X, survey = self.case.study.runs.X, self.case.survey
         few_valued = np.flatnonzero(survey.categorical | (survey.n_values <= 2))
         return any(np.sum(np.isin(X[:, a], X[rows, a])) == len(rows) for a in few_valued)
 
     def _lie_at_a_step(self, rows: Array) -> bool:
         """Whether the model comes halfway to most of the responses a little way along one input."""
         case, y = self.case, self.y[rows]
-        X, misses = case.training.sample.X[rows], np.abs(y - self._means(rows))
+        X, misses = case.study.runs.X[rows], np.abs(y - self._means(rows))
         reached = np.zeros(len(rows), dtype=bool)
         for a in case.leading[~case.survey.categorical[case.leading]].tolist():
-            marginal = case.training.marginals[a]
+            law = case.study.inputs[a].law
             for shift in (-_NEARBY, _NEARBY):
                 moved = X.copy()
-                moved[:, a] = marginal.quantile(np.clip(marginal.rank(X[:, a]) + shift, 0, 1))
+                moved[:, a] = law.quantile(np.clip(law.rank(X[:, a]) + shift, 0, 1))
                 nearby = case.response.loss.mean(case.expansion.predict(moved)[:, 0])
                 reached |= np.abs(y - nearby) < misses / 2
         return bool(reached.mean() >= 0.5)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._criterion import Fit
-from .._inputs.sample import Sample
+from .._expansion import Expansion
+from .._inputs.runs import Runs
 from .._solver.losses import Loss
 from .._typing import Array
 
@@ -34,11 +35,11 @@ def without_rounding(y: Array, dtype: Any) -> Array:
     return np.full(len(y), np.median(y)) if is_flat else y
 
 
-def without_negligible(fit: Fit, sample: Sample, loss: Loss, share: float) -> Fit:
+def without_negligible(fit: Fit, runs: Runs, loss: Loss, share: float) -> Fit:
     """Drop every term of a fit that varies by less than this `share` of what y does."""
-    spread = sample.spread
+    spread = runs.spread
     if not loss.quadratic and spread > 0:  # On a logarithmic link, changes are relative.
-        spread = min(1.0, spread / (sample.weight @ sample.y))
+        spread = min(1.0, spread / (runs.weight @ runs.y))
     if not fit.expansion.groups or np.sqrt(fit.expansion.variances().sum()) > share * spread > 0:
         return fit
-    return replace(fit, expansion=fit.expansion.without_terms())
+    return replace(fit, expansion=Expansion.constant(fit.expansion.intercepts))

@@ -1,29 +1,30 @@
 """What every estimator does with a table: read it, fit all at once or not at all, and save."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inputs.copying import check_copies, mended, packed, unpacked
-from .._inputs.distributions import Distribution
-from .._inputs.laws import declared_distributions, with_declared_levels
-from .._inputs.schema import Column, encode, learn_columns, refuse_ambiguous
-from .._inputs.table import RawColumn, as_frame, read_table
+from .._inputs.inputs import Inputs
+from .._inputs.table import as_frame, read_table
 from .._parallel import own_threads
+from .._saving.plain import restore, store
 from .._typing import Array
-from .saving import restore, store
-
-#: The parameters that list columns or groups, and those that may map from them.
-_LISTS_OF_COLUMNS = ("categorical_features", "groups")
-_MAPS_FROM_COLUMNS = ("kernel", "mu_weights", "gamma_weights")
+from .constraints import Constraint, check_parameters
 
 
 class AtomicEstimator(BaseEstimator):
     """An estimator that a failed fit leaves as it was, and that is saved with a format number."""
+
+    _constraints: ClassVar[dict[str, list[Constraint]]]
+
+    def _check_parameters(self) -> None:
+        check_parameters(type(self).__name__, vars(self), self._constraints)
 
     def _twin(self) -> Self:
         twin = object.__new__(type(self))
@@ -33,7 +34,7 @@ class AtomicEstimator(BaseEstimator):
     @contextmanager
     def _fitting(self) -> Iterator[Self]:
         """Yield a twin to fit, and take over its state only if the block finishes."""
-        self._validate_params()
+        self._check_parameters()
         twin = self._twin()
         with own_threads():
             yield twin
@@ -50,17 +51,9 @@ class AtomicEstimator(BaseEstimator):
             self.feature_names_in_ = np.array(names, dtype=object)
 
     def _check_header(self, X: Any) -> None:
-        """Refuse other columns than those of fit."""
-        names = _feature_names(X)
-        fitted = list(getattr(self, "feature_names_in_", ()))
-        if names == fitted:
-            return
-        validate_data(self, X, skip_check_array=True, reset=False)
-        if names and fitted:
-            raise ValueError(
-                "The feature names should match those that were passed during fit, in the same "
-                f"order. X starts with {names[:8]}, but fit had {fitted[:8]}."
-            )
+        """Give scikit-learn's errors and warnings for other columns than those of fit."""
+        if _feature_names(X) != list(getattr(self, "feature_names_in_", ())):
+            validate_data(self, X, skip_check_array=True, reset=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return store(super().__getstate__())
@@ -69,12 +62,15 @@ class AtomicEstimator(BaseEstimator):
         super().__setstate__(restore(state))
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class TableEstimator(AtomicEstimator):
-    """An estimator that takes frames with categories and gaps."""
+    """An estimator that takes frames with categories and gaps. Its fields are its parameters."""
 
-    categorical_features: Any
-    input_distribution: Any
-    _columns: tuple[Column, ...]
+    kernel: Any = "matern"
+    input_distribution: Any = "empirical"
+    categorical_features: Any = "from_dtype"
+    max_order: Any = 2
+    groups: Any = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -95,31 +91,15 @@ class TableEstimator(AtomicEstimator):
         super().__setstate__(state)
         self.input_distribution = unpacked(self.input_distribution)
 
-    @property
-    def _names(self) -> list[str]:
-        return [column.name for column in self._columns]
-
-    def _read_training_table(self, X: Any) -> list[RawColumn]:
-        table = read_table(X)
-        self._record_header(X)
-        return table
-
-    def _learn_columns(self, table: Sequence[RawColumn]) -> list[Distribution | None]:
-        """Record what each column is, and return its declared law."""
-        for parameter in (*_LISTS_OF_COLUMNS, *_MAPS_FROM_COLUMNS):
-            setting = getattr(self, parameter, None)
-            if parameter in _LISTS_OF_COLUMNS or isinstance(setting, Mapping):
-                refuse_ambiguous(setting, table, parameter)
-        columns = learn_columns(table, self.categorical_features)
-        distributions = declared_distributions(self.input_distribution, columns)
-        self._columns = tuple(map(with_declared_levels, columns, distributions))
-        return distributions
-
     def _encode(self, X: Any) -> Array:
         check_is_fitted(self)
         table = read_table(X)
         self._check_header(X)
-        return encode(self._columns, table)
+        return self._inputs.encode_columns(table)
+
+    @property
+    def _inputs(self) -> Inputs:
+        raise NotImplementedError
 
 
 def _feature_names(X: Any) -> list[str] | None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._recipes.cosso import COSSO
 from .fixed import FixedPenaltyModel
 from .parameters import described
 from .responses import Classifier, FamilyRegressor
@@ -40,46 +41,9 @@ class COSSOClassifier(Classifier, FixedPenaltyModel):
     [(2,), (0,)]
     """
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "sobolev",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int = 1,
-        groups: Any = None,
-        mu: float | None = None,
-        mu_ratio: float = 0.05,
-        mu_weights: Any = None,
-        max_groups: int | None = None,
-        class_weight: Any = None,
-        basis: str = "auto",
-        n_basis: int = 200,
-        sobol_method: str = "exact",
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        warm_start: bool = False,
-        verbose: int = 0,
-        random_state: Any = None,
-    ) -> None:
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.mu = mu
-        self.mu_ratio = mu_ratio
-        self.mu_weights = mu_weights
-        self.max_groups = max_groups
-        self.class_weight = class_weight
-        self.basis = basis
-        self.n_basis = n_basis
-        self.sobol_method = sobol_method
-        self.tol = tol
-        self.max_iter = max_iter
-        self.warm_start = warm_start
-        self.verbose = verbose
-        self.random_state = random_state
+    kernel: Any = "sobolev"
+    max_order: int = 1
+    mu_ratio: float = 0.05
 
 
 @described
@@ -115,52 +79,10 @@ class COSSOClassifierCV(Classifier, SearchModel):
     [(2,), (0,)]
     """
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "auto",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int | str = "auto",
-        groups: Any = None,
-        mus: Any = None,
-        mu_ratios: Any = None,
-        mu_weights: Any = None,
-        max_groups: int | None = None,
-        class_weight: Any = None,
-        basis: str = "auto",
-        n_basis: int = 200,
-        sobol_method: str = "exact",
-        cv: Any = None,
-        scoring: Any = None,
-        refit: bool = True,
-        n_jobs: int | None = None,
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        verbose: int = 0,
-        random_state: Any = None,
-    ) -> None:
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.mus = mus
-        self.mu_ratios = mu_ratios
-        self.mu_weights = mu_weights
-        self.max_groups = max_groups
-        self.class_weight = class_weight
-        self.basis = basis
-        self.n_basis = n_basis
-        self.sobol_method = sobol_method
-        self.cv = cv
-        self.scoring = scoring
-        self.refit = refit
-        self.n_jobs = n_jobs
-        self.tol = tol
-        self.max_iter = max_iter
-        self.verbose = verbose
-        self.random_state = random_state
+    kernel: Any = "auto"
+    max_order: int | str = "auto"
+
+    _method = COSSO
 
 
 @described
@@ -193,46 +115,8 @@ class COSSORegressor(FamilyRegressor, FixedPenaltyModel):
     [(1,), (3,)]
     """
 
-    def __init__(
-        self,
-        *,
-        family: str = "gaussian",
-        kernel: Any = "sobolev",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int = 1,
-        groups: Any = None,
-        mu: float | None = None,
-        mu_ratio: float = 0.01,
-        mu_weights: Any = None,
-        max_groups: int | None = None,
-        basis: str = "auto",
-        n_basis: int = 200,
-        sobol_method: str = "exact",
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        warm_start: bool = False,
-        verbose: int = 0,
-        random_state: Any = None,
-    ) -> None:
-        self.family = family
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.mu = mu
-        self.mu_ratio = mu_ratio
-        self.mu_weights = mu_weights
-        self.max_groups = max_groups
-        self.basis = basis
-        self.n_basis = n_basis
-        self.sobol_method = sobol_method
-        self.tol = tol
-        self.max_iter = max_iter
-        self.warm_start = warm_start
-        self.verbose = verbose
-        self.random_state = random_state
+    kernel: Any = "sobolev"
+    max_order: int = 1
 
 
 @described
@@ -266,49 +150,7 @@ class COSSORegressorCV(FamilyRegressor, SearchModel):
     [(1,), (3,)]
     """
 
-    def __init__(
-        self,
-        *,
-        family: str = "gaussian",
-        kernel: Any = "auto",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int | str = "auto",
-        groups: Any = None,
-        mus: Any = None,
-        mu_ratios: Any = None,
-        mu_weights: Any = None,
-        max_groups: int | None = None,
-        basis: str = "auto",
-        n_basis: int = 200,
-        sobol_method: str = "exact",
-        cv: Any = None,
-        scoring: Any = None,
-        refit: bool = True,
-        n_jobs: int | None = None,
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        verbose: int = 0,
-        random_state: Any = None,
-    ) -> None:
-        self.family = family
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.mus = mus
-        self.mu_ratios = mu_ratios
-        self.mu_weights = mu_weights
-        self.max_groups = max_groups
-        self.basis = basis
-        self.n_basis = n_basis
-        self.sobol_method = sobol_method
-        self.cv = cv
-        self.scoring = scoring
-        self.refit = refit
-        self.n_jobs = n_jobs
-        self.tol = tol
-        self.max_iter = max_iter
-        self.verbose = verbose
-        self.random_state = random_state
+    kernel: Any = "auto"
+    max_order: int | str = "auto"
+
+    _method = COSSO

@@ -1,83 +1,49 @@
-"""What all the models share: from a table to a plan, and from a fit to public attributes."""
+"""What all the models share: from a table to a study, and from a result to public attributes."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._criterion import Fit
-from .._diagnostics.case import Case
-from .._diagnostics.caution import Caution
-from .._diagnostics.dependence import saved_dependence_caution
-from .._diagnostics.design import Design, design_caution
-from .._diagnostics.examine import examine
-from .._diagnostics.fit import constant_caution, poor_fit_caution
-from .._diagnostics.rounding import SOLVED, without_negligible, without_rounding
-from .._expansion import Expansion
-from .._inputs.formats import TableFormat, table_format
-from .._inputs.inactive import Switch
-from .._inputs.laws import learn_laws
-from .._inputs.marginals import Marginal
-from .._inputs.response import read_weights
-from .._inputs.sample import Sample
-from .._inputs.schema import encode
-from .._inputs.training import Training, prepare
-from .._learning.posterior import Posterior
+from .._diagnostics.rounding import without_rounding
+from .._fitted.reporting import summarise
+from .._fitted.result import Fitted
+from .._inputs.inputs import Inputs, read_inputs
+from .._inputs.response import read_clusters, read_weights
+from .._inputs.runs import Runs, cells
+from .._inputs.study import Study
+from .._inputs.table import read_table
 from .._parallel import own_threads
-from .._sensitivity.indices import Dependence, analyse, by_input
+from .._seeds import read_seed
+from .._sensitivity.summary import Summary
 from .._solver.losses import Loss, Response
 from .._solver.working_set import Stopping
 from .._specification import Specification
 from .._typing import Array
 from .base import TableEstimator
-from .reporting import SummaryMixin
 
 
-class ANOVAModel(SummaryMixin, TableEstimator):
+@dataclass(kw_only=True, repr=False, eq=False)
+class ANOVAModel(TableEstimator):
     """A sparse ANOVA expansion. A subclass says what the response is, and how μ and γ are set."""
 
-    kernel: Any
-    max_order: Any
-    groups: Any
-    mu_weights: Any
-    #: The estimators without this parameter have no γ, or leave its weights at 1.
-    gamma_weights: Any = None
-    max_groups: int | None
-    basis: str
-    n_basis: int
-    sobol_method: str
-    tol: float
-    max_iter: int
-    verbose: int
-    random_state: Any
-
-    kernels_: list[Any]
-    _expansion: Expansion
-    #: The text and the kind of each caution that the training rows gave.
-    _findings: tuple[tuple[str, str], ...] = ()
-    #: What a model saved in format 1 has in their place.
-    _dependence: Dependence | None = None
-    #: The fields of a `Design`.
-    _design: tuple[Any, ...] = ()
-    #: The fields of each `Switch`.
-    _switches: tuple[tuple[Any, ...], ...] = ()
-    _validation_r2: float | None = None
-    _posterior: Posterior | None = None
-    #: The law of each input. A model saved in format 1 has none.
-    _marginals: tuple[Marginal, ...] | None = None
-    #: The container and the types of the training table. A model saved in format 1 has none.
-    _table_format: TableFormat | None = None
+    mu_weights: Any = None
+    max_groups: int | None = None
+    basis: str = "auto"
+    n_basis: int = 200
+    sobol_method: str = "exact"
+    tol: float = 1e-4
+    max_iter: int = 1000
+    verbose: int = 0
+    random_state: Any = None
 
     @property
-    def _learned_a_constant(self) -> bool:
-        """Whether ``kernel="auto"`` met a constant response, which needs no posterior."""
-        learned = getattr(self, "relevances_", None) is not None
-        return learned and self._posterior is None and self._marginals is not None
+    def _inputs(self) -> Inputs:
+        return self._fitted.inputs
 
     @property
     def _loss(self) -> Loss:
@@ -101,7 +67,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         X : array-like or data frame of shape (n_samples, n_features)
             The inputs.
         return_std : bool, default=False
-            Whether to return each term's posterior standard deviation too. That needs a
+            Whether to return each term's standard error too, its shrinkage included. That needs a
             cross-validated estimator fitted with ``kernel="auto"``.
 
         Returns
@@ -112,108 +78,77 @@ class ANOVAModel(SummaryMixin, TableEstimator):
         std : ndarray of the same shape
             Only if `return_std` is true.
         """
-        encoded = self._encode(X)
-        outputs = 0 if len(self._expansion.outputs) == 1 else slice(None)
+        rows, expansion = self._encode(X), self._fitted.expansion
+        outputs = 0 if len(expansion.outputs) == 1 else slice(None)
         with own_threads():
-            components = self._expansion.components(encoded)[:, :, outputs]
+            components = expansion.components(rows)
             if not return_std:
-                return components
-            if not self.groups_:
-                return components, np.zeros_like(components)
-            draws = self._held_posterior().draws(np.random.default_rng(0))
-            return components, draws.term_deviations(encoded, self._expansion)[:, :, outputs]
+                return components[:, :, outputs]
+            stds = np.zeros_like(components)
+            if expansion.groups:
+                means, stds = self._fitted.held_posterior().terms(rows, expansion.groups)
+                stds = np.hypot(stds, means - components)
+        return components[:, :, outputs], stds[:, :, outputs]
 
-    def _held_posterior(self) -> Posterior:
-        if self._posterior is None:
-            raise ValueError(
-                f"This {type(self).__name__} holds no posterior. One comes from fitting "
-                "RKHSMetaModelCV, COSSORegressorCV or COSSOClassifierCV with kernel='auto'; a "
-                "model saved by an earlier version must be fitted again."
-            )
-        return self._posterior
+    def summary(
+        self,
+        *,
+        confidence_level: float | None = None,
+        sets: Any = None,
+        input_distribution: Any = None,
+    ) -> Summary:
+        """Return the indices by column name, with any reason to doubt them.
 
-    def _cautions(self) -> tuple[Caution, ...]:
-        cautions = [constant_caution(len(self.groups_)), poor_fit_caution(self._validation_r2)]
-        cautions += [Caution(*finding) for finding in self._findings]
-        if self._dependence is not None:
-            indices = np.array(list(self.sobol_indices_.values()))
-            cautions.append(saved_dependence_caution(self._names, indices, self._dependence))
-        return tuple(caution for caution in cautions if caution is not None)
+        Parameters
+        ----------
+        confidence_level : float, default=None
+            Adds intervals of this nominal coverage, such as 0.9. It needs a cross-validated
+            estimator with ``kernel="auto"``, and cannot go with `input_distribution`.
+        sets : dict, default=None
+            From a name to a list of columns, by name or position. Each set then counts as one
+            input, and a column in no set stands alone. Sets cannot overlap.
+        input_distribution : distribution, list or dict, default=None
+            Gives the indices, the mean and the variance of the same fitted function under this
+            law of independent inputs. It takes the forms of the estimator's parameter, and a
+            column's law may also be a dict from value to probability. A column that is left
+            out, or None, keeps the law of the fit.
 
-    def _examine(self, training: Training, held_out: Array | None = None) -> None:
-        """Find the cautions of the adopted fit. `held_out` has the rows' errors, if known."""
-        response = Response(self._loss, self._n_outputs)
-        case = Case(training, response, self._expansion, self.total_indices_, held_out)
-        cautions, design = examine(case)
-        self._findings = tuple((str(caution), caution.kind) for caution in cautions)
-        self._design = astuple(design)
-
-    def _design_cautions(self, marginals: Sequence[Marginal]) -> tuple[Caution, ...]:
-        """Judge the runs under these laws. An input that keeps its law passes the model's own."""
-        if not self._design or self._marginals is None:
-            return ()
-        laws = {a: law for a, law in enumerate(marginals) if law is not self._marginals[a]}
-        caution = design_caution(Design(*self._design).under(laws, self._names))
-        return () if caution is None else (caution,)
-
-    def _check_intervals_hold(self) -> None:
-        """Refuse intervals for indices that they would not cover."""
-        if self.sobol_method == "ancova":
-            raise ValueError(
-                "The intervals are for independent inputs, but the model has "
-                "sobol_method='ancova'. Fit it with sobol_method='exact'."
-            )
-        for text, kind in self._findings:
-            if kind == "design":
-                raise ValueError(f"No interval would hold, because {text}")
-
-    def _with_inactive_set(self, encoded: Array) -> Array:
-        """Put each inactive parameter at its median: its gap leaves nothing unknown."""
-        result = encoded.copy(order="F") if self._switches else encoded
-        for switch in (Switch(*fields) for fields in self._switches):
-            assert self._marginals is not None
-            median = self._marginals[switch.column].quantile(np.array([0.5]))
-            result[switch.off(encoded), switch.column] = median
-        return result
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and has ``to_frame()``.
+        """
+        fitted, name = result_of(self), type(self).__name__
+        with own_threads():
+            return summarise(fitted, name, confidence_level, sets, input_distribution)
 
     def _linear_predictor(self, X: Any) -> Array:
-        encoded = self._encode(X)
+        rows = self._encode(X)
         with own_threads():
-            f = self._expansion.predict(encoded)
+            f = self._fitted.expansion.predict(rows)
         return f[:, 0] if f.shape[1] == 1 else f
 
-    def _read_training(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Training:
-        table = self._read_training_table(X)
-        self._table_format = table_format(X)
+    def _read_study(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Study:
+        table = read_table(X)
+        self._record_header(X)
         n_given = len(table[0].values)
         given = read_weights(sample_weight, n_given)
         response, weight = self._read_response(y, given, reset=True)
         rows = np.flatnonzero(weight)
         if len(rows) < 2:
             raise ValueError(f"X has {len(rows)} sample of positive weight; at least 2 are needed.")
-        if groups is not None:
-            if len(groups) != n_given:
-                raise ValueError(f"groups has {len(groups)} labels but X has {n_given} rows.")
-            groups = np.unique(np.asarray(groups)[rows], return_inverse=True)[1].ravel()
+        clusters = None if groups is None else cells(read_clusters(groups, n_given)[rows, None])
         if len(rows) < n_given:
             table = [raw.take(rows) for raw in table]
-        distributions = self._learn_columns(table)
         weight = weight[rows] / weight.max()
-        sample = Sample(
-            encode(self._columns, table),
-            without_rounding(response[rows], getattr(y, "dtype", None)),
-            weight / weight.sum(),
-            None,
-            float(given[rows].sum()),
+        weight /= weight.sum()
+        inputs, values = read_inputs(
+            X, table, weight, self.categorical_features, self.input_distribution
         )
-        laws = learn_laws(self._columns, distributions, sample)
-        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        declared = [a for a, distribution in enumerate(distributions) if distribution is not None]
-        training = Training(self._columns, laws, sample, rows, n_given, seed, declared)
-        training = prepare(training, groups, self._loss.counts_events)
-        self._marginals, self._findings, self._dependence = training.marginals, (), None
-        self._switches = tuple(astuple(switch) for switch in training.switches)
-        return training
+        response = without_rounding(response[rows], getattr(y, "dtype", None))
+        runs = Runs(values, response, weight, float(given[rows].sum()), clusters)
+        seed = read_seed(self.random_state)
+        return Study.of(inputs, runs, rows, n_given, seed, self._loss.counts_events)
 
     def _specification(self) -> Specification:
         return Specification(
@@ -222,7 +157,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
             self.max_order,
             self.groups,
             self.mu_weights,
-            self.gamma_weights,
+            getattr(self, "gamma_weights", None),
             self.basis,
             self.n_basis,
             self.tol,
@@ -231,19 +166,19 @@ class ANOVAModel(SummaryMixin, TableEstimator):
     def _stopping(self, verbose: bool = False) -> Stopping:
         return Stopping(self.tol, self.max_iter, verbose)
 
-    def _adopt(self, fit: Fit, sample: Sample, mu_max: float) -> None:
-        """Take on a fit as this model's, and set the public attributes."""
-        fit = without_negligible(fit, sample, self._loss, SOLVED)
-        analysis = analyse(fit.expansion, sample, self.sobol_method)
-        self._expansion = analysis.expansion
-        self.groups_ = list(analysis.expansion.groups)
-        self.sobol_indices_ = dict(zip(self.groups_, analysis.indices.tolist(), strict=True))
-        self.first_order_indices_, self.total_indices_, self.shapley_effects_ = by_input(
-            self.groups_, analysis.indices, len(self._columns)
+    def _result(self, fit: Fit, inputs: Inputs, runs: Runs) -> Fitted:
+        return Fitted.of(fit, inputs, runs, self._loss, self.sobol_method)
+
+    def _adopt(self, fitted: Fitted, fit: Fit, mu_max: float) -> None:
+        """Take on a result as this model's, and set the public attributes."""
+        self._fitted = fitted
+        self.groups_, self.sobol_indices_ = list(fitted.indices), dict(fitted.indices)
+        self.first_order_indices_, self.total_indices_, self.shapley_effects_ = (
+            values.copy() for values in fitted.by_input
         )
         self.feature_importances_ = self.shapley_effects_.copy()
-        self.term_dependence_ = analysis.overlap
-        intercepts = fit.expansion.intercepts
+        self.term_dependence_ = fitted.overlap
+        intercepts = fitted.expansion.intercepts
         self.intercept_ = float(intercepts[0]) if len(intercepts) == 1 else intercepts.copy()
         self.mu_, self.gamma_, self.mu_max_ = fit.penalty.mu, fit.penalty.gamma, mu_max
         self.objective_, self.dual_gap_, self.n_iter_ = fit.objective, fit.gap, fit.n_iter
@@ -258,7 +193,7 @@ class ANOVAModel(SummaryMixin, TableEstimator):
             )
 
 
-def check_model(model: Any) -> None:
+def checked(model: object) -> ANOVAModel:
     """Refuse anything but a fitted model of this package."""
     name = type(model).__name__
     if hasattr(model, "estimators_") and hasattr(model, "aggregate_total_indices_"):
@@ -272,3 +207,13 @@ def check_model(model: Any) -> None:
             "step or a selector's estimator_."
         )
     check_is_fitted(model)
+    return model
+
+
+def result_of(model: object) -> Fitted:
+    return checked(model)._fitted
+
+
+def encoded(model: object, X: Any) -> Array:
+    """Return the rows of X as the model's result takes them."""
+    return checked(model)._encode(X)

@@ -1,29 +1,27 @@
 """One model of many outputs."""
 
-from numbers import Integral
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin, RegressorMixin
 from sklearn.utils import get_tags
-from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.caution import warn_of
 from .._diagnostics.rounding import without_rounding
-from .._inputs.outputs import read_outputs
+from .._inputs.outputs import Outputs, read_outputs
 from .._inputs.response import read_weights
 from .._inputs.table import read_table
-from .._learning.principal import output_deviations
 from .._limits import check_memory
+from .._outputs.result import FittedOutputs
+from .._outputs.summary import MultiOutputSummary
 from .._parallel import own_threads
-from .._sensitivity.output_summary import MultiOutputSummary
-from .._sensitivity.outputs import OutputIndices
-from .._sensitivity.sets import Partition
 from .._typing import Array
 from .base import AtomicEstimator
+from .constraints import BOOLEAN, COUNT, INTEGER, NONE, VERBOSITY, one_of
+from .model import result_of
 from .output_fits import OutputFits, OutputTask, fit_components, fit_separately
-from .output_reporting import output_cautions, output_summary, output_terms
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
 
@@ -111,12 +109,11 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
            [0. , 1. ]])
     """
 
-    _parameter_constraints = {
-        "estimator": "no_validation",
-        "n_components": [StrOptions({"auto"}), Interval(Integral, 1, None, closed="left"), None],
-        "standardize": ["boolean"],
-        "n_jobs": [Integral, None],
-        "verbose": ["verbose"],
+    _constraints = {
+        "n_components": [one_of("auto"), COUNT, NONE],
+        "standardize": [BOOLEAN],
+        "n_jobs": [INTEGER, NONE],
+        "verbose": VERBOSITY,
     }
 
     def __init__(
@@ -168,13 +165,15 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         """
         with self._fitting() as model:
             given = {"sample_weight": sample_weight, "groups": groups, "X_val": X_val}
-            task = model._read_task(X, y, y_val, {k: v for k, v in given.items() if v is not None})
+            given = {name: value for name, value in given.items() if value is not None}
+            task, outputs = model._read_task(X, y, y_val, given)
             if model._uses_components():
                 count = None if isinstance(self.n_components, str) else self.n_components
-                model._adopt(fit_components(task, count, self.standardize))
+                fits = fit_components(task, count, self.standardize)
             else:
-                model._adopt(fit_separately(task))
-            warn_of(output_cautions(model, model.output_variances_, None))
+                fits = fit_separately(task)
+            model._adopt(fits, outputs, task.weight)
+            warn_of(model._fitted.cautions(model.output_variances_))
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
@@ -196,24 +195,20 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             The standard deviation of a new observation about each, with the noise and with what
             the components leave out.
         """
-        check_is_fitted(self)
-        n_rows = len(read_table(X)[0].values)
+        fitted, table = outputs_of(self), read_table(X)
         self._check_header(X)
-        check_memory(n_rows * self.n_outputs_, "The predictions", "Predict fewer rows at a time.")
-        outputs = 0 if self._is_vector else slice(None)
-        if not return_std:
-            means = np.column_stack([fit.predict(X) for fit in self.estimators_])
-            return self._combined(means)[:, outputs]
-        if not isinstance(self.estimators_[0], RKHSMetaModelCV):
+        rows, outputs = fitted.inputs.encode_columns(table), 0 if fitted.is_vector else slice(None)
+        check_memory(
+            len(rows) * self.n_outputs_, "The predictions", "Predict fewer rows at a time."
+        )
+        if return_std and not isinstance(self.estimators_[0], RKHSMetaModelCV):
             raise ValueError(
                 f"A {type(self.estimators_[0]).__name__} gives no standard deviations. For "
                 "return_std=True, fit with estimator=RKHSMetaModelCV(kernel='auto')."
             )
-        means, stds = np.stack([fit.predict(X, return_std=True) for fit in self.estimators_], -1)
-        if self.components_ is not None:
-            assert self._correlations is not None and self._left_out is not None
-            stds = output_deviations(stds, self._correlations, self.components_, self._left_out)
-        return self._combined(means)[:, outputs], stds[:, outputs]
+        with own_threads():
+            means = fitted.predict(rows)[:, outputs]
+            return (means, np.sqrt(fitted.variance(rows)[:, outputs])) if return_std else means
 
     def summary(self, *, sets: Any = None, input_distribution: Any = None) -> MultiOutputSummary:
         """Return the aggregate indices, each output's validation R², and any reason for doubt.
@@ -231,21 +226,22 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         MultiOutputSummary
             It prints as text, shows as HTML in a notebook, and has ``to_frame()``.
         """
-        check_is_fitted(self)
         with own_threads():
-            return output_summary(self, sets, input_distribution)
+            return outputs_of(self).summary(type(self).__name__, sets, input_distribution)
 
     @property
     def _estimator(self) -> Any:
         return RKHSMetaModelCV(random_state=0) if self.estimator is None else self.estimator
 
-    def _read_task(self, X: Any, y: Any, y_val: Any, parameters: dict[str, Any]) -> OutputTask:
+    def _read_task(
+        self, X: Any, y: Any, y_val: Any, parameters: dict[str, Any]
+    ) -> tuple[OutputTask, Outputs]:
         if not isinstance(self._estimator, Regressor):
             raise ValueError(
                 f"estimator is {self.estimator!r}; pass a regressor of this package, such as "
                 "RKHSMetaModelCV(), or None."
             )
-        self._estimator._validate_params()
+        self._estimator._check_parameters()
         n_rows = len(read_table(X)[0].values)
         self._record_header(X)
         outputs = read_outputs(y, n_rows)
@@ -253,14 +249,13 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         weight = weight / weight.max()
         weight /= weight.sum()
         self.output_names_, self.n_outputs_ = np.array(outputs.names, object), len(outputs.names)
-        self._is_vector, self._is_standardized = outputs.is_vector, bool(self.standardize)
         Y = outputs.values
         for column, dtype in zip(Y.T, outputs.dtypes, strict=True):
             column[weight > 0] = without_rounding(column[weight > 0], dtype)
-        self._observed_variances = weight @ (Y - weight @ Y) ** 2
         Y_val = self._read_validation_outputs(parameters.get("X_val"), y_val)
         verbose = bool(self.verbose)
-        return OutputTask(self._estimator, X, Y, weight, Y_val, parameters, self.n_jobs, verbose)
+        task = OutputTask(self._estimator, X, Y, weight, Y_val, parameters, self.n_jobs, verbose)
+        return task, outputs
 
     def _read_validation_outputs(self, X_val: Any, y_val: Any) -> Array | None:
         if (X_val is None) != (y_val is None):
@@ -289,23 +284,39 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             raise ValueError(f"n_components is {asked}, but y has only {self.n_outputs_} outputs.")
         return True
 
-    def _adopt(self, fits: OutputFits) -> None:
+    def _adopt(self, fits: OutputFits, outputs: Outputs, weight: Array) -> None:
+        Y, mixture = outputs.values, fits.mixture
+        self._fitted = FittedOutputs(
+            tuple(map(result_of, fits.estimators)),
+            tuple(outputs.names),
+            weight @ (Y - weight @ Y) ** 2,
+            fits.validation_r2,
+            bool(self.standardize),
+            outputs.is_vector,
+            mixture,
+        )
         self.estimators_, self.validation_r2_ = fits.estimators, fits.validation_r2
-        self.mean_, self.components_ = fits.mean, fits.loadings
-        self._left_out, self._correlations = fits.left_out, fits.correlations
-        self.n_components_ = None if fits.loadings is None else len(fits.loadings)
-        terms, alone = output_terms(self), Partition.read({}, fits.estimators[0]._columns)
-        indices = OutputIndices.of(terms, alone, self._is_standardized)
-        self._fitted_means, self.output_variances_ = terms.means, indices.variances
+        self.mean_ = None if mixture is None else mixture.mean
+        self.components_ = None if mixture is None else mixture.loadings
+        self.n_components_ = None if mixture is None else len(mixture.loadings)
+        indices = self._fitted.indices
+        self.output_variances_ = indices.variances
         self.first_order_indices_, self.total_indices_ = indices.first_order, indices.total
         self.shapley_effects_, self.aggregate_sobol_indices_ = indices.shapley, indices.groups
         first_order, total, self.feature_importances_ = indices.aggregate
         self.aggregate_first_order_indices_, self.aggregate_total_indices_ = first_order, total
 
-    def _combined(self, predictions: Array) -> Array:
-        if self.components_ is None:
-            return predictions
-        return self.mean_ + predictions @ self.components_
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the fits, which `estimators_` hold."""
+        twin = self._twin()
+        if hasattr(self, "_fitted"):
+            twin._fitted = replace(self._fitted, fits=())
+        return AtomicEstimator.__getstate__(twin)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if hasattr(self, "_fitted"):
+            self._fitted = replace(self._fitted, fits=tuple(map(result_of, self.estimators_)))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -314,3 +325,8 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         if isinstance(self.estimator, Regressor):
             tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
         return tags
+
+
+def outputs_of(model: MultiOutputMetaModel) -> FittedOutputs:
+    check_is_fitted(model)
+    return model._fitted

@@ -1,6 +1,5 @@
 """Fitting copies of an estimator to each output, or to the outputs' principal components."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +8,12 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import clone
 
-from .._diagnostics.caution import SensitivityWarning
-from .._learning.principal import MAX_COMPONENTS, PrincipalComponents, Truncation
+from .._diagnostics.caution import unwarned
+from .._outputs.principal import MAX_COMPONENTS, Mixture, PrincipalComponents, Truncation
 from .._parallel import batches, run_tasks, stage_reporter
 from .._typing import Array
+from .model import result_of
+from .responses import Regressor
 
 #: With several workers, each gets this many components between two looks at whether to stop.
 #: More would keep them busier, and waste more fits.
@@ -23,7 +24,7 @@ _FITS_A_WORKER = 2
 class OutputTask:
     """What the fits share. `parameters` go to each ``fit``, with its column of any `Y_val`."""
 
-    estimator: Any
+    estimator: Regressor
     X: Any
     Y: Array
     weight: Array
@@ -35,48 +36,46 @@ class OutputTask:
 
 @dataclass(frozen=True, eq=False)
 class OutputFits:
-    """The fitted `estimators`, and each output's `validation_r2` if they have one.
-
-    With `loadings`, Y is `mean` + predictions × `loadings`, and `left_out` is the mean square of
-    what that misses. The predictions' errors have these `correlations`.
-    """
+    """The fitted `estimators`, and each output's `validation_r2` if they have one."""
 
     estimators: list[Any]
     validation_r2: Array | None
-    mean: Array | None = None
-    loadings: Array | None = None
-    left_out: Array | None = None
-    correlations: Array | None = None
+    mixture: Mixture | None = None
 
 
 def fit_separately(task: OutputTask) -> OutputFits:
     label = "outputs" if task.verbose else None
     estimators = list(_fits(task, task.Y, task.Y_val, range(task.Y.shape[1]), label))
-    scores = [estimator._validation_r2 for estimator in estimators]
+    scores = [result_of(estimator).validation_r2 for estimator in estimators]
     if None in scores:
         return OutputFits(estimators, None)
     varies = np.ptp(task.Y[task.weight > 0], axis=0) > 0
-    return OutputFits(estimators, np.where(varies, scores, np.nan))
+    return OutputFits(estimators, np.where(varies, np.array(scores), np.nan))
 
 
 def fit_components(task: OutputTask, n_components: int | None, standardize: bool) -> OutputFits:
     """With no `n_components`, go on until more would not help. `n_jobs` does not change where."""
     components = PrincipalComponents.of(task.Y, task.weight, standardize)
     truncation, report = Truncation(components, task.Y, task.weight), stage_reporter(task.verbose)
-    scores = components.scores(task.Y)
-    scores_val = None if task.Y_val is None else components.scores(task.Y_val)
+    # A penalty is in the units of y, so each component is fitted at its size in a typical output.
+    sizes = np.sqrt(np.mean(components.loadings**2, axis=1))
+    sizes[sizes == 0] = 1
+    scores = components.scores(task.Y) * sizes
+    scores_val = None if task.Y_val is None else components.scores(task.Y_val) * sizes
     n_most, n_workers = (
         min(n_components or MAX_COMPONENTS, scores.shape[1]),
         effective_n_jobs(task.n_jobs),
     )
     at_once = n_components or (1 if n_workers == 1 else _FITS_A_WORKER * n_workers)
-    estimators, is_enough = [], False
+    estimators: list[Any] = []
+    is_enough = False
     for batch in batches(n_most, at_once):
         for estimator in _fits(task, scores, scores_val, range(n_most)[batch]):
             if is_enough:
                 continue  # Leaving joblib's results unread would restart its workers.
+            values = estimator.predict(task.X) / sizes[len(estimators)]
             estimators.append(estimator)
-            truncation.add(estimator.predict(task.X), estimator._validation_r2)
+            truncation.add(values, result_of(estimator).validation_r2)
             is_enough = n_components is None and truncation.is_enough
             share = truncation.left_out.sum() / (truncation.variances.sum() or 1.0)
             report(
@@ -84,15 +83,9 @@ def fit_components(task: OutputTask, n_components: int | None, standardize: bool
             )
         if is_enough:
             break
-    loadings = components.loadings[: len(estimators)].copy()
-    return OutputFits(
-        estimators,
-        truncation.validation_r2,
-        components.mean,
-        loadings,
-        truncation.left_out,
-        truncation.correlations,
-    )
+    loadings = (components.loadings / sizes[:, None])[: len(estimators)].copy()
+    mixture = Mixture(components.mean, loadings, truncation.left_out, truncation.correlations)
+    return OutputFits(estimators, truncation.validation_r2, mixture)
 
 
 def _fits(
@@ -110,7 +103,5 @@ def _fits(
 
 
 def _fit(estimator: Any, X: Any, y: Array, parameters: dict[str, Any]) -> Any:
-    with warnings.catch_warnings():
-        # The whole model warns once, and names the outputs.
-        warnings.simplefilter("ignore", SensitivityWarning)
+    with unwarned():  # The whole model warns once, and names the outputs.
         return estimator.fit(X, y, **parameters)

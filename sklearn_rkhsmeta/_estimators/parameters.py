@@ -2,27 +2,23 @@
 
 import inspect
 import textwrap
-from collections.abc import Mapping
-from numbers import Integral, Real
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
-from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
 
 from .._solver.losses import FAMILIES
-
-_POSITIVE = Interval(Real, 0, None, closed="neither")
-_COUNT = Interval(Integral, 1, None, closed="left")
+from . import constraints as a
 
 #: name: (constraints, the type as documented, the description)
-_PARAMETERS: dict[str, tuple[Any, str, str]] = {
+_PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
     "family": (
-        [StrOptions(set(FAMILIES))],
+        [a.one_of(*FAMILIES)],
         '{"gaussian", "poisson", "gamma"}',
         "The law of y. The last two have a log link.",
     ),
     "kernel": (
-        [str, callable, "array-like", Mapping],
+        [a.TEXT, a.CALLABLE, a.ARRAY, a.MAPPING],
         "str, kernel, callable, list or dict",
         'One of "matern", "gaussian", "brownian", "linear", "quad" and "sobolev", an object from '
         "`sklearn_rkhsmeta.kernels`, a function k(x, z) on [0, 1], or one of these for each "
@@ -31,72 +27,72 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
         'The cross-validated estimators also take "auto", which learns from the data.',
     ),
     "input_distribution": (
-        [StrOptions({"empirical"}), HasMethods("support"), "array-like", Mapping],
+        [a.one_of("empirical"), a.with_methods("support"), a.ARRAY, a.MAPPING],
         '"empirical", distribution, list or dict',
         "The law under which terms are centred and indices computed: the observed marginals, "
         "one `scipy.stats` distribution for all numeric columns, or one for each column.",
     ),
     "categorical_features": (
-        [StrOptions({"from_dtype"}), "array-like", None],
+        [a.one_of("from_dtype"), a.ARRAY, a.NONE],
         '"from_dtype", array-like or None',
         "The categorical columns, as names, positions or a mask. By default they are those of "
         "category, text or boolean type.",
     ),
     "max_order": (
-        [_COUNT],
+        [a.COUNT],
         "int",
         "The highest order of interaction, capped at the number of inputs.",
     ),
     "groups": (
-        ["array-like", None],
+        [a.ARRAY, a.NONE],
         "list of tuples or None",
         "The candidate groups, by column name or position. It overrides `max_order`. For one "
         "index of several columns together, use ``summary(sets=...)`` instead.",
     ),
-    "mu": ([_POSITIVE, None], "float or None", "μ, the penalty on the Hilbert norms."),
-    "mu_ratio": ([_POSITIVE], "float", "μ as a fraction of `mu_max_`, while `mu` is None."),
+    "mu": ([a.POSITIVE, a.NONE], "float or None", "μ, the penalty on the Hilbert norms."),
+    "mu_ratio": ([a.POSITIVE], "float", "μ as a fraction of `mu_max_`, while `mu` is None."),
     "gamma": (
-        [Interval(Real, 0, None, closed="left"), None],
+        [a.NON_NEGATIVE, a.NONE],
         "float or None",
         "γ, the penalty on the empirical norms, in the units of y. None means 1% of the "
         "standard deviation of y.",
     ),
-    "mus": (["array-like", None], "array-like or None", "The values of μ to try."),
+    "mus": ([a.ARRAY, a.NONE], "array-like or None", "The values of μ to try."),
     "mu_ratios": (
-        ["array-like", None],
+        [a.ARRAY, a.NONE],
         "array-like or None",
         "The values of μ to try, as fractions of `mu_max_`, while `mus` is None. With neither, "
         "μ is lowered until the validation error turns.",
     ),
     "gammas": (
-        ["array-like", None],
+        [a.ARRAY, a.NONE],
         "array-like or None",
         "The values of γ to try, in the units of y. None scales a short grid with the data.",
     ),
     "search": (
-        [StrOptions({"grid", "two_step"})],
+        [a.one_of("grid", "two_step")],
         '{"grid", "two_step"}',
         "Try every pair (μ, γ), or first every μ at γ = 0 and then the other γ at the best μ "
         "and its two neighbours.",
     ),
     "mu_weights": (
-        [Mapping, callable, None],
+        [a.MAPPING, a.CALLABLE, a.NONE],
         "dict, callable or None",
         "The positive weights μ'_v: a mapping from groups, in which the others have weight 1, or "
         "a function of a tuple of column positions. They multiply any weights that are learned.",
     ),
     "gamma_weights": (
-        [Mapping, callable, None],
+        [a.MAPPING, a.CALLABLE, a.NONE],
         "dict, callable or None",
         "The weights γ'_v, given like `mu_weights`. They may be zero.",
     ),
     "max_groups": (
-        [_COUNT, None],
+        [a.COUNT, a.NONE],
         "int or None",
         "The most groups that the model may hold, the papers' qmax. μ is raised until it does.",
     ),
     "basis": (
-        [StrOptions({"auto", "gram", "spectral", "subset"})],
+        [a.one_of("auto", "gram", "spectral", "subset")],
         '{"auto", "gram", "spectral", "subset"}',
         '"gram" solves the criterion with no approximation, in memory quadratic in the rows. '
         '"spectral" keeps the kernels\' leading eigenfunctions, at a cost linear in the rows. '
@@ -104,62 +100,62 @@ _PARAMETERS: dict[str, tuple[Any, str, str]] = {
         'are fewer rows than a block has eigenfunctions, and "spectral" otherwise. '
         '`RKHSMetaModelCV` with ``kernel="auto"`` builds a basis of its own.',
     ),
-    "n_basis": ([_COUNT], "int", "The number of rows in the subset basis."),
+    "n_basis": ([a.COUNT], "int", "The number of rows in the subset basis."),
     "sobol_method": (
-        [StrOptions({"exact", "empirical", "ancova"})],
+        [a.one_of("exact", "empirical", "ancova")],
         '{"exact", "empirical", "ancova"}',
         "A group's share is its term's variance under the input law, its variance over the "
         "training rows, or its covariance with the whole model over the training rows. The last "
         "suits dependent inputs and may be negative.",
     ),
     "cv": (
-        ["cv_object"],
+        a.SPLITS,
         "int, splitter, iterable or None",
         "The splits that score the grid, as in `GridSearchCV`. None holds out a random fifth "
         "of the rows, up to five times when they are few.",
     ),
     "scoring": (
-        [str, callable, None],
+        [a.TEXT, a.CALLABLE, a.NONE],
         "str, callable or None",
         "A scikit-learn scorer. None is the share of held-out deviance explained, which is R² "
         "for a Gaussian response.",
     ),
     "refit": (
-        ["boolean"],
+        [a.BOOLEAN],
         "bool",
         "Whether the final model is fitted to all rows of X, or to the first split's training "
         "rows.",
     ),
     "n_jobs": (
-        [Integral, None],
+        [a.INTEGER, a.NONE],
         "int or None",
         "The number of joblib workers for the grid. The results do not depend on it. Learning "
         'uses threads instead, and so does the grid of `RKHSMetaModelCV` with ``kernel="auto"``.',
     ),
     "tol": (
-        [Interval(Real, 0, None, closed="left")],
+        [a.NON_NEGATIVE],
         "float",
         "The relative duality gap to reach. The fits that only score a grid stop at 30 times it.",
     ),
-    "max_iter": ([_COUNT], "int", "The most sweeps over the blocks that one fit may take."),
-    "warm_start": (["boolean"], "bool", "Whether to start from the previous fit."),
+    "max_iter": ([a.COUNT], "int", "The most sweeps over the blocks that one fit may take."),
+    "warm_start": ([a.BOOLEAN], "bool", "Whether to start from the previous fit."),
     "verbose": (
-        ["verbose"],
+        a.VERBOSITY,
         "int",
         "Whether to print progress: a line for each stage of learning, and for the grid.",
     ),
     "random_state": (
-        ["random_state"],
+        a.SEED,
         "int, RandomState or None",
         "Seeds whatever rows are drawn at random: the subset basis, splits and subsamples.",
     ),
     "class_weight": (
-        [dict, StrOptions({"balanced"}), None],
+        [a.MAPPING, a.one_of("balanced"), a.NONE],
         'dict, "balanced" or None',
         "The weight of each class, which multiplies `sample_weight`.",
     ),
     "output": (
-        [StrOptions({"blocks", "sum", "features"})],
+        [a.one_of("blocks", "sum", "features")],
         '{"blocks", "sum", "features"}',
         "What `transform` gives: the Gram blocks side by side; their sum, for a model with "
         '``kernel="precomputed"``; or low-rank features whose inner products are near that sum.',
@@ -242,18 +238,20 @@ def read_penalties(name: str, setting: Any) -> list[float]:
 Estimator = TypeVar("Estimator", bound=type)
 
 
+@dataclass_transform(kw_only_default=True, eq_default=False)
 def described(cls: Estimator) -> Estimator:
-    """Give an estimator the constraints of its parameters, and fill in its docstring."""
+    """Make an estimator's fields its parameters, with their constraints and their documentation."""
+    dataclass(kw_only=True, repr=False, eq=False)(cls)
     constraints, entries = {}, []
     for name, parameter in inspect.signature(cls).parameters.items():
         constraints[name], kind, text = _PARAMETERS[name]
         if name == "max_order" and parameter.default == "auto":
-            constraints[name] = [_COUNT, StrOptions({"auto"})]
+            constraints[name] = [a.COUNT, a.one_of("auto")]
             kind, text = 'int or "auto"', f'{text} "auto" adapts it to the data.'
         default = repr(parameter.default).replace("'", '"')
         body = textwrap.indent(textwrap.fill(text, 88), "    ")
         entries.append(f"{name} : {kind}, default={default}\n{body}")
-    cls._parameter_constraints = constraints  # type: ignore[attr-defined]
+    cls._constraints = constraints  # type: ignore[attr-defined]
     sections = {
         "parameters": "\n".join(entries),
         "column_attributes": _COLUMN_ATTRIBUTES,

@@ -85,34 +85,33 @@ def rkhs_path(
     given = read_penalties("mus", mus)
     ratios = read_penalties("mu_ratios", mu_ratios) or (2 ** np.linspace(-8, 0, 17)).tolist()
     template = RKHSRidgeGroupSparse(gamma=gamma, **params)
-    template._validate_params()
+    template._check_parameters()
     models, fit = [], None
     with own_threads():
-        training = template._read_training(X, y, sample_weight)
-        criterion = template._criterion(training)
+        study = template._read_study(X, y, sample_weight)
+        criterion = template._criterion(study)
         penalty, stopping = template._penalty(criterion), template._stopping(bool(template.verbose))
         for value in reversed(given or ratios):
             model = template._twin().set_params(**{"mu" if given else "mu_ratio": value})
             fit = criterion.fit(replace(penalty, mu=model._penalty(criterion).mu), stopping, fit)
             if len(fit.expansion.groups) > (template.max_groups or np.inf):
                 break
-            model._adopt(fit, criterion.sample, criterion.mu_max)
+            model._adopt(model._result(fit, study.inputs, criterion.runs), fit, criterion.mu_max)
             model._warn_unless_converged(fit.gap, f"The fit at mu={model.mu_:.3g}")
             models.append(model)
     if models:
         # The cautions are about the rows, and the last model uses the most of their columns.
-        last = models[-1]
         with own_threads():
-            last._examine(training)
-        warn_of(last._cautions())
+            last = models[-1]._fitted.examined(study)
+        warn_of(last.cautions())
         for model in models:
-            model._findings, model._design = last._findings, last._design
+            model._fitted = replace(model._fitted, findings=last.findings, design=last.design)
     groups = list(dict.fromkeys(group for model in models for group in model.groups_))
     indices = [[model.sobol_indices_.get(group, 0.0) for group in groups] for model in models]
     return RKHSPath(
         np.array([model.mu_ for model in models]),
         groups,
         np.array(indices).reshape(len(models), len(groups)),
-        tuple(template._names),
+        study.inputs.names,
         models,
     )

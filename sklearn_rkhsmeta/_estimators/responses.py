@@ -1,5 +1,6 @@
 """The two kinds of response: numbers and class labels."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -45,10 +46,11 @@ class Regressor(RegressorMixin, ANOVAModel):
         return self._loss.mean(self._linear_predictor(X))
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class FamilyRegressor(Regressor):
     """The likelihood that ``family`` names."""
 
-    family: str
+    family: str = "gaussian"
 
     @property
     def _loss(self) -> Loss:
@@ -60,11 +62,11 @@ class FamilyRegressor(Regressor):
         return tags
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class Classifier(ClassifierMixin, ANOVAModel):
     """The logistic likelihood. With three or more classes, each is fitted against the rest."""
 
-    class_weight: Any
-    classes_: Array
+    class_weight: Any = None
 
     @property
     def _loss(self) -> Loss:
@@ -83,7 +85,7 @@ class Classifier(ClassifierMixin, ANOVAModel):
                 labels = labels.astype(str)
         if reset:
             check_classification_targets(np.asarray(y).ravel() if raw.kind == "number" else labels)
-            self.classes_ = np.unique(labels)
+            self.classes_: Array = np.unique(labels)
         known = np.isin(labels, self.classes_)
         if not known.all():
             raise ValueError(f"y_val holds the class {labels[~known][0]!r}, which y does not.")

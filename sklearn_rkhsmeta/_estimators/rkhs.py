@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._recipes.meta_model import META_MODEL
 from .fixed import FixedPenaltyModel
 from .parameters import described
 from .responses import Regressor
@@ -34,45 +35,6 @@ class RKHSGroupLasso(Regressor, FixedPenaltyModel):
     [(1,), (0,), (0, 2)]
     """
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "matern",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int = 2,
-        groups: Any = None,
-        mu: float | None = None,
-        mu_ratio: float = 0.01,
-        mu_weights: Any = None,
-        max_groups: int | None = None,
-        basis: str = "auto",
-        n_basis: int = 200,
-        sobol_method: str = "exact",
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        warm_start: bool = False,
-        verbose: int = 0,
-        random_state: Any = None,
-    ) -> None:
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.mu = mu
-        self.mu_ratio = mu_ratio
-        self.mu_weights = mu_weights
-        self.max_groups = max_groups
-        self.basis = basis
-        self.n_basis = n_basis
-        self.sobol_method = sobol_method
-        self.tol = tol
-        self.max_iter = max_iter
-        self.warm_start = warm_start
-        self.verbose = verbose
-        self.random_state = random_state
-
 
 @described
 class RKHSRidgeGroupSparse(Regressor, FixedPenaltyModel):
@@ -101,48 +63,8 @@ class RKHSRidgeGroupSparse(Regressor, FixedPenaltyModel):
     [(1,), (0,), (0, 2)]
     """
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "matern",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int = 2,
-        groups: Any = None,
-        mu: float | None = None,
-        mu_ratio: float = 0.01,
-        gamma: float | None = None,
-        mu_weights: Any = None,
-        gamma_weights: Any = None,
-        max_groups: int | None = None,
-        basis: str = "auto",
-        n_basis: int = 200,
-        sobol_method: str = "exact",
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        warm_start: bool = False,
-        verbose: int = 0,
-        random_state: Any = None,
-    ) -> None:
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.mu = mu
-        self.mu_ratio = mu_ratio
-        self.gamma = gamma
-        self.mu_weights = mu_weights
-        self.gamma_weights = gamma_weights
-        self.max_groups = max_groups
-        self.basis = basis
-        self.n_basis = n_basis
-        self.sobol_method = sobol_method
-        self.tol = tol
-        self.max_iter = max_iter
-        self.warm_start = warm_start
-        self.verbose = verbose
-        self.random_state = random_state
+    gamma: float | None = None
+    gamma_weights: Any = None
 
 
 @described
@@ -179,53 +101,10 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
     array([0.56, 0.44, 0.24])
     """
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "auto",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int | str = "auto",
-        groups: Any = None,
-        mus: Any = None,
-        mu_ratios: Any = None,
-        gammas: Any = None,
-        search: str = "grid",
-        mu_weights: Any = None,
-        gamma_weights: Any = None,
-        max_groups: int | None = None,
-        basis: str = "auto",
-        n_basis: int = 200,
-        sobol_method: str = "exact",
-        cv: Any = None,
-        scoring: Any = None,
-        refit: bool = True,
-        n_jobs: int | None = None,
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        verbose: int = 0,
-        random_state: Any = None,
-    ) -> None:
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.mus = mus
-        self.mu_ratios = mu_ratios
-        self.gammas = gammas
-        self.search = search
-        self.mu_weights = mu_weights
-        self.gamma_weights = gamma_weights
-        self.max_groups = max_groups
-        self.basis = basis
-        self.n_basis = n_basis
-        self.sobol_method = sobol_method
-        self.cv = cv
-        self.scoring = scoring
-        self.refit = refit
-        self.n_jobs = n_jobs
-        self.tol = tol
-        self.max_iter = max_iter
-        self.verbose = verbose
-        self.random_state = random_state
+    kernel: Any = "auto"
+    max_order: int | str = "auto"
+    gammas: Any = None
+    search: str = "grid"
+    gamma_weights: Any = None
+
+    _method = META_MODEL

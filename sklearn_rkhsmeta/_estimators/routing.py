@@ -20,17 +20,21 @@ class Routed:
     scorer: Mapping[str, Any]
 
 
-def search_router(search: Any) -> MetadataRouter:
+def search_router(search: BaseEstimator, cv: Any, scoring: Any) -> MetadataRouter:
     router = MetadataRouter(owner=type(search).__name__).add_self_request(search)
-    router.add(splitter=search.cv, method_mapping=MethodMapping().add(caller="fit", callee="split"))
-    scorer = None if search.scoring is None else get_scorer(search.scoring)
+    router.add(splitter=cv, method_mapping=MethodMapping().add(caller="fit", callee="split"))
+    scorer = None if scoring is None else get_scorer(scoring)
     return router.add(
         scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score")
     )
 
 
 def route(
-    search: Any, sample_weight: Any, groups: Any, params: Mapping[str, Any], is_separate: bool
+    search: BaseEstimator,
+    sample_weight: Any,
+    groups: Any,
+    params: Mapping[str, Any],
+    is_separate: bool,
 ) -> Routed:
     """Share out the metadata. The training rows' own say nothing of a separate validation set."""
     of_rows = {} if is_separate else {"sample_weight": sample_weight, "groups": groups}

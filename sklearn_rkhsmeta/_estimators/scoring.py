@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._criterion import Fit
+from .._inputs.inputs import Inputs
 from .._inputs.response import read_weights
 from .._inputs.table import take_rows
 from .._search.splits import Holdout
@@ -40,13 +41,16 @@ class UserScorer:
 
     scorer: Callable[..., float]
     template: ANOVAModel
+    inputs: Inputs
     table: ScoredTable
     holdout: Holdout
     mu_max: float
 
     def __call__(self, fit: Fit, train: Array, test: Array) -> float:
         model = self.template._twin()
-        model._adopt(fit, self.holdout.sample.take(train), self.mu_max)
+        model._adopt(
+            model._result(fit, self.inputs, self.holdout.runs.take(train)), fit, self.mu_max
+        )
         held_out = self.table.take(self.holdout.origins[test])
         metadata = dict(held_out.metadata)
         weight = metadata.pop("sample_weight", None)

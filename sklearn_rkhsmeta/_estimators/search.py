@@ -1,9 +1,10 @@
 """Fitting with the penalties, and by default the kernels, chosen from the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import is_classifier
@@ -12,29 +13,31 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from .._diagnostics.caution import warn_of
-from .._inputs.sample import Sample
-from .._inputs.training import Training
+from .._fitted.familiar import Familiar
+from .._inputs.inputs import Inputs
+from .._inputs.runs import Runs
+from .._inputs.study import Study
+from .._inputs.table import read_table
+from .._recipes.job import Job, Method, Tuned
 from .._search.choice import SearchSettings
 from .._search.results import cv_results
 from .._search.splits import Holdout, folds_of_clusters, given_splits, separate_set
-from .._tuning import Tuned, tune
-from .._typing import Array
 from .model import ANOVAModel
 from .parameters import read_penalties
 from .routing import route, search_router
 from .scoring import ScoredTable, UserScorer
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class SearchModel(ANOVAModel):
-    #: The estimators without these parameters have no γ.
-    gammas: Any = None
-    search = "grid"
-    mus: Any
-    mu_ratios: Any
-    cv: Any
-    scoring: Any
-    refit: bool
-    n_jobs: int | None
+    mus: Any = None
+    mu_ratios: Any = None
+    cv: Any = None
+    scoring: Any = None
+    refit: bool = True
+    n_jobs: int | None = None
+
+    _method: ClassVar[Method]
     #: Rows that belong together are kept together unless told otherwise, as by `GroupKFold`.
     __metadata_request__fit = {"groups": True}
 
@@ -79,19 +82,22 @@ class SearchModel(ANOVAModel):
         if (X_val is None) != (y_val is None):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         with self._fitting() as model:
-            routed = route(self, sample_weight, groups, params, is_separate=X_val is not None)
-            training = model._read_training(X, y, routed.sample_weight, routed.groups)
+            routed = route(self, sample_weight, groups, params, X_val is not None)
+            study = model._read_study(X, y, routed.sample_weight, routed.groups).with_repeats()
             if X_val is None:
-                holdout = model._given_splits(training, X, y, routed.splitter)
+                holdout_of = partial(model._given_splits, X=X, y=y, metadata=routed.splitter)
                 scored = ScoredTable(X, y, routed.scorer)
             else:
-                holdout = separate_set(training.sample, model._read_validation_set(X_val, y_val))
+                held_out = model._read_validation_set(study.inputs, X_val, y_val)
+                holdout_of = partial(_separate_set, held_out=held_out)
                 scored = ScoredTable(X_val, y_val, routed.scorer)
-            make_scorer = model._scorer_maker(scored)
-            tuned = tune(training, model._specification(), model._settings(), holdout, make_scorer)
-            model._adopt_tuned(tuned)
-            model._examine(training, None if tuned.learned is None else tuned.learned.residuals)
-            warn_of(model._cautions())
+            tuned, familiar = model._tune(study, holdout_of(study), scored), None
+            guides_splits = X_val is None and (self.cv is None or isinstance(self.cv, Integral))
+            if study.scenarios is not None and (guides_splits or model._specification().learns):
+                plain = study.without_scenarios()
+                familiar = Familiar.of(study, model._tune(plain, holdout_of(plain), scored))
+            model._adopt_tuned(study, tuned, familiar)
+            warn_of(model._fitted.cautions())
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -101,55 +107,60 @@ class SearchModel(ANOVAModel):
         -------
         MetadataRouter
         """
-        return search_router(self)
+        return search_router(self, self.cv, self.scoring)
 
     def _given_splits(
-        self, training: Training, X: Any, y: Any, metadata: Mapping[str, Any]
+        self, study: Study, X: Any, y: Any, metadata: Mapping[str, Any]
     ) -> Holdout | None:
         if self.cv is None:
             return None
-        if isinstance(self.cv, Integral) and training.sample.clusters is not None:
-            return folds_of_clusters(training, int(self.cv), is_classifier(self))
+        if isinstance(self.cv, Integral) and study.runs.clusters is not None:
+            return folds_of_clusters(study, int(self.cv), is_classifier(self))
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
-        return given_splits(training, splitter.split(X, y, **metadata))
+        return given_splits(study, splitter.split(X, y, **metadata))
 
-    def _scorer_maker(self, scored: ScoredTable) -> Callable[[Holdout, float], UserScorer | None]:
-        if self.scoring is None:
-            return lambda holdout, mu_max: None
-        return partial(UserScorer, get_scorer(self.scoring), self._twin(), scored)
+    def _tune(self, study: Study, holdout: Holdout | None, scored: ScoredTable) -> Tuned:
+        def make_scorer(holdout: Holdout, mu_max: float) -> UserScorer | None:
+            if self.scoring is None:
+                return None
+            scorer, inputs = get_scorer(self.scoring), study.inputs.compact
+            return UserScorer(scorer, self._twin(), inputs, scored, holdout, mu_max)
+
+        job = Job(study, self._specification(), self._settings(), holdout, make_scorer)
+        return self._method.tune(job)
 
     def _settings(self) -> SearchSettings:
         return SearchSettings(
             self._stopping(),
             read_penalties("mus", self.mus),
             read_penalties("mu_ratios", self.mu_ratios),
-            read_penalties("gammas", self.gammas),
-            self.search == "two_step",
+            read_penalties("gammas", getattr(self, "gammas", None)),
+            getattr(self, "search", "grid") == "two_step",
             self.max_groups,
             self.refit,
             self.n_jobs,
             bool(self.verbose),
         )
 
-    def _read_validation_set(self, X_val: Any, y_val: Any) -> Sample:
-        X = self._encode(X_val)
+    def _read_validation_set(self, inputs: Inputs, X_val: Any, y_val: Any) -> Runs:
+        table = read_table(X_val)
+        self._check_header(X_val)
+        X = inputs.encode_columns(table)
         y, weight = self._read_response(y_val, np.ones(len(X)), reset=False)
-        return Sample(X, y, weight / weight.sum())
+        return Runs(X, y, weight / weight.sum())
 
-    def _adopt_tuned(self, tuned: Tuned) -> None:
-        choice, learned = tuned.choice, tuned.learned
-        self._adopt(choice.fit, choice.criterion.sample, tuned.criterion.mu_max)
-        self.kernels_, self._validation_r2 = tuned.kernels, tuned.validation_r2
-        self.relevances_: Array | None = None
-        if self._specification().learns:
-            self.relevances_ = (
-                np.zeros(len(self._columns)) if learned is None else learned.relevances
-            )
-        self._posterior = None if learned is None else learned.posterior
-        weights = choice.criterion.mu_weights(self.groups_)
-        self.mu_weights_ = dict(zip(self.groups_, weights, strict=True))
-        searched = ["mu"] if self._specification().is_cosso else ["mu", "gamma"]
-        self.cv_results_ = cv_results(choice.search, searched)
+    def _adopt_tuned(self, study: Study, tuned: Tuned, familiar: Familiar | None) -> None:
+        choice = tuned.choice
+        fitted = self._result(choice.fit, study.inputs, choice.criterion.runs)
+        solved = list(fitted.expansion.without_remainders().groups)
+        weights = dict(zip(solved, choice.criterion.mu_weights(solved), strict=True))
+        fitted = replace(fitted, validation_r2=tuned.validation_r2, posterior=tuned.posterior)
+        if familiar is not None:
+            fitted = fitted.with_familiar(familiar)
+        self._adopt(fitted.examined(study, tuned.residuals), choice.fit, tuned.mu_max)
+        self.kernels_, self.relevances_ = tuned.kernels, tuned.relevances
+        self.mu_weights_ = {group: weights.get(group, 0.0) for group in self.groups_}
+        self.cv_results_ = cv_results(choice.search, self._method.penalties)
         self.best_index_ = list(choice.search.trials).index(choice.best)
         self.best_params_ = dict(self.cv_results_["params"][self.best_index_])
         self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
@@ -157,3 +168,7 @@ class SearchModel(ANOVAModel):
         worst = max(trial.gap for trials in choice.search.trials.values() for trial in trials)
         if not worst <= choice.search.tol:
             self._warn_unless_converged(worst, "A fit of the grid")
+
+
+def _separate_set(study: Study, held_out: Runs) -> Holdout | None:
+    return separate_set(study.runs, held_out)

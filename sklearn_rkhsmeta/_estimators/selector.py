@@ -1,23 +1,24 @@
 """Feature selection by total Sobol index."""
 
 import warnings
-from numbers import Real
 from typing import Any, Self
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import get_tags
-from sklearn.utils._param_validation import HasMethods, Interval
-from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.cells import as_numbers
+from .._inputs.header import Header
 from .._inputs.table import RawColumn, as_frame, as_matrix, read_table
+from .._inputs.types import library_of
 from .._typing import Array
 from .base import AtomicEstimator
+from .constraints import NONE, SHARE, with_methods
 from .rkhs import RKHSMetaModelCV
 
 
@@ -54,13 +55,7 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
     array([1, 4])
     """
 
-    _parameter_constraints = {
-        "estimator": [HasMethods(["fit", "summary"]), None],
-        "threshold": [Interval(Real, 0, 1, closed="both")],
-    }
-
-    #: Whether the table of fit needs more than a float array. Early saved models do not say.
-    _is_mixed: bool | None = None
+    _constraints = {"estimator": [with_methods("fit", "summary"), NONE], "threshold": [SHARE]}
 
     def __init__(self, estimator: Any = None, *, threshold: float = 0.01) -> None:
         self.estimator = estimator
@@ -91,7 +86,8 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
                 model.estimator_, "aggregate_total_indices_", model.estimator_.total_indices_
             )
             model._record_header(X)
-            model._is_mixed = not all(map(_fits_floats, read_table(X)))
+            table = read_table(X)
+            model._header, model._is_mixed = Header.of(table), not all(map(_fits_floats, table))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -113,16 +109,18 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
         if frame is None:
             return super().transform(as_matrix(X) if _needs_reading(X) else X)
         self._check_header(X)
+        self._header.check(Header(tuple(frame.columns)))
         if not kept:
             warnings.warn("No features were selected: lower threshold.", UserWarning, stacklevel=2)
-        wanted = _get_output_config("transform", self)["dense"]
-        if wanted == frame.implementation.value or (wanted == "default" and self._keeps_frames):
-            return frame[:, kept].to_native()
+        wanted, frame = self._wanted_library(), frame[:, kept]
+        if wanted == frame.implementation.value or (wanted == "numpy" and self._is_mixed):
+            return frame.to_native()
         if not kept:
-            return np.empty((len(frame), 0))
-        table = read_table(frame[:, kept].to_native())
-        if self._keeps_frames:
-            return np.column_stack([raw.values.astype(object) for raw in table])
+            return np.empty((len(X), 0))
+        table = read_table(frame.to_native())
+        if self._is_mixed:
+            columns = {str(a): _own_values(raw) for a, raw in enumerate(table)}
+            return nw.from_dict(columns, backend=wanted).to_native()
         return np.column_stack([_numbers(raw) for raw in table])
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -147,11 +145,12 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
             default.set_fit_request(sample_weight=True, X_val=True, y_val=True)
         return default
 
-    @property
-    def _keeps_frames(self) -> bool:
-        if self._is_mixed is None:
-            return any(column.levels is not None for column in self.estimator_._columns)
-        return self._is_mixed
+    def _wanted_library(self) -> Any:
+        """See what `set_output` or the global setting asks for, which nothing public tells."""
+        probe = self._twin()
+        probe.__dict__.pop("feature_names_in_", None)
+        probe.total_indices_ = np.ones(self.n_features_in_)
+        return library_of(SelectorMixin.transform(probe, np.zeros((1, self.n_features_in_))))
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -180,3 +179,7 @@ def _numbers(raw: RawColumn) -> Array:
     if raw.values.dtype != object:
         return raw.values
     return as_numbers(raw, f"Column {raw.name!r} was numeric in fit but", "Convert it to numbers.")
+
+
+def _own_values(raw: RawColumn) -> Any:
+    return raw.values.tolist() if raw.values.dtype == object else raw.values

@@ -5,18 +5,17 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import eigvalsh
-from sklearn.base import TransformerMixin
-from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
 from .._basis.anchored import GramBlocks
 from .._basis.choice import cutoffs_for, exact_factors
 from .._basis.spectral import SpectralLayout
 from .._inputs.groups import Candidates, read_candidates
-from .._inputs.laws import learn_laws
-from .._inputs.sample import Sample
-from .._inputs.schema import encode
+from .._inputs.inputs import Inputs, read_inputs
+from .._inputs.table import read_table
 from .._limits import check_memory
-from .._sensitivity.summary import group_label
+from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from ..kernels._cells import fewest_cells
 from ..kernels._space import Space, read_kernels
@@ -56,22 +55,7 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
     True
     """
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "matern",
-        input_distribution: Any = "empirical",
-        categorical_features: Any = "from_dtype",
-        max_order: int = 2,
-        groups: Any = None,
-        output: str = "blocks",
-    ) -> None:
-        self.kernel = kernel
-        self.input_distribution = input_distribution
-        self.categorical_features = categorical_features
-        self.max_order = max_order
-        self.groups = groups
-        self.output = output
+    output: str = "blocks"
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Centre the kernels, and keep the training rows.
@@ -93,14 +77,15 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
         return self
 
     def _fit(self, X: Any) -> None:
-        table = self._read_training_table(X)
-        distributions = self._learn_columns(table)
-        candidates = read_candidates(self.groups, self.max_order, self._names)
-        self._rows = encode(self._columns, table)
-        n_rows = len(self._rows)
-        sample = Sample(self._rows, np.zeros(n_rows), np.full(n_rows, 1 / n_rows))
-        laws = learn_laws(self._columns, distributions, sample)
-        kernels = read_kernels(self.kernel, self._columns, laws)
+        table = read_table(X)
+        self._record_header(X)
+        weight = np.full(len(table[0].values), 1 / len(table[0].values))
+        inputs, self._rows = read_inputs(
+            X, table, weight, self.categorical_features, self.input_distribution
+        )
+        self._read_inputs = inputs.compact
+        candidates = read_candidates(self.groups, self.max_order, inputs.header)
+        kernels = read_kernels(self.kernel, inputs)
         space = Space(kernels, kernels)
         layout = _feature_layout(space, candidates) if self.output == "features" else None
         self._factors, self._output, self._terms = exact_factors(space), self.output, None
@@ -185,7 +170,8 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
             A group, then the number of a training row or of a feature.
         """
         check_is_fitted(self)
-        names = _check_feature_names_in(self, input_features)
+        # This public mixin checks the names against those of fit, and does nothing else.
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         if self._terms is not None:
             sizes = [(group_label(t.group, names), len(t.coef)) for t in self._terms.terms]
         elif self._output == "sum":
@@ -194,9 +180,13 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
             sizes = [(group_label(group, names), len(self._rows)) for group in self.groups_]
         return np.array([f"{label}[{k}]" for label, size in sizes for k in range(size)], object)
 
+    @property
+    def _inputs(self) -> Inputs:
+        return self._read_inputs
+
     def _blocks(self, rows: Array, n_held: int) -> GramBlocks:
         check_memory(
-            len(rows) * len(self._rows) * (n_held + len(self._columns) + 2),
+            len(rows) * len(self._rows) * (n_held + len(self._inputs) + 2),
             f"The Gram blocks of {len(rows):,} by {len(self._rows):,} rows",
             "Use output='sum' or output='features', or pass fewer rows at a time.",
         )

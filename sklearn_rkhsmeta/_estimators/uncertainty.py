@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from .._learning.posterior import RegressionPosterior
 from .._parallel import own_threads
 from .._typing import Array
+from .model import result_of
 from .responses import Regressor
 
 
@@ -16,10 +15,8 @@ class UncertainRegressor(Regressor):
 
     @property
     def noise_std_(self) -> float | None:
-        check_is_fitted(self)
-        if isinstance(self._posterior, RegressionPosterior):
-            return float(np.sqrt(self._posterior.noise))
-        return 0.0 if self._learned_a_constant else None
+        posterior = result_of(self).posterior
+        return None if posterior is None else float(np.sqrt(posterior.noise))
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:  # type: ignore[override]
         """Predict the response, and say how sure that is if asked.
@@ -41,12 +38,6 @@ class UncertainRegressor(Regressor):
         """
         if not return_std:
             return super().predict(X)
-        encoded = self._encode(X)
+        rows, fitted = self._encode(X), self._fitted
         with own_threads():
-            mean = self._expansion.predict(encoded)[:, 0]
-            if self._learned_a_constant:
-                return mean, np.zeros(len(mean))
-            posterior = self._held_posterior()
-            assert isinstance(posterior, RegressionPosterior)
-            variances = posterior.variance(self._with_inactive_set(encoded), self._expansion)
-        return mean, np.sqrt(variances)
+            return fitted.expansion.predict(rows)[:, 0], np.sqrt(fitted.variance(rows))

@@ -1,1 +1,1 @@
-"""From a user's table and settings to plain arrays: columns, laws and groups."""
+"""From a user's table and settings to one description of a study: its inputs and its runs."""

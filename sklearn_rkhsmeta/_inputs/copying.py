@@ -18,6 +18,7 @@ from joblib import wrap_non_picklable_objects
 from scipy import stats
 
 from .._typing import Array
+from .scipy_internals import is_miscopied_normal
 
 _PACKED = "__cloudpickled__"
 _PROBES = np.array([0.2, 0.7])
@@ -39,11 +40,11 @@ def stock_key(law: Any) -> Hashable | None:
 
 def mended(laws: Any) -> Any:
     """Return a law, or a list or dict of them, with every miscopied normal law put right."""
-    if not any(map(_is_miscopied, _parts(laws))):
+    if not any(map(is_miscopied_normal, _parts(laws))):
         return laws
     laws = deepcopy(laws)
     parts = list(_parts(laws))
-    for part in filter(_is_miscopied, parts):
+    for part in filter(is_miscopied_normal, parts):
         part.__class__ = stats.Normal
     for part in parts:
         if hasattr(part, "reset_cache"):
@@ -127,11 +128,6 @@ def _others_than_stock(laws: Any) -> list[Any]:
     is_list = isinstance(laws, list | tuple) or (isinstance(laws, np.ndarray) and laws.ndim > 0)
     distinct = {id(law): law for law in (laws if is_list else [laws])}.values()
     return [law for law in distinct if quantile_function(law) and stock_key(law) is None]
-
-
-def _is_miscopied(part: Any) -> bool:
-    is_standard = type(part).__name__ == "StandardNormal"
-    return is_standard and bool(getattr(part, "_original_parameters", None))
 
 
 def _parts(laws: Any) -> Iterator[Any]:

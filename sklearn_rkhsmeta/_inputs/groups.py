@@ -1,6 +1,6 @@
 """The candidate groups of a fit, and their penalty weights."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import comb
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._limits import MAX_CANDIDATE_GROUPS
 from .._typing import Array, Group
-from .schema import position_of
+from .header import Header
 
 #: Counting on past this many groups could take minutes.
 _COUNTED = 10**15
@@ -106,37 +106,26 @@ def _binomials(n_inputs: int, order: int) -> Array:
     return np.array([[comb(a, size) for a in range(n_inputs)] for size in range(1, order + 1)])
 
 
-def read_candidates(groups: Any, max_order: int, names: Sequence[str]) -> Candidates:
+def read_candidates(groups: Any, max_order: int, header: Header) -> Candidates:
     if groups is None:
-        return Candidates.up_to(len(names), max_order)
+        return Candidates.up_to(len(header), max_order)
     groups = list(groups)
     if not 0 < len(groups) <= MAX_CANDIDATE_GROUPS:
         raise ValueError(
             f"groups lists {len(groups):,} groups; give from 1 to {MAX_CANDIDATE_GROUPS:,}, "
             "as in [(0,), (0, 1)]."
         )
-    listed = [read_group(group, names, "groups") for group in groups]
+    listed = [header.group(group, "groups") for group in groups]
     return Candidates.listed(list(dict.fromkeys(listed)))
 
 
-def read_group(group: Any, names: Sequence[str], parameter: str) -> Group:
-    """Return the sorted positions of a group given by names or positions, or of one column."""
-    keys = list(group) if isinstance(group, Iterable) and not isinstance(group, str) else [group]
-    positions = tuple(sorted({position_of(key, names, parameter) for key in keys}))
-    if not keys or len(positions) < len(keys):
-        raise ValueError(
-            f"{parameter} holds the group {group!r}; a group is one or more different columns."
-        )
-    return positions
-
-
 def read_group_weights(
-    setting: Any, candidates: Candidates, names: Sequence[str], parameter: str, allow_zero: bool
+    setting: Any, candidates: Candidates, header: Header, parameter: str, allow_zero: bool
 ) -> Array:
     """Return one weight a candidate, from ``None``, a mapping or a function of the group."""
     weights = np.ones(len(candidates))
     if isinstance(setting, Mapping):
-        given = {read_group(key, names, parameter): value for key, value in setting.items()}
+        given = {header.group(key, parameter): value for key, value in setting.items()}
         setting = lambda group: given.get(group, 1.0)  # noqa: E731
     if setting is not None:
         try:

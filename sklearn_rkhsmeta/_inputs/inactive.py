@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from .._typing import Array
-from .marginals import Marginal
-from .survey import Survey, cells, comparable
+from .input import Input
+from .runs import are_among, cells, comparable
+from .survey import Survey
 
 #: A numeric column of at most this many values may be an option, as a number of layers is.
 _OPTION_VALUES = 16
@@ -35,15 +36,11 @@ class Switch:
     deciders: list[int]
     options: Array
 
-    def off(self, X: Array) -> Array:
-        """Return the positions of the rows whose gap this accounts for."""
-        rows = np.flatnonzero(np.isnan(X[:, self.column]))
-        keys = comparable(X[:, self.deciders][rows])
-        listed, found = np.split(cells(np.vstack([self.options, keys])), [len(self.options)])
-        return rows[np.isin(found, listed)]
+    def is_off(self, X: Array) -> Array:
+        return are_among(X[:, self.deciders], self.options)
 
 
-def find_switches(survey: Survey) -> list[Switch]:
+def find_switches(survey: Survey) -> tuple[Switch, ...]:
     """Return the inputs whose gaps one or two options decide. An option may itself be inactive."""
     gaps = np.isnan(survey.X)
     pending = np.flatnonzero(gaps.any(axis=0) & (survey.n_values > 1))
@@ -58,27 +55,27 @@ def find_switches(survey: Survey) -> list[Switch]:
     ):
         switches += found
         for switch in found:
-            lost[switch.off(survey.X), switch.column] = False
+            lost[switch.is_off(survey.X), switch.column] = False
         pending = np.setdiff1d(pending, [switch.column for switch in found])
-    return switches
+    return tuple(switches)
 
 
 def filled(
-    X: Array, switches: Sequence[Switch], marginals: Sequence[Marginal], units: Array
-) -> tuple[Array, list[Switch]]:
+    X: Array, switches: Sequence[Switch], inputs: Sequence[Input], draws: Array | None
+) -> tuple[Array, tuple[Switch, ...]]:
     """Return a copy of `X` with stratified draws where an input is off, and the switches used.
 
-    Rows with one number in `units` get one draw, lest the draw tell them apart.
+    Rows with one number in `draws` get one value, lest the value tell them apart.
     """
     result, used, rng = X.copy(order="F"), [], np.random.default_rng(0)
     for switch in switches:
-        rows = switch.off(X)
-        distinct, place = np.unique(units[rows], return_inverse=True)
+        rows = np.flatnonzero(switch.is_off(X) & np.isnan(X[:, switch.column]))
+        distinct, place = np.unique(rows if draws is None else draws[rows], return_inverse=True)
         if len(distinct) >= _LEAST_DRAWS:
             probabilities = (rng.permutation(len(distinct)) + 0.5) / len(distinct)
-            result[rows, switch.column] = marginals[switch.column].quantile(probabilities)[place]
+            result[rows, switch.column] = inputs[switch.column].draw(probabilities)[place]
             used.append(switch)
-    return result, used
+    return result, tuple(used)
 
 
 def _decided(

@@ -10,12 +10,12 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from scipy.interpolate import PchipInterpolator
 from scipy.special import logit
 
 from .._typing import Array
 from .copying import quantile_function
+from .scipy_internals import lacks_quantile_formula
 
 #: The probability that a table may leave out at each end, and its least resolution.
 _NEGLIGIBLE = 1e-9
@@ -40,11 +40,7 @@ def is_searched(law: Any) -> bool:
             law.icdf(0.5, method="formula")
         except NotImplementedError:
             return True
-    family = getattr(law, "dist", law)
-    return any(
-        isinstance(family, base) and type(family)._ppf is base._ppf
-        for base in (stats.rv_continuous, stats.rv_discrete)
-    )
+    return lacks_quantile_formula(getattr(law, "dist", law))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,12 @@
-"""The law of each input, as nodes and weights to integrate with."""
+"""The law of one input: nodes and weights to integrate with, and values to draw."""
 
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
-from numbers import Real
-from typing import Any
+from functools import cache, cached_property
 
 import numpy as np
 
-from .._limits import MAX_LEVELS
 from .._typing import Array
-from .copying import stock_key
-from .distributions import ROUNDING, Distribution, read_distribution
-from .sample import Sample
-from .schema import Column, per_column, refuse_ambiguous
+from .distributions import Distribution
 
 #: Gauss panels of 8 nodes for a continuous law. 256 integrate a kernel with a kink to 1e-8.
 FINE_PANELS = 256
@@ -21,119 +14,100 @@ FINE_PANELS = 256
 _TAIL = 1e-5
 #: The probability that a list of a discrete law's values may leave out.
 _UNLISTED = 1e-6
+#: An observed column is continuous if it has this many values, and few rows share any one.
+_CONTINUOUS_VALUES, _LARGEST_ATOM = 8, 0.2
+#: A fitted model keeps two nodes for each of this many bins.
+_BINS = 512
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
     """E g(U) = `weights` · g(`nodes`), with the nodes in increasing order.
 
-    The model varies between `low` and `high`. A law without nodes belongs to an input that
-    does not vary in the training rows and so has no part in the model.
+    A model varies between `low` and `high`. If the law is `continuous`, the values between the
+    nodes can occur too. If not, a draw is one of the nodes, or of the `values` that they stand
+    for. A law that was `declared` is known exactly; any other is an estimate from the rows.
     """
 
     nodes: Array
     weights: Array
     low: float
     high: float
-    declared: Distribution | None = field(default=None, repr=False)
+    continuous: bool = False
+    declared: bool = False
+    values: Array | None = None
+    distribution: Distribution | None = field(default=None, repr=False)
+
+    @classmethod
+    def observed(cls, values: Array, weight: Array) -> "Law":
+        if len(values) == 0:
+            return NO_LAW
+        nodes, inverse = np.unique(values, return_inverse=True)
+        weights = np.bincount(inverse, weight) / weight.sum()
+        many = len(nodes) >= _CONTINUOUS_VALUES and weights.max() < _LARGEST_ATOM
+        continuous = bool(many and np.any(nodes != np.round(nodes)))
+        return cls(nodes, weights, float(nodes[0]), float(nodes[-1]), continuous)
+
+    @classmethod
+    def listed(cls, values: Array, masses: Array) -> "Law":
+        """Return the declared law with these masses."""
+        return replace(cls.observed(values, masses), continuous=False, declared=True)
+
+    @classmethod
+    def of(cls, distribution: Distribution) -> "Law":
+        continuous = distribution.mass is None
+        nodes, weights = (
+            _continuous_rule(distribution, FINE_PANELS)
+            if continuous
+            else _discrete_rule(distribution)
+        )
+        ends = np.array([distribution.low, distribution.high])
+        far = distribution.quantile(np.array([_TAIL, 1 - _TAIL]))
+        low, high = np.where(np.isfinite(ends), ends, far).tolist()
+        return cls(nodes, weights, low, high, continuous, True, None, distribution)
 
     def rule(self, n_panels: int) -> tuple[Array, Array]:
         """Return nodes and weights, fewer than the law's own if it is continuous."""
-        if self.declared is None or self.declared.mass is not None:
+        if self.distribution is None or not self.continuous:
             return self.nodes, self.weights
-        return _continuous_rule(self.declared, n_panels)
+        return _continuous_rule(self.distribution, n_panels)
+
+    @cached_property
+    def compact(self) -> "Law":
+        """The law as a short table. Each bin becomes two nodes with its first three moments."""
+        if len(self.nodes) <= 2 * _BINS:
+            return self if self.distribution is None else replace(self, distribution=None)
+        nodes, weights = _two_point_rules(self.nodes, self.weights)
+        nearest = np.searchsorted((self.nodes[:-1] + self.nodes[1:]) / 2, nodes)
+        values = None if self.continuous else self.nodes[nearest]
+        return replace(self, nodes=nodes, weights=weights, values=values, distribution=None)
+
+    def quantile(self, probabilities: Array) -> Array:
+        if len(self.nodes) == 0:
+            return np.full(len(probabilities), np.nan)
+        if self.continuous:
+            return np.interp(probabilities, self._ranks, self.nodes)
+        places = np.searchsorted((self._ranks + self.weights / 2)[:-1], probabilities)
+        return (self.nodes if self.values is None else self.values)[places]
+
+    def rank(self, x: Array) -> Array:
+        """Return the probability below each value, plus half of its own."""
+        if len(self.nodes) == 0:
+            return np.full(len(x), 0.5)
+        return np.interp(x, self.nodes, np.clip(self._ranks, 1e-12, 1 - 1e-12))
+
+    @property
+    def spread(self) -> float:
+        deviations = self.nodes - self.weights @ self.nodes
+        return float(np.sqrt(self.weights @ deviations**2))
+
+    @cached_property
+    def _ranks(self) -> Array:
+        return np.cumsum(self.weights) - self.weights / 2
 
 
-_CONSTANT = Law(np.empty(0), np.empty(0), 0.0, 1.0)
-
-
-def declared_distributions(setting: Any, columns: Sequence[Column]) -> list[Distribution | None]:
-    """Read ``input_distribution``; ``None`` stands for the empirical law."""
-    names = [column.name for column in columns]
-    if isinstance(setting, Mapping):
-        refuse_ambiguous(setting, columns, "input_distribution")
-    shared = not isinstance(setting, Mapping | list | tuple | np.ndarray)
-    known: dict[Hashable, Distribution] = {}
-    result: list[Distribution | None] = []
-    entries = per_column(setting, names, "input_distribution", "empirical")
-    for column, entry in zip(columns, entries, strict=True):
-        empirical = entry is None or (isinstance(entry, str) and entry == "empirical")
-        if empirical or (shared and column.levels is not None):
-            result.append(None)
-            continue
-        key = stock_key(entry) or id(entry)
-        if key not in known:
-            known[key] = read_distribution(entry, f"column {column.name!r}")
-        result.append(known[key])
-    return result
-
-
-def with_declared_levels(column: Column, distribution: Distribution | None) -> Column:
-    """Give a categorical column the values of its declared law as further levels."""
-    if column.levels is None or distribution is None:
-        return column
-    if distribution.mass is None or not all(isinstance(level, Real) for level in column.levels):
-        raise ValueError(
-            f"Column {column.name!r} is categorical, so its input_distribution must be "
-            "'empirical', or a discrete law if its levels are numbers."
-        )
-    atoms, _ = _discrete_rule(distribution)
-    # A level that single precision has rounded stands for the law's value.
-    rounded = np.setdiff1d(np.array(column.levels, dtype=float), atoms)
-    is_level = np.isclose(atoms[:, None], rounded, rtol=ROUNDING, atol=0).any(axis=1)
-    levels = tuple(sorted({*column.levels, *atoms[~is_level].tolist()}))
-    if len(levels) > MAX_LEVELS:
-        raise ValueError(
-            f"Column {column.name!r} has at least {len(levels):,} levels under its "
-            f"input_distribution, and the limit is {MAX_LEVELS:,}. Declare a law with fewer "
-            "values, or treat the column as numeric."
-        )
-    return replace(column, levels=levels)
-
-
-def learn_laws(
-    columns: Sequence[Column], distributions: Sequence[Distribution | None], sample: Sample
-) -> tuple[Law, ...]:
-    """Return each input's law. Columns with one declared law share one object."""
-    shared: dict[Distribution, Law] = {}
-    laws = []
-    for column, distribution, values in zip(columns, distributions, sample.X.T, strict=True):
-        present = ~np.isnan(values)
-        values, weight = values[present], sample.weight[present]
-        if distribution is not None:
-            levels = np.array(column.levels or (), dtype=float)
-            _check_support(
-                column, distribution, levels[values.astype(int)] if len(levels) else values
-            )
-        if len(values) == 0 or values.min() == values.max():
-            laws.append(_CONSTANT)
-        elif distribution is None:
-            laws.append(_empirical(values, weight))
-        elif column.levels is not None and distribution.mass is not None:
-            mass = distribution.mass(levels)
-            codes = np.arange(len(levels), dtype=float)
-            laws.append(Law(codes, mass / mass.sum(), 0.0, codes[-1], distribution))
-        else:
-            if distribution not in shared:
-                shared[distribution] = declared_law(distribution)
-            laws.append(shared[distribution])
-    return tuple(laws)
-
-
-def _empirical(values: Array, weight: Array) -> Law:
-    nodes, inverse = np.unique(values, return_inverse=True)
-    return Law(nodes, np.bincount(inverse, weight) / weight.sum(), nodes[0], nodes[-1])
-
-
-def declared_law(distribution: Distribution) -> Law:
-    if distribution.mass is None:
-        nodes, weights = _continuous_rule(distribution, FINE_PANELS)
-    else:
-        nodes, weights = _discrete_rule(distribution)
-    low, high = distribution.low, distribution.high
-    far_low, far_high = distribution.quantile(np.array([_TAIL, 1 - _TAIL]))
-    low, high = low if np.isfinite(low) else far_low, high if np.isfinite(high) else far_high
-    return Law(nodes, weights, float(low), float(high), distribution)
+#: The law of a column with no values. A model takes it for any input that never varied.
+NO_LAW = Law(np.empty(0), np.empty(0), 0.0, 1.0)
 
 
 @cache
@@ -177,20 +151,18 @@ def _discrete_rule(distribution: Distribution) -> tuple[Array, Array]:
     return atoms[mass > 0], mass[mass > 0] / mass.sum()
 
 
-def _check_support(column: Column, distribution: Distribution, values: Array) -> None:
-    # A bound that went through float32 or a change of units may be off by its rounding.
-    ends = np.array([distribution.low, distribution.high])
-    size = np.abs(ends[np.isfinite(ends)]).max(initial=0.0)
-    slack = min(1e-7 * size, 1e-4 * (distribution.high - distribution.low))
-    outside = (values < distribution.low - slack) | (values > distribution.high + slack)
-    hint = "Note that uniform takes (low, high - low)."
-    if distribution.mass is not None:
-        outside |= distribution.mass(values) == 0
-        hint = "A discrete law allows its own values only."
-    if outside.any():
-        raise ValueError(
-            f"Column {column.name!r} has {outside.sum()} value(s), such as "
-            f"{values[outside][0]:g}, outside the support [{distribution.low:g}, "
-            f"{distribution.high:g}] of its input_distribution. Widen the law or drop those "
-            f"rows. {hint}"
-        )
+def _two_point_rules(nodes: Array, weights: Array) -> tuple[Array, Array]:
+    """Return Gauss's rule of two nodes for each bin. The bins are finest in the tails."""
+    angles = np.linspace(0, np.pi, _BINS, endpoint=False)
+    starts = np.unique(((1 - np.cos(angles)) / 2 * len(nodes)).astype(int))
+    mass = np.add.reduceat(weights, starts)
+    mean = np.add.reduceat(weights * nodes, starts) / mass
+    deviations = nodes - np.repeat(mean, np.diff(starts, append=len(nodes)))
+    spread = np.sqrt(np.add.reduceat(weights * deviations**2, starts) / mass)
+    unit = np.repeat(np.where(spread > 0, spread, 1), np.diff(starts, append=len(nodes)))
+    half_skew = np.add.reduceat(weights * (deviations / unit) ** 3, starts) / mass / 2
+    root = np.hypot(1, half_skew)
+    offsets = np.column_stack([half_skew - root, half_skew + root])
+    shares = np.abs(offsets[:, ::-1]) / (2 * root[:, None])
+    points, place = np.unique((mean[:, None] + spread[:, None] * offsets), return_inverse=True)
+    return points, np.bincount(place.ravel(), (mass[:, None] * shares).ravel())

@@ -1,4 +1,4 @@
-"""Reading what comes with the rows of a table: the response and the weights."""
+"""Reading what comes with the rows of a table: the response, the weights and the groups."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ from sklearn.utils import check_array, column_or_1d
 
 from .._typing import Array
 from .cells import as_numbers
-from .table import RawColumn, as_frame, read_column, read_series, unmasked
+from .runs import cells
+from .table import RawColumn, as_frame, read_column, read_series, unmasked, value_codes
 
 
 def read_response(y: Any, n_rows: int, name: str = "y") -> RawColumn:
@@ -64,6 +65,22 @@ def read_weights(sample_weight: Any, n_rows: int) -> Array:
     if not weight.any():
         raise ValueError("sample_weight is zero for all rows; at least one must be positive.")
     return weight
+
+
+def read_clusters(groups: Any, n_rows: int) -> Array:
+    """Number the rows by their labels, in one column or several. A row with a gap stands alone."""
+    wrapped = nw.from_native(groups, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.DataFrame | nw.Series):
+        series = [wrapped] if isinstance(wrapped, nw.Series) else wrapped.iter_columns()
+        columns = [np.fromiter(each.to_list(), dtype=object) for each in series]
+    else:
+        labels = unmasked(groups) if isinstance(groups, np.ndarray) else np.array(groups, object)
+        columns = list(np.atleast_2d(labels.T))
+    if len(columns[0]) != n_rows or columns[0].ndim != 1:
+        raise ValueError(f"groups has {len(columns[0])} labels but X has {n_rows} rows.")
+    codes = np.column_stack([value_codes(column) for column in columns])
+    alone = np.any(codes < 0, axis=1) * np.arange(1, n_rows + 1)
+    return cells(np.column_stack([alone, codes]))
 
 
 def _as_array(y: Any, name: str) -> Array:

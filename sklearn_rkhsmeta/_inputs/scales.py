@@ -92,7 +92,7 @@ def extended(scale: Scale, law: Law) -> Scale:
     One new row in (n + 1) / 2 lies outside the range of n rows. To be flat there would cost a
     precise model more than all its other errors. An end that outliers set is left as it is.
     """
-    if law.declared is not None or len(law.nodes) <= _TAIL_VALUES:
+    if law.declared or len(law.nodes) <= _TAIL_VALUES:
         return scale
     start, end = scale.warp(np.array([scale.low, scale.high]))
     spacings = tail_scales(scale.warp(law.nodes))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from .survey import Survey, cells, comparable
+from .runs import cells
+from .survey import Survey
 
 #: The mates of this many rows propose sets among this many columns, and this many sets are tried.
 _PROBES, _COLUMNS, _TRIED = 24, 64, 6
@@ -46,7 +47,7 @@ def find_scenarios(survey: Survey, X: Array) -> Scenarios | None:
     for columns in [*shared, _drawn_columns(survey, repeated)]:
         if not columns:
             continue
-        labels = cells(comparable(X[:, columns]))
+        labels = cells(X[:, columns])
         sizes = np.bincount(labels)
         is_spread = len(sizes) >= _LEAST_SCENARIOS and sizes.max() <= _LARGEST_SHARE * len(X)
         if is_spread and sizes[sizes > 1].sum() >= _MATED * len(X):

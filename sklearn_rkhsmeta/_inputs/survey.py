@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from .sample import Sample
-from .schema import Column
+from .input import Input
+from .repeats import with_copies
+from .runs import Runs, comparable
 
 #: A survey has at most this many entries, within these bounds on its rows. Every pattern that
 #: the checks look for is large enough to show there.
@@ -38,18 +39,18 @@ class Survey:
         return len(self.rows)
 
     @classmethod
-    def of(cls, sample: Sample, columns: Sequence[Column]) -> "Survey":
-        categorical = np.array([column.levels is not None for column in columns])
-        rows, n_rows = np.arange(len(sample)), int(np.clip(_ENTRIES // len(columns), *_ROW_BOUNDS))
-        if len(sample) > n_rows:
-            rows = np.sort(np.random.default_rng(0).choice(len(sample), n_rows, replace=False))
-        runs = sample.take(rows).runs(np.flatnonzero(~categorical).tolist())
-        rows = rows[np.sort(np.unique(runs, return_index=True)[1])]
-        X = np.asfortranarray(sample.X[rows])
+    def of(cls, runs: Runs, inputs: Sequence[Input]) -> "Survey":
+        categorical = np.array([each.levels is not None for each in inputs])
+        rows, n_rows = np.arange(len(runs)), int(np.clip(_ENTRIES // len(inputs), *_ROW_BOUNDS))
+        if len(runs) > n_rows:
+            rows = np.sort(np.random.default_rng(0).choice(len(runs), n_rows, replace=False))
+        copies = with_copies(runs.take(rows), inputs).copies
+        if copies is not None:
+            rows = rows[np.sort(np.unique(copies, return_index=True)[1])]
+        X = np.asfortranarray(runs.X[rows])
         gaps = np.isnan(X)
         codes, counts, below = (each.T for each in _ties(comparable(X).T))
-        n_present = np.maximum(len(X) - gaps.sum(axis=0), 1)
-        ranks = np.where(gaps, np.nan, (below + counts / 2) / n_present)
+        ranks = _mid_ranks(gaps, counts, below)
         n_values = codes.max(axis=0) + 1 - gaps.any(axis=0)
         return cls(rows, X, codes, counts, ranks, n_values, categorical)
 
@@ -67,17 +68,14 @@ class Survey:
         return bool(np.sqrt(np.mean(changes[1:-1] ** 2)) < _STRATIFIED)
 
 
-def comparable(X: Array) -> Array:
-    """Make gaps equal to each other. Infinity is refused as input, so it can stand for them."""
-    return np.where(np.isnan(X), np.inf, X)
+def mid_ranks(x: Array) -> Array:
+    """Return the share of the values below each, plus half of those equal to it; NaN at a gap."""
+    _, counts, below = _ties(comparable(x)[None])[:, 0]
+    return _mid_ranks(np.isnan(x), counts, below)
 
 
-def cells(keys: Array) -> Array:
-    """Number the distinct rows of `keys`, which has no NaN, in sorted order."""
-    order = np.lexsort(keys.T[::-1])
-    ordered, numbers = keys[order], np.zeros(len(keys), dtype=np.intp)
-    numbers[order[1:]] = np.cumsum(np.any(ordered[1:] != ordered[:-1], axis=1))
-    return numbers
+def _mid_ranks(gaps: Array, counts: Array, below: Array) -> Array:
+    return np.where(gaps, np.nan, (below + counts / 2) / np.maximum(np.sum(~gaps, axis=0), 1))
 
 
 def _ties(values: Array) -> Array:

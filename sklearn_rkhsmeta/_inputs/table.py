@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal
@@ -35,8 +36,8 @@ class RawColumn:
     values: Array
     #: The order of the levels, where the dtype declares one.
     order: tuple[Any, ...] = ()
-    #: The column's label in a frame, if that is an integer.
-    label: int | None = None
+    #: The column's label in a frame.
+    label: Any = None
     #: The row of the user's table that each value is from, if some rows were left out.
     rows: Array | None = None
 
@@ -90,7 +91,7 @@ def read_table(X: Any) -> list[RawColumn]:
     for j, series in enumerate(frame.iter_columns()):
         label: Any = series.name
         raw = read_series(label if isinstance(label, str) else f"x{j}", series)
-        table.append(replace(raw, label=int(label)) if is_integer(label) else raw)
+        table.append(replace(raw, label=label.item() if isinstance(label, np.generic) else label))
     return table
 
 
@@ -169,6 +170,18 @@ def take_rows(data: Any, rows: Array) -> Any:
     if isinstance(wrapped, nw.DataFrame | nw.Series):
         return wrapped[rows].to_native()
     return data.take(rows) if hasattr(data, "take") else np.asarray(data)[rows]
+
+
+def value_codes(values: Array) -> Array:
+    """Number the distinct values of any type, in sorted order if they have one. A gap is −1."""
+    if values.dtype != object:
+        return np.where(values == values, np.unique(values, return_inverse=True)[1], -1)
+    cells = _gaps_as_none(values).tolist()
+    distinct = [cell for cell in dict.fromkeys(cells) if cell is not None]
+    with suppress(TypeError):
+        distinct = sorted(distinct)
+    codes = {cell: code for code, cell in enumerate(distinct)}
+    return np.array([codes.get(cell, -1) for cell in cells])
 
 
 def is_integer(value: Any) -> bool:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from .._inputs.sample import Sample
+from .._inputs.runs import Runs
 from .._typing import Array, Group
 from ..kernels._families import Kernel
 from .learner import HeldOut, Learner
-from .next_runs import Belief
+from .posterior.next_runs import Belief
 
 #: The weights are the mean over this many Bayesian bootstraps of the rows, which steadies them.
 _N_BOOTSTRAPS = 40
@@ -39,8 +39,8 @@ class Average:
         ranked = [self.learners[k] for k in np.argsort(self.weights, kind="stable")]
         return {a: kernel for learner in ranked for a, kernel in learner.kernels.items()}
 
-    def given(self, sample: Sample) -> "Average":
-        return replace(self, learners=tuple(learner.given(sample) for learner in self.learners))
+    def given(self, runs: Runs) -> "Average":
+        return replace(self, learners=tuple(learner.given(runs) for learner in self.learners))
 
     def mean(self, X: Array) -> Array:
         return self._weighted([learner.mean(X) for learner in self.learners])
@@ -70,7 +70,7 @@ class Average:
 
 
 def stack(
-    learners: Sequence[Learner], held_out: Sequence[HeldOut], rows: Sample
+    learners: Sequence[Learner], held_out: Sequence[HeldOut], rows: Runs
 ) -> tuple[Average, HeldOut]:
     """Return the average of least held-out error, and its own errors on the `rows`.
 
@@ -89,16 +89,14 @@ def stack(
     return average, HeldOut(errors, calibration * variances)
 
 
-def _bagged_weights(residuals: Array, rows: Sample) -> Array:
+def _bagged_weights(residuals: Array, rows: Runs) -> Array:
     """Minimise ‖wᵀR‖² on the simplex.
 
     That w is, up to its sum, the non-negative solution of wᵀR = 0 with Σ w = 1 by least squares.
     """
-    units = np.arange(len(rows)) if rows.clusters is None else rows.clusters
-    units = np.unique(units, return_inverse=True)[1]
     rng, total = np.random.default_rng(0), np.zeros(len(residuals))
     for _ in range(_N_BOOTSTRAPS):
-        weight = rows.weight * rng.gamma(_SHAPE, size=units.max() + 1)[units]
+        weight = rows.weight * rng.gamma(_SHAPE, size=rows.n_units)[rows.units]
         root = np.linalg.qr((residuals * np.sqrt(weight)).T, mode="r")
         # Unit columns keep the solver sound when the errors differ by orders of magnitude.
         sizes = np.linalg.norm(root, axis=0) + 1e-150

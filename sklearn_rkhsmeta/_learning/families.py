@@ -8,24 +8,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basis.choice import BasisChoice
 from .._criterion import Grid, KernelCriterion, Plan
 from .._inputs.groups import Candidates
-from .._inputs.sample import Sample
-from .._inputs.training import Training
+from .._inputs.runs import Runs
+from .._inputs.study import Study
 from .._solver.losses import BernoulliLoss, Response
+from .._specification import Specification
 from .._typing import Array
 from ..kernels._space import LearnedKernel, Space
 from ..kernels._spectrum import EMPTY_SPECTRUM
-from .learned import Learned, describe_inputs
+from .learned import Learned, describe_inputs, read_scopes
 from .learner import optimism
 from .library import KernelLibrary
-from .posterior import REMEMBERED_RUNS, LinkPosterior, row_digests
-from .shrinkage import GivenWeights
-from .starts import SEARCH_ROWS, search_groups
-from .structure import FEATURE_FLOOR, Scope, Structure, leading_cutoff
-from .term_draws import Ranges
-from .weight_evidence import evidence_weights
+from .posterior.base import Seen
+from .posterior.link import LinkPosterior
+from .sparse.starts import SEARCH_ROWS, resume_search, search_groups
+from .sparse.structure import FEATURE_FLOOR, Structure, leading_cutoff
+from .sparse.weight_evidence import evidence_weights
 
 #: With ``max_order="auto"``, groups grow to this order.
 TOP_ORDER = 3
@@ -35,37 +34,38 @@ _GRID_STEP, _DEEPEST = 1.5, 32.0
 
 
 def learn_family(
-    training: Training,
-    scope: Scope,
-    response: Response,
-    basis: BasisChoice,
-    given_weights: GivenWeights,
-    report: Callable[[str], None],
+    study: Study, specification: Specification, report: Callable[[str], None]
 ) -> Learned:
     """Learn the groups and their variances on a bounded number of rows.
 
     The mode and the criterion have the same gradient if μ μ'_v = φ ‖f_v‖_H / (n η_v), where φ
     is the dispersion.
     """
-    sample, n_inputs = training.shuffled_runs(training.sample)[0], len(training.columns)
-    library, rows = KernelLibrary(training), _search_rows(sample, response)
+    (runs, _), header = study.runs.shuffled(study.seed), study.inputs.header
+    response, basis, n_inputs = (
+        specification.response,
+        specification.basis_choice(study),
+        len(header),
+    )
+    scope, whole = read_scopes(specification, header, TOP_ORDER)
+    given_weights = specification.weights_reader(header)
+    library, rows = KernelLibrary(study), _search_rows(runs, response)
     found = search_groups(library, rows, response, scope)
     structure, norms = found.structure, found.evidence.norms
     variances = {group: v for group, v in structure.variances.items() if norms[group] > 0}
     report(f"sparse process: {len(variances)} groups")
-    n_observations = evidence_weights(sample, response.loss).sum()
+    n_observations = evidence_weights(runs, response.loss).sum()
     growth = n_observations / evidence_weights(rows, response.loss).sum()
     information = found.evidence.information * growth
+    if whole is not scope:
+        found = resume_search(library, rows, response, whole, structure)
     features, coefficients = found.evidence.posterior(growth)
     posterior = LinkPosterior(
+        Seen.of(study, library),
         features,
-        coefficients,
-        structure.dispersion,
-        Ranges.of(library, training.marginals),
-        training.marginals,
-        len(sample),
-        1 / information,
-        row_digests(sample.X[:REMEMBERED_RUNS]),
+        1 / (found.evidence.information * growth),
+        coefficients=coefficients,
+        dispersion=found.structure.dispersion,
     )
     kernels = {a: library.kernel(a, choice) for a, choice in structure.choices.items()}
     description = describe_inputs(variances, kernels, n_inputs)
@@ -90,20 +90,20 @@ def learn_family(
     )
     mus = [centre * _GRID_STEP**power for power in (-1, 0, 1)]
     hint = [{group: (norms[group],) * 2 for group in groups}] * response.n_outputs
-    grid = Grid(mus, [0.0], mus[0] if len(rows) == len(sample) else centre / _DEEPEST, hint)
-    flattery = optimism(structure.n_parameters * len(sample) / n_observations, sample)
-    return Learned(KernelCriterion(plan, training.sample), grid, *description, posterior, flattery)
+    grid = Grid(mus, [0.0], mus[0] if len(rows) == len(runs) else centre / _DEEPEST, hint)
+    flattery = optimism(structure.n_parameters * len(runs) / n_observations, runs)
+    return Learned(KernelCriterion(plan, study.runs), grid, *description, posterior, flattery)
 
 
-def _search_rows(sample: Sample, response: Response) -> Sample:
+def _search_rows(runs: Runs, response: Response) -> Runs:
     """Return a bounded number of the shuffled rows, on which the response still varies."""
-    if len(sample) <= SEARCH_ROWS or not isinstance(response.loss, BernoulliLoss):
-        rows = sample.head(SEARCH_ROWS)
-        return rows if rows.spread > 0 else sample
+    if len(runs) <= SEARCH_ROWS or not isinstance(response.loss, BernoulliLoss):
+        rows = runs.head(SEARCH_ROWS)
+        return rows if rows.spread > 0 else runs
     # Thinning only the common classes moves the log-odds by no more than a constant.
-    classes: Array = np.unique(sample.y)
+    classes: Array = np.unique(runs.y)
     share = SEARCH_ROWS // len(classes)
-    return sample.take(np.concatenate([np.flatnonzero(sample.y == c)[:share] for c in classes]))
+    return runs.take(np.concatenate([np.flatnonzero(runs.y == c)[:share] for c in classes]))
 
 
 def _space(structure: Structure, n_inputs: int) -> Space:

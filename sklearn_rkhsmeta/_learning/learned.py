@@ -1,19 +1,20 @@
 """What learning hands to the search for the penalties."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._criterion import Criterion, Grid
 from .._expansion import Expansion
-from .._inputs.groups import count_groups, read_candidates
+from .._inputs.groups import Candidates, count_groups, read_candidates
+from .._inputs.header import Header
 from .._limits import MAX_CANDIDATE_GROUPS
+from .._specification import Specification
 from .._typing import Array, Group
 from ..kernels._families import Kernel
-from .posterior import Posterior
-from .structure import Scope
+from .posterior.base import Posterior
+from .sparse.structure import Scope
 
 #: Triples are screened while all the candidates are no more than this: up to 53 inputs.
 _SCREENED_TRIPLES = 25_000
@@ -39,16 +40,24 @@ class Learned:
     error_of: Callable[[Expansion], float] | None = None
 
 
-def read_scope(groups: Any, max_order: Any, names: Sequence[str], top_order: int) -> Scope:
-    """Read those two parameters. With "auto", groups may grow to `top_order`."""
-    if max_order != "auto":
-        return Scope(read_candidates(groups, max_order, names), max_order)
-    screened = 1
-    if count_groups(len(names), 2) <= MAX_CANDIDATE_GROUPS:
-        screened = 2
-    if top_order > 3 and count_groups(len(names), 3) <= _SCREENED_TRIPLES:
-        screened = 3
-    return Scope(read_candidates(groups, screened, names), top_order)
+def read_scopes(
+    specification: Specification, header: Header, top_order: int
+) -> tuple[Scope, Scope]:
+    """Return the groups that the model may hold, and those that the true function may.
+
+    With ``max_order="auto"`` both are all the groups up to `top_order`. The second are never
+    fewer, since a posterior that left out what the user did would be sure of wrong indices.
+    """
+    n_inputs, order = len(header), specification.max_order
+    screened = 1 + (count_groups(n_inputs, 2) <= MAX_CANDIDATE_GROUPS)
+    screened += top_order > 3 and count_groups(n_inputs, 3) <= _SCREENED_TRIPLES
+    whole = Scope(Candidates.up_to(n_inputs, screened), top_order)
+    if order == "auto" and specification.groups is None:
+        return whole, whole
+    order = top_order if order == "auto" else order
+    allowed = Scope(read_candidates(specification.groups, order, header), order)
+    is_whole = allowed.candidates.complete and order >= min(top_order, n_inputs)
+    return allowed, allowed if is_whole else whole
 
 
 def describe_inputs(

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from .._inputs.sample import Sample
+from .._inputs.runs import Runs
 from .._typing import Array, Group
 from ..kernels._families import Kernel
-from .next_runs import Belief
+from .posterior.next_runs import Belief
 from .warps import ResponseWarp
 
 #: Models are compared on this many leading rows, and a dense process holds no more.
@@ -53,7 +53,7 @@ class Learner(ABC):
         return ()
 
     @abstractmethod
-    def given(self, sample: Sample) -> Self:
+    def given(self, runs: Runs) -> Self:
         """Return the process with the same hyperparameters on other rows, in random order."""
 
     @abstractmethod
@@ -76,7 +76,7 @@ class Learner(ABC):
         """Return the mean along each input's grid, shape (len(X), n_points), through each row."""
 
     @abstractmethod
-    def _leave_one_out(self, rows: Sample) -> HeldOut:
+    def _leave_one_out(self, rows: Runs) -> HeldOut:
         """Return the errors in t of the leading rows of the sample that the model was given."""
 
     def mean(self, X: Array) -> Array:
@@ -103,52 +103,50 @@ class Learner(ABC):
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         return {a: self.warp.inverse(t) for a, t in self._sections(X, grids).items()}
 
-    def held_out(self, sample: Sample) -> HeldOut:
-        """Return honest errors of the leading rows of `sample`, which the model was given.
+    def held_out(self, runs: Runs) -> HeldOut:
+        """Return honest errors of the leading rows of `runs`, which the model was given.
 
         A row's whole cluster is left out with it. The hyperparameters have seen every row, so
         the errors are raised by `optimism`.
         """
-        rows = sample.head(EVIDENCE_ROWS)
-        if sample.clusters is None:
+        rows = runs.head(EVIDENCE_ROWS)
+        if runs.n_units == len(runs):
             latent = self._leave_one_out(rows)
             t = self.warp(rows.y) - latent.residuals
             residuals = rows.y - self.warp.mean(t, self.noise)
             variances = self.warp.variance(t, latent.variances)
         else:
-            (by_cluster,) = cross_validated(lambda train: [self.given(train)], sample)
+            (by_cluster,) = cross_validated(lambda train: [self.given(train)], runs)
             residuals, variances = by_cluster.residuals, by_cluster.variances
         return HeldOut(residuals * np.sqrt(self.optimism(rows)), variances)
 
-    def is_saturated(self, rows: Sample) -> bool:
+    def is_saturated(self, rows: Runs) -> bool:
         """Whether the hyperparameters alone could fit the rows, so that `held_out` cannot judge."""
         return self.n_parameters >= _MOST_PARAMETERS_A_ROW * len(rows)
 
-    def optimism(self, rows: Sample) -> float:
+    def optimism(self, rows: Runs) -> float:
         return optimism(self.n_parameters, rows)
 
 
-def cross_validated(fit: Callable[[Sample], Sequence[Learner]], sample: Sample) -> list[HeldOut]:
+def cross_validated(fit: Callable[[Runs], Sequence[Learner]], runs: Runs) -> list[HeldOut]:
     """Return the errors, on the leading rows, of each learner that `fit` makes of other folds."""
-    rows = sample.head(EVIDENCE_ROWS)
-    units = np.arange(len(sample)) if sample.clusters is None else sample.clusters
-    folds = np.unique(units, return_inverse=True)[1] % _FOLDS
+    rows = runs.head(EVIDENCE_ROWS)
+    folds = runs.units % _FOLDS
     found: dict[int, HeldOut] = {}
     for fold in np.unique(folds[: len(rows)]):
         test = folds[: len(rows)] == fold
-        for number, model in enumerate(fit(sample.take(np.flatnonzero(folds != fold)))):
+        for number, model in enumerate(fit(runs.take(np.flatnonzero(folds != fold)))):
             held_out = found.setdefault(number, HeldOut(*np.empty((2, len(rows)))))
             held_out.residuals[test] = rows.y[test] - model.mean(rows.X[test])
             held_out.variances[test] = model.variance(rows.X[test])
     return list(found.values())
 
 
-def optimism(n_parameters: float, rows: Sample) -> float:
+def optimism(n_parameters: float, rows: Runs) -> float:
     """Return the factor by which parameters fitted to the rows flatter their squared error.
 
     It is that of generalised cross-validation, (1 − k / n)⁻². With clusters, n lies between
     their number and that of the rows.
     """
-    n_units = len(rows) if rows.clusters is None else len(np.unique(rows.clusters))
-    share = n_parameters / np.sqrt(n_units * len(rows))
+    share = n_parameters / np.sqrt(rows.n_units * len(rows))
     return float((1 - min(share, _MOST_PARAMETERS_A_ROW)) ** -2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.laws import Law
 from .._inputs.scales import Scale, affine_scale, extended, robust_scale, skew_tolerance
-from .._inputs.training import Training
+from .._inputs.study import Study
 from .._typing import Array
 from ..kernels._families import Categorical, Gaussian, Kernel, Matern
 from ..kernels._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, kernel_factor
@@ -45,8 +45,9 @@ class KernelLibrary:
     If it `extrapolates`, the maps to [0, 1] reach a little beyond an observed range.
     """
 
-    def __init__(self, training: Training, extrapolates: bool = False) -> None:
-        self.columns, self.laws, self.n_rows = training.columns, training.laws, len(training.sample)
+    def __init__(self, study: Study, extrapolates: bool = False) -> None:
+        self.inputs, self.n_rows = study.inputs, len(study.runs)
+        self.laws = [each.model_law for each in study.inputs]
         self._extrapolates = extrapolates
         self._scales: dict[Law, list[Scale]] = {}
         self._moments: dict[tuple[Law, int], Moments] = {}
@@ -54,14 +55,14 @@ class KernelLibrary:
 
     @property
     def varying(self) -> list[int]:
-        return [a for a, law in enumerate(self.laws) if len(law.nodes)]
+        return self.inputs.varying
 
     def has_choice(self, a: int) -> bool:
         """Whether the kernel matters: all kernels agree on two values."""
-        return self.columns[a].levels is None and len(self.laws[a].nodes) > 2
+        return self.inputs[a].levels is None and len(self.laws[a].nodes) > 2
 
     def kernel(self, a: int, choice: KernelChoice) -> Kernel:
-        return choice.rounded().kernel if self.columns[a].levels is None else Categorical()
+        return choice.rounded().kernel if self.inputs[a].levels is None else Categorical()
 
     def scales(self, a: int) -> list[Scale]:
         """Return the input's usual map to [0, 1], then any other worth trying."""
@@ -81,21 +82,21 @@ class KernelLibrary:
 
         It is logarithmic if the input's skew is beyond chance for this many rows.
         """
-        if self.columns[a].levels is not None:
+        if self.inputs[a].levels is not None:
             return 0
         is_skewed = robust_scale(self.laws[a], skew_tolerance(self.n_rows)).width is not None
         warped = [k for k, scale in enumerate(self.scales(a)) if scale.width is not None]
         return warped[0] if is_skewed and warped else 0
 
     def moments(self, a: int, scale: int) -> Moments:
-        law, levels = self.laws[a], self.columns[a].levels
+        law, levels = self.laws[a], self.inputs[a].levels
         if (law, scale) not in self._moments:
             to_unit = self.scales(a)[scale] if levels is None else None
             self._moments[law, scale] = Moments.of(law, to_unit, len(levels or ()))
         return self._moments[law, scale]
 
     def spectrum(self, a: int, choice: KernelChoice, cutoff: float = FINE) -> Spectrum:
-        law, levels = self.laws[a], self.columns[a].levels
+        law, levels = self.laws[a], self.inputs[a].levels
         if len(law.nodes) == 0:
             return EMPTY_SPECTRUM
         choice = choice.rounded(roughly=cutoff >= ROUGH) if self.has_choice(a) else KernelChoice()

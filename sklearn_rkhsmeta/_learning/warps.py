@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel
 
-from .._inputs.sample import Sample
+from .._inputs.runs import Runs
 from .._inputs.scales import tail_scales
 from .._typing import Array
 
@@ -39,11 +39,11 @@ class ResponseWarp:
     pole_distance: float = 1.0
 
     @classmethod
-    def standardising(cls, sample: Sample) -> "ResponseWarp":
-        centre = float(sample.y[0] + sample.weight @ (sample.y - sample.y[0]))
-        s = np.sort(sample.y - centre) / sample.spread
+    def standardising(cls, runs: Runs) -> "ResponseWarp":
+        centre = float(runs.y[0] + runs.weight @ (runs.y - runs.y[0]))
+        s = np.sort(runs.y - centre) / runs.spread
         margins = np.clip(_TRUSTED_TAILS * tail_scales(s), *np.multiply(np.ptp(s), _TRUSTED_RANGES))
-        return cls(centre, sample.spread, float(s[0]), float(s[-1]), tuple(margins.tolist()))
+        return cls(centre, runs.spread, float(s[0]), float(s[-1]), tuple(margins.tolist()))
 
     def __call__(self, y: Array) -> Array:
         return self._bent(self._shifted_log((y - self.centre) / self.spread))

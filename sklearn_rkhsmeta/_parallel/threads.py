@@ -76,7 +76,7 @@ def threaded_sums(
 def threaded_rows(function: Callable[[Array], Array], X: Array) -> Array:
     """Apply a function that gives one value a row to chunks of rows."""
     chunks = (X[rows] for rows in batches(len(X), _CHUNK_ROWS))
-    return np.concatenate(list(threaded_map(function, chunks)))
+    return np.concatenate(list(threaded_map(function, chunks)) or [np.empty(0)])
 
 
 def call_with_threads(n_threads: int, function: Callable[..., Result], *arguments: Any) -> Result:

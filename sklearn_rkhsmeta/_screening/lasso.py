@@ -1,11 +1,8 @@
-"""The non-negative lasso, solved by scikit-learn on a working set of columns."""
-
-import warnings
+"""The non-negative lasso, solved as non-negative least squares on a working set of columns."""
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lasso_path
 
+from .._solver.newton import bounded_minimum
 from .._typing import Array
 from .estimates import Regression
 
@@ -23,21 +20,9 @@ def solve_lasso(regression: Regression, penalty: float, start: Array) -> Array:
     working = np.flatnonzero(indices)
     while True:
         if working.size:
-            with warnings.catch_warnings():
-                # The tolerance is far below the noise in E. It is missed only where the fit
-                # nearly interpolates, and least squares replaces these values anyway.
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                indices[working] = lasso_path(
-                    np.asfortranarray(matrix[:, working]),
-                    estimates,
-                    alphas=[penalty],
-                    coef_init=indices[working],
-                    positive=True,
-                    precompute=False,
-                    check_input=False,
-                    tol=1e-10,
-                    max_iter=5000,
-                )[1][:, 0]
+            columns = matrix[:, working]
+            gradient = penalty - estimates @ columns / n_subsets
+            indices[working] = bounded_minimum(gradient, columns.T @ columns / n_subsets, fall=0.0)
         pull = (estimates - matrix[:, working] @ indices[working]) @ matrix / n_subsets
         pull[working] = 0
         violators = np.flatnonzero(pull > penalty * (1 + 1e-9))

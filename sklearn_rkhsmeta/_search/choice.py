@@ -49,7 +49,7 @@ class Choice:
 
 def halving_grid(criterion: Criterion) -> Grid:
     mus = criterion.mu_max * 0.5 ** np.arange(_FIRST_HALVINGS)
-    gammas = [share * criterion.sample.spread for share in _GAMMA_SHARES]
+    gammas = [share * criterion.runs.spread for share in _GAMMA_SHARES]
     return Grid(mus.tolist(), gammas, floor=criterion.mu_max * 0.5**_MOST_HALVINGS)
 
 
@@ -70,7 +70,7 @@ def choose_penalties(
     run(grid.mus, grid.gammas, grid.floor)
     best = search.best
     hint = search.trials[best][0].hint
-    rows = criterion.sample if settings.refit else holdout.sample.take(holdout.splits[0][0])
+    rows = criterion.runs if settings.refit else holdout.runs.take(holdout.splits[0][0])
     final = criterion.maker(best.mu, hint)(rows)
     fit = final.fit(best, stopping, hint if best.mu < criterion.mu_max else None)
     if settings.max_groups is not None and len(fit.expansion.groups) > settings.max_groups:

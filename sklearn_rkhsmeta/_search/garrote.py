@@ -22,7 +22,7 @@ from .._basis.choice import cutoffs_for
 from .._criterion import Criterion, Fit, Grid, Hint, KernelCriterion, Plan
 from .._expansion import Expansion
 from .._inputs.groups import Candidates
-from .._inputs.sample import Sample
+from .._inputs.runs import Runs
 from .._solver.newton import bounded_minimum
 from .._solver.ridge import Ridge, Spline
 from .._solver.working_set import Penalty, Stopping
@@ -47,12 +47,12 @@ _GARROTE_HALVINGS, _LOWEST_RATIO = 14, 2.0**-23
 class _Splines:
     """What the two stages share: splines on the candidates of a plan, which sets the cut-offs."""
 
-    def __init__(self, plan: Plan, sample: Sample) -> None:
-        self.plan, self.sample = plan, sample
+    def __init__(self, plan: Plan, runs: Runs) -> None:
+        self.plan, self.runs = plan, runs
         self._last: list[Mapping[int, Array]] = [{}] * plan.response.n_outputs
 
     def mu_weights(self, groups: Sequence[Group]) -> list[float]:
-        return KernelCriterion(self.plan, self.sample).mu_weights(groups)
+        return KernelCriterion(self.plan, self.runs).mu_weights(groups)
 
     def objective(self, fit: Fit) -> float:
         return fit.objective
@@ -61,13 +61,13 @@ class _Splines:
     def basis(self) -> Basis:
         plan = self.plan
         assert plan.cutoffs is not None
-        return plan.basis.build(plan.space, plan.candidates, self.sample.X, plan.cutoffs)
+        return plan.basis.build(plan.space, plan.candidates, self.runs.X, plan.cutoffs)
 
     @cached_property
     def _ridges(self) -> list[Ridge]:
-        response, sample = self.plan.response, self.sample
-        outputs = response.outputs(sample.y)
-        return [Ridge(self.basis, response.loss, y, sample.weight) for y in outputs]
+        response, runs = self.plan.response, self.runs
+        outputs = response.outputs(runs.y)
+        return [Ridge(self.basis, response.loss, y, runs.weight) for y in outputs]
 
     def _prices(self, lambda0: float) -> Array:
         """Return the full spline's price of each ‖f_v‖²_H, on the scale of the deviance."""
@@ -99,11 +99,11 @@ class _FullSplines(_Splines):
 
     mu_max = 1.0
 
-    def __init__(self, plan: Plan, top: float, sample: Sample) -> None:
-        super().__init__(plan, sample)
+    def __init__(self, plan: Plan, top: float, runs: Runs) -> None:
+        super().__init__(plan, runs)
         self.top = top
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Sample], Criterion]:
+    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
         return partial(_FullSplines, self.plan_for(mu), self.top)
 
     def plan_for(self, mu: float) -> Plan:
@@ -116,16 +116,16 @@ class _FullSplines(_Splines):
         return self._as_fit(splines, penalty)
 
     def is_affordable(self, mu: float) -> bool:
-        basis = _Splines(self.plan_for(mu), self.sample).basis
+        basis = _Splines(self.plan_for(mu), self.runs).basis
         totals = accumulate(map(basis.rank, range(len(basis.candidates))))
-        return all(total * min(total, len(self.sample)) <= _MOST_FLOATS for total in totals)
+        return all(total * min(total, len(self.runs)) <= _MOST_FLOATS for total in totals)
 
 
 class _Garrote(_Splines):
     """The spline whose θ is the garrote of the full spline at `lambda0`. Classes share θ."""
 
-    def __init__(self, plan: Plan, lambda0: float, stopping: Stopping, sample: Sample) -> None:
-        super().__init__(plan, sample)
+    def __init__(self, plan: Plan, lambda0: float, stopping: Stopping, runs: Runs) -> None:
+        super().__init__(plan, runs)
         self._lambda0, self._stopping = lambda0, stopping
 
     @property
@@ -133,7 +133,7 @@ class _Garrote(_Splines):
         largest_lambda = self.plan.response.loss.factor * 2 * self._quadratic[1].max(initial=0.0)
         return float(2 * np.sqrt(self._lambda0 * largest_lambda))
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Sample], Criterion]:
+    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
         return partial(_Garrote, self.plan, self._lambda0, self._stopping)
 
     def fit(self, penalty: Penalty, stopping: Stopping, start: Fit | Hint | None = None) -> Fit:
@@ -162,7 +162,7 @@ class _Garrote(_Splines):
             gamma_weights=plan.gamma_weights[numbers],
             cutoffs=plan.cutoffs[numbers],
         )
-        return KernelCriterion(weighted, self.sample)
+        return KernelCriterion(weighted, self.runs)
 
     @cached_property
     def _full(self) -> list[Spline]:
@@ -193,7 +193,7 @@ class _Garrote(_Splines):
 
 
 def choose_by_garrote(
-    plan: Plan, sample: Sample, holdout: Holdout, scorer: Scorer | None, settings: SearchSettings
+    plan: Plan, runs: Runs, holdout: Holdout, scorer: Scorer | None, settings: SearchSettings
 ) -> Choice | None:
     """Tune a likelihood as its paper does; return None if μ is given or no full spline serves.
 
@@ -201,13 +201,13 @@ def choose_by_garrote(
     """
     if settings.mus or settings.mu_ratios:
         return None
-    if len(plan.candidates) > _MOST_GROUPS or sample.spread == 0:
+    if len(plan.candidates) > _MOST_GROUPS or runs.spread == 0:
         return None
-    splines = _FullSplines(plan, _largest_lambda0(plan, sample), sample)
+    splines = _FullSplines(plan, _largest_lambda0(plan, runs), runs)
     root = _best_root(splines, holdout, settings)
     if root is None:
         return None
-    garrote = _Garrote(splines.plan_for(root), splines.top * root**2, settings.stopping, sample)
+    garrote = _Garrote(splines.plan_for(root), splines.top * root**2, settings.stopping, runs)
     if garrote.mu_max == 0:
         return None
     mus = garrote.mu_max * 0.5 ** (np.arange(_GARROTE_HALVINGS) / 2)
@@ -221,12 +221,11 @@ def choose_by_garrote(
     return replace(choice, fit=fit, criterion=convex)
 
 
-def _largest_lambda0(plan: Plan, sample: Sample) -> float:
+def _largest_lambda0(plan: Plan, runs: Runs) -> float:
     """Return about the λ0 that halves the leading feature of the least penalised group."""
-    loss, weight = plan.response.loss, sample.weight
+    loss, weight = plan.response.loss, runs.weight
     curvature = max(
-        weight @ loss.curvature(y, loss.constant(y, weight))
-        for y in plan.response.outputs(sample.y)
+        weight @ loss.curvature(y, loss.constant(y, weight)) for y in plan.response.outputs(runs.y)
     )
     return float(loss.factor * curvature * plan.space.size / plan.mu_weights.min() ** 2)
 

@@ -9,7 +9,7 @@ from joblib import effective_n_jobs
 
 from .._criterion import Criterion, Fit, Hint
 from .._expansion import Expansion
-from .._inputs.sample import Sample
+from .._inputs.runs import Runs
 from .._parallel import Progress, run_tasks
 from .._solver.losses import Response
 from .._solver.working_set import Penalty, Stopping
@@ -137,7 +137,7 @@ class _Path:
 class _Context:
     """What all tasks share. Dask sends a large argument to a worker once, by its `__sizeof__`."""
 
-    maker: Callable[[Sample], Criterion]
+    maker: Callable[[Runs], Criterion]
     response: Response
     stopping: Stopping
     holdout: Holdout
@@ -145,16 +145,14 @@ class _Context:
     progress: Progress | None
 
     def __sizeof__(self) -> int:
-        return int(self.holdout.sample.X.nbytes)
+        return int(self.holdout.runs.X.nbytes)
 
 
 def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Penalty, Trial]:
-    response, sample = context.response, context.holdout.sample
+    response, runs = context.response, context.holdout.runs
     train, test = context.holdout.splits[split]
-    criterion, held_out = context.maker(sample.take(train)), sample.take(test)
-    baseline = (
-        _null_deviance(response, held_out if _vary_enough(context.holdout) else sample) or 1.0
-    )
+    criterion, held_out = context.maker(runs.take(train)), runs.take(test)
+    baseline = _null_deviance(response, held_out if _vary_enough(context.holdout) else runs) or 1.0
     trials = {}
     for path in paths:
         start: Fit | Hint | None = path.hint
@@ -182,16 +180,16 @@ def _vary_enough(holdout: Holdout) -> bool:
 
     If one cannot, as with a rare class, none is: the others hold more than their share of it.
     """
-    tests = (holdout.sample.y[test] for _, test in holdout.splits)
+    tests = (holdout.runs.y[test] for _, test in holdout.splits)
     return all(len(y) >= _FEW_TEST_ROWS and np.ptp(y) > 0 for y in tests)
 
 
-def _deviance(response: Response, expansion: Expansion, sample: Sample) -> float:
-    pairs = zip(response.outputs(sample.y), expansion.predict(sample.X).T, strict=True)
-    return float(sum(sample.weight @ response.loss.deviance(y, f) for y, f in pairs))
+def _deviance(response: Response, expansion: Expansion, runs: Runs) -> float:
+    pairs = zip(response.outputs(runs.y), expansion.predict(runs.X).T, strict=True)
+    return float(sum(runs.weight @ response.loss.deviance(y, f) for y, f in pairs))
 
 
-def _null_deviance(response: Response, sample: Sample) -> float:
-    loss, weight = response.loss, sample.weight
-    varying = [y for y in response.outputs(sample.y) if np.ptp(y) > 0]
+def _null_deviance(response: Response, runs: Runs) -> float:
+    loss, weight = response.loss, runs.weight
+    varying = [y for y in response.outputs(runs.y) if np.ptp(y) > 0]
     return float(sum(weight @ loss.deviance(y, loss.constant(y, weight)) for y in varying))

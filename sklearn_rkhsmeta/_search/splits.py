@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._inputs.sample import Sample
-from .._inputs.training import Training
+from .._inputs.runs import Runs
+from .._inputs.study import Study
 from .._typing import Array
 
 _N_FOLDS = 5
@@ -16,12 +16,12 @@ _AGGREGATED = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Holdout:
-    """The rows of `sample` that train and those that test, for each split.
+    """The rows of `runs` that train and those that test, for each split.
 
     Row i stands for the share `shares[i]` of row `origins[i]` of the table that the user gave.
     """
 
-    sample: Sample
+    runs: Runs
     splits: Sequence[tuple[Array, Array]]
     origins: Array
     shares: Array | None = None
@@ -32,45 +32,44 @@ class Holdout:
         return bool(self.origins[0] < 0)
 
 
-def random_fifths(training: Training, n_held_out: int, classes: bool) -> Holdout:
+def random_fifths(study: Study, n_held_out: int, classes: bool) -> Holdout:
     """Hold out disjoint fifths until `n_held_out` rows have been.
 
     Clusters, and copies of one run, stay on one side. Classes are stratified.
     """
-    sample, rng = training.sample, np.random.default_rng(training.seed)
-    if classes and sample.clusters is None and sample.total_weight >= _AGGREGATED * len(sample):
-        return _fifths_of_trials(training, rng)
-    fold = _folds(training, _N_FOLDS, classes, rng)
+    runs, rng = study.runs, np.random.default_rng(study.seed)
+    if classes and runs.clusters is None and runs.total_weight >= _AGGREGATED * len(runs):
+        return _fifths_of_trials(study, rng)
+    fold = _folds(study, _N_FOLDS, classes, rng)
     n_folds = fold.max() + 1
-    n_splits = min(n_folds, -(-n_held_out * n_folds // len(sample)))
-    return Holdout(sample, _splits(fold, range(n_splits)), training.rows)
+    n_splits = min(n_folds, -(-n_held_out * n_folds // len(runs)))
+    return Holdout(runs, _splits(fold, range(n_splits)), study.rows)
 
 
-def folds_of_clusters(training: Training, n_folds: int, classes: bool) -> Holdout:
+def folds_of_clusters(study: Study, n_folds: int, classes: bool) -> Holdout:
     """Hold out each of `n_folds` sets of whole clusters, or each cluster if they are fewer."""
-    fold = _folds(training, n_folds, classes, np.random.default_rng(0))
-    return Holdout(training.sample, _splits(fold, np.unique(fold)), training.rows)
+    fold = _folds(study, n_folds, classes, np.random.default_rng(0))
+    return Holdout(study.runs, _splits(fold, np.unique(fold)), study.rows)
 
 
-def _folds(training: Training, n_folds: int, classes: bool, rng: np.random.Generator) -> Array:
+def _folds(study: Study, n_folds: int, classes: bool, rng: np.random.Generator) -> Array:
     """Return each row's fold."""
-    sample = training.sample
-    units = sample.runs(training.numeric) if sample.clusters is None else sample.clusters
-    _, first, unit_of_row = np.unique(units, return_index=True, return_inverse=True)
+    runs = study.runs
+    _, first = np.unique(runs.units, return_index=True)
     if len(first) < 2:
         raise ValueError(
             "groups has a single value, so no group can be held out; give two or more."
         )
     order = rng.permutation(len(first))
     if classes:
-        order = order[np.argsort(sample.y[first][order], kind="stable")]
-    return (np.argsort(order) % n_folds)[unit_of_row]
+        order = order[np.argsort(runs.y[first][order], kind="stable")]
+    return (np.argsort(order) % n_folds)[runs.units]
 
 
-def given_splits(training: Training, splits: Iterable[tuple[Array, Array]]) -> Holdout:
+def given_splits(study: Study, splits: Iterable[tuple[Array, Array]]) -> Holdout:
     """Renumber a splitter's rows as those of the training sample."""
-    place = np.full(training.n_given, -1)
-    place[training.rows] = np.arange(len(training.rows))
+    place = np.full(study.n_given, -1)
+    place[study.rows] = np.arange(len(study.rows))
     kept = []
     for sides in splits:
         train, test = (rows[rows >= 0] for rows in (place[np.asarray(side)] for side in sides))
@@ -78,37 +77,38 @@ def given_splits(training: Training, splits: Iterable[tuple[Array, Array]]) -> H
             kept.append((train, test))
     if not kept:
         raise ValueError("cv gave no split with rows of positive weight on both sides.")
-    return Holdout(training.sample, kept, training.rows)
+    return Holdout(study.runs, kept, study.rows)
 
 
-def separate_set(sample: Sample, test: Sample) -> Holdout:
-    """Train on all of `sample`. The origins of the rows of `test` are their own numbers."""
-    both = Sample(
-        np.vstack([sample.X, test.X]),
-        np.r_[sample.y, test.y],
-        np.r_[sample.weight, test.weight] / 2,
-        None if sample.clusters is None else np.r_[sample.clusters, np.full(len(test), -1)],
-        2 * sample.total_weight,
+def separate_set(runs: Runs, test: Runs) -> Holdout:
+    """Train on all of `runs`. The origins of the rows of `test` are their own numbers."""
+    labels = (runs.clusters, runs.draws, runs.copies)
+    both = Runs(
+        np.vstack([runs.X, test.X]),
+        np.r_[runs.y, test.y],
+        np.r_[runs.weight, test.weight] / 2,
+        2 * runs.total_weight,
+        *(None if each is None else np.r_[each, np.full(len(test), -1)] for each in labels),
     )
-    origins = np.arange(-len(sample), len(test))
+    origins = np.arange(-len(runs), len(test))
     return Holdout(both, [(np.flatnonzero(origins < 0), np.flatnonzero(origins >= 0))], origins)
 
 
-def _fifths_of_trials(training: Training, rng: np.random.Generator) -> Holdout:
+def _fifths_of_trials(study: Study, rng: np.random.Generator) -> Holdout:
     """Share out each row's trials among the folds.
 
     To hold out whole rows would test on a cell's successes a model that saw only its failures.
     """
-    sample = training.sample
-    trials = np.clip(np.round(sample.weight * sample.total_weight), 1, 2**62).astype(np.int64)
+    runs = study.runs
+    trials = np.clip(np.round(runs.weight * runs.total_weight), 1, 2**62).astype(np.int64)
     shares = rng.multinomial(trials, np.full(_N_FOLDS, 1 / _N_FOLDS)) / trials[:, None]
     rows, fold = np.nonzero(shares)
     pieces = replace(
-        sample.take(rows),
-        weight=sample.weight[rows] * shares[rows, fold],
-        total_weight=sample.total_weight,
+        runs.take(rows),
+        weight=runs.weight[rows] * shares[rows, fold],
+        total_weight=runs.total_weight,
     )
-    return Holdout(pieces, _splits(fold, np.unique(fold)), training.rows[rows], shares[rows, fold])
+    return Holdout(pieces, _splits(fold, np.unique(fold)), study.rows[rows], shares[rows, fold])
 
 
 def _splits(fold: Array, held_out: Iterable[int]) -> list[tuple[Array, Array]]:

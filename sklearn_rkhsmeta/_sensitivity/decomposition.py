@@ -20,7 +20,7 @@ import numpy as np
 
 from .._basis.base import Terms
 from .._basis.tensor import leading_products, product_features
-from .._inputs.marginals import Marginal
+from .._inputs.laws import Law
 from .._limits import MAX_CANDIDATE_GROUPS, check_memory
 from .._parallel import batches
 from .._typing import Array, Group
@@ -79,14 +79,14 @@ class _Moments:
 
 
 def decompose(
-    functions: Sequence[Terms], marginals: Sequence[Marginal], changed: Collection[int] = ()
+    functions: Sequence[Terms], laws: Sequence[Law], changed: Collection[int] = ()
 ) -> Decomposition:
-    """Decompose under `marginals`. All but the `changed` are the laws of the fit."""
+    """Decompose under `laws`. All but the `changed` are the laws of the fit."""
     catalogue = Catalogue()
     sums = [(k, term) for k, terms in enumerate(functions) for term in catalogue.read(terms)]
-    _check_size(catalogue, [term.group for _, term in sums], marginals, changed)
+    _check_size(catalogue, [term.group for _, term in sums], laws, changed)
     moments = {
-        a: _Moments.of(catalogue.values(a, marginals[a].nodes), marginals[a].weights)
+        a: _Moments.of(catalogue.values(a, laws[a].nodes), laws[a].weights)
         for a in catalogue.families
     }
     parts: dict[Group, list[tuple[int, ProductSum]]] = defaultdict(list)
@@ -107,7 +107,7 @@ def decompose(
 def _check_size(
     catalogue: Catalogue,
     groups: Sequence[Group],
-    marginals: Sequence[Marginal],
+    laws: Sequence[Law],
     changed: Collection[int],
 ) -> None:
     n_parts = sum(2 ** sum(a in changed for a in group) for group in set(groups))
@@ -118,8 +118,8 @@ def _check_size(
         )
     # Only a kernel on every row has thousands of functions, and then the models share them.
     sizes = {a: 2 * max(f.size for f in families) for a, families in catalogue.families.items()}
-    kept = sum(size * (size + len(marginals[a].nodes)) for a, size in sizes.items())
-    passing = max((catalogue.size(a) * len(marginals[a].nodes) for a in sizes), default=0)
+    kept = sum(size * (size + len(laws[a].nodes)) for a, size in sizes.items())
+    passing = max((catalogue.size(a) * len(laws[a].nodes) for a in sizes), default=0)
     check_memory(kept + passing, "Integrating the model's terms", "Fit with basis='spectral'.")
 
 

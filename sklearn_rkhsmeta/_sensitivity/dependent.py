@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.marginals import unit_points
+from .._inputs.inputs import unit_points
 from .._parallel import threaded_map
 from .._typing import Array
 from .joint_law import JointLaw

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.marginals import Marginal
-from .._learning.posterior import Posterior
-from .._learning.term_draws import TermDraws
+from .._inputs.laws import Law
+from .._learning.posterior.base import Posterior
+from .._learning.posterior.term_draws import TermDraws
 from .._typing import Array, Group
 from .indices import by_input
 
@@ -31,15 +31,11 @@ class IndexDraws:
     total: Array
 
 
-def draw_indices(
-    posterior: Posterior | None, n_inputs: int, rng: np.random.Generator
-) -> IndexDraws:
-    """With no posterior the response was constant, and every index is zero."""
-    if posterior is None:
-        return IndexDraws([], np.zeros((1, 0)), np.zeros((1, n_inputs)), np.zeros((1, n_inputs)))
-    varying = np.array([len(marginal.nodes) > 1 for marginal in posterior.marginals])
-    if len(posterior.features) == 0:  # With no effect to be seen, any share is possible.
-        anything = np.outer([0.0, 0.0, 1.0, 1.0], varying)
+def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
+    varying = np.array([each.varies for each in posterior.seen.inputs])
+    n_inputs = len(varying)
+    if len(posterior.features) == 0:  # Unless y is constant, any share is possible.
+        anything = np.outer([0.0, 0.0, 1.0, 1.0], varying) * (posterior.resolution > 0)
         return IndexDraws([], np.zeros((4, 0)), anything, anything)
     draws = posterior.draws(rng)
     groups = list(draws.features.groups)
@@ -62,19 +58,19 @@ def _law_factors(posterior: Posterior, draws: TermDraws, rng: np.random.Generato
     The sample variance of an input's effect has the relative error √((κ − 1) / n), where κ is
     the effect's kurtosis. A term takes the errors of all its inputs.
     """
-    groups, marginals = draws.features.groups, posterior.marginals
+    groups, laws = draws.features.groups, posterior.seen.inputs.laws
     logs = np.zeros((draws.deviations.shape[1], len(groups)))
-    for a in sorted({a for group in groups for a in group if not marginals[a].declared}):
-        spread = np.sqrt((_kurtosis(draws, a, marginals) - 1) / posterior.n_rows)
+    for a in sorted({a for group in groups for a in group if not laws[a].declared}):
+        spread = np.sqrt((_kurtosis(draws, a, laws) - 1) / posterior.seen.n_draws[a])
         holds = [a in group for group in groups]
         logs += np.outer(min(spread, 1.0) * rng.standard_normal(len(logs)), holds)
     return np.exp(logs)
 
 
-def _kurtosis(draws: TermDraws, a: int, marginals: Sequence[Marginal]) -> float:
+def _kurtosis(draws: TermDraws, a: int, laws: Sequence[Law]) -> float:
     """Return that of the main effect of input `a`, or the normal law's if it has none."""
-    X = np.full((len(marginals[a].nodes), len(marginals)), np.nan)
-    X[:, a] = marginals[a].nodes
+    X = np.full((len(laws[a].nodes), len(laws)), np.nan)
+    X[:, a] = laws[a].nodes
     squares = np.sum(draws.term(X, (a,))[0] ** 2, axis=1)
-    variance = marginals[a].weights @ squares
-    return max(float(marginals[a].weights @ (squares / variance) ** 2), 1.0) if variance else 3.0
+    variance = laws[a].weights @ squares
+    return max(float(laws[a].weights @ (squares / variance) ** 2), 1.0) if variance else 3.0

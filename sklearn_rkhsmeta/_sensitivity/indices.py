@@ -6,25 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._expansion import Expansion
-from .._inputs.sample import Sample
+from .._inputs.runs import Runs
 from .._typing import Array, Group
 
 #: The overlap is a diagnostic, which this many rows measure well enough.
 _DIAGNOSTIC_ROWS = 4096
-
-
-@dataclass(frozen=True)
-class Dependence:
-    """The signs of dependent inputs that a model saved in format 1 holds.
-
-    `terms` is the `overlap` of an `Analysis`. `correlation` is the strongest rank
-    correlation between an input that the model uses and any other, the two being `pair`.
-    """
-
-    terms: float
-    correlation: float
-    pair: tuple[int, int]
-    n_rows: int
 
 
 @dataclass(frozen=True)
@@ -39,9 +25,9 @@ class Analysis:
     overlap: float
 
 
-def analyse(expansion: Expansion, sample: Sample, method: str) -> Analysis:
+def analyse(expansion: Expansion, runs: Runs, method: str) -> Analysis:
     """`method` is the ``sobol_method`` parameter."""
-    rows = sample.at_most(_DIAGNOSTIC_ROWS, seed=0) if method == "exact" else sample
+    rows = runs.at_most(_DIAGNOSTIC_ROWS, seed=0) if method == "exact" else runs
     variances, covariances = expansion.sample_moments(rows.X, rows.weight)
     if method == "exact":
         shares = expansion.variances()

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.special import chdtri
 from sklearn.tree import DecisionTreeRegressor
 
-from .._linalg import Cholesky
+from .._linalg import Cholesky, standardised
 from .._typing import Array
-from .scores import Variable, standardised
+from .scores import Variable
 
 #: The number of features that chance alone may put in one regression, on average.
 _FALSE_FEATURES = 0.1
@@ -59,11 +59,13 @@ class _Conditional:
 
 
 class JointLaw:
-    def __init__(self, X: Array, categorical: Sequence[bool]) -> None:
+    """The law of the equally likely rows `X`, which are worth `n_draws` independent ones."""
+
+    def __init__(self, X: Array, categorical: Array, n_draws: float) -> None:
+        self.X, self.n_draws = X, max(int(n_draws), 2)
         self.variables = [Variable.of(*pair) for pair in zip(X.T, categorical, strict=True)]
         self._features = np.concatenate([variable.features for variable in self.variables])
         self._owners = np.repeat(range(X.shape[1]), [len(v.features) for v in self.variables])
-        self._n_rows = len(X)
         self._gram = self._features @ self._features.T / len(X)
         self._ties = np.zeros((X.shape[1], X.shape[1]))
         np.maximum.at(self._ties, np.ix_(self._owners, self._owners), np.abs(self._gram))
@@ -83,6 +85,12 @@ class JointLaw:
             features[self._owners == a] = variable.features.take(rows, axis=1)
         return values.T
 
+    def draw_given_the_rest(self, a: int, rows: Array, rng: np.random.Generator) -> Array:
+        """Return new values of column a for the marked rows."""
+        law, variable = self._given_the_rest(a), self.variables[a]
+        known = self._features[law.chosen][:, rows]
+        return variable.values[law.draw(variable, known, rng.random(known.shape[1:]))]
+
     def outwards_from(self, a: int, others: Sequence[int]) -> list[int]:
         """Return a, then each time the one of `others` that is most tied to those before it.
 
@@ -95,7 +103,10 @@ class JointLaw:
 
     def unexplained_scores(self, a: int) -> Array:
         """Return what all the other columns leave of column a's first feature."""
-        return self._given(a, [b for b in range(len(self.variables)) if b != a]).residuals
+        return self._given_the_rest(a).residuals
+
+    def _given_the_rest(self, a: int) -> _Conditional:
+        return self._given(a, [b for b in range(len(self.variables)) if b != a])
 
     def _given(self, a: int, known: Sequence[int]) -> _Conditional:
         targets = np.flatnonzero(self._owners == a)[: self.variables[a].n_targets]
@@ -116,13 +127,13 @@ class JointLaw:
         threshold = chdtri(len(targets), _FALSE_FEATURES / len(gram))
         cross, own = gram[np.ix_(offered, targets)], gram[offered, offered]
         left, least_left = gram[targets, targets], self._left_by_all(targets, offered)
-        steps, chosen = np.empty((min(len(offered), self._n_rows // 2), len(offered))), list[int]()
+        steps, chosen = np.empty((min(len(offered), self.n_draws // 2), len(offered))), list[int]()
         for k, step in enumerate(steps):  # These are the columns of a pivoted Cholesky factor.
             left = np.maximum(left, _DETERMINED)
             gains = cross**2 @ (1 / left) / np.where(own > _DETERMINED, own, np.inf)
             best = int(gains.argmax())
-            if (self._n_rows - k) * gains[best] <= threshold:
-                rest = (self._n_rows - len(offered)) * np.sum(left / least_left - 1)
+            if (self.n_draws - k) * gains[best] <= threshold:
+                rest = (self.n_draws - len(offered)) * np.sum(left / least_left - 1)
                 by_chance = chdtri(len(targets) * (len(offered) - k), _FALSE_REST)
                 if rest <= by_chance or gains[best] == 0:
                     break
@@ -135,7 +146,7 @@ class JointLaw:
 
     def _left_by_all(self, targets: Array, offered: Array) -> Array:
         """Shares of a whole are barely related two by two, and determined all together."""
-        if not 0 < len(offered) <= min(_MAX_TOGETHER, self._n_rows // 2):
+        if not 0 < len(offered) <= min(_MAX_TOGETHER, self.n_draws // 2):
             return np.ones(len(targets))
         cross = self._gram[np.ix_(offered, targets)]
         explained = np.sum(cross * self._regress(targets, offered), axis=0)
@@ -151,7 +162,7 @@ class JointLaw:
         coef = self._regress(targets, chosen)
         predicted = self._features[chosen].T @ coef
         residuals = variable.features[0] - predicted[:, 0]
-        tree = _cuts(variable, predicted, residuals) if len(chosen) else None
+        tree = _cuts(variable, predicted, residuals, self.n_draws) if len(chosen) else None
         leaves = _leaves(tree, predicted)
         ranked = np.argsort(residuals if variable.is_continuous else variable.values, kind="stable")
         donors = ranked[np.argsort(leaves[ranked], kind="stable")]
@@ -159,25 +170,28 @@ class JointLaw:
         return _Conditional(chosen, coef, tree, donors, starts, residuals)
 
 
-def _cuts(variable: Variable, predicted: Array, residuals: Array) -> DecisionTreeRegressor | None:
+def _cuts(
+    variable: Variable, predicted: Array, residuals: Array, n_draws: int
+) -> DecisionTreeRegressor | None:
     """Cut where the levels' shares change, or the residuals' mean or spread, or the gaps' share."""
     outcomes = variable.targets
     if variable.is_continuous:
-        outcomes = standardised([residuals, np.abs(residuals), *outcomes[2:]])
+        outcomes = standardised(np.array([residuals, np.abs(residuals), *outcomes[2:]]))
     # The tree's impurity is a mean over rows and outcomes, so n T times its fall is a χ².
-    least_fall = chdtri(len(outcomes), _FALSE_CUT) / outcomes.size
+    least_fall = chdtri(len(outcomes), _FALSE_CUT) / (len(outcomes) * n_draws)
+    least_leaf = _LEAST_LEAF * len(predicted) // n_draws
     # Under a Gaussian copula there is seldom a cut, which this shows in a fraction of the time.
-    if variable.is_continuous and _largest_fall(predicted, outcomes) < least_fall:
+    if variable.is_continuous and _largest_fall(predicted, outcomes, least_leaf) < least_fall:
         return None
     tree = DecisionTreeRegressor(
-        min_samples_leaf=_LEAST_LEAF, min_impurity_decrease=least_fall, random_state=0
+        min_samples_leaf=least_leaf, min_impurity_decrease=least_fall, random_state=0
     )
     return tree.fit(_single(predicted), outcomes.T, check_input=False)
 
 
-def _largest_fall(predicted: Array, outcomes: Array) -> float:
+def _largest_fall(predicted: Array, outcomes: Array, least_leaf: int) -> float:
     """Return the most that one cut takes off the mean square of the centred `outcomes`."""
-    n_below = np.arange(_LEAST_LEAF, len(predicted) - _LEAST_LEAF + 1)
+    n_below = np.arange(least_leaf, len(predicted) - least_leaf + 1)
     sums = np.cumsum(outcomes.take(np.argsort(predicted.T), axis=1), axis=2)[:, :, n_below - 1]
     falls = np.mean(sums**2, axis=0) / (n_below * (len(predicted) - n_below))
     return float(falls.max(initial=0.0))

@@ -1,6 +1,6 @@
 """A fitted function's mean, variance and terms under a law that it was not fitted for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,9 +9,9 @@ import numpy as np
 
 from .._expansion import Expansion
 from .._inputs.distributions import read_distribution
-from .._inputs.laws import declared_law
-from .._inputs.marginals import Marginal
-from .._inputs.schema import Column, per_column, refuse_ambiguous
+from .._inputs.input import Input
+from .._inputs.inputs import Inputs, law_entries
+from .._inputs.laws import Law
 from .._typing import Array, Group
 from .decomposition import decompose
 
@@ -23,7 +23,7 @@ _SUM_TOLERANCE = 0.005
 class InputLaw:
     """The law of each input. All but the `changed` are those of the fit."""
 
-    marginals: tuple[Marginal, ...]
+    laws: tuple[Law, ...]
     changed: frozenset[int] = frozenset()
 
 
@@ -36,25 +36,15 @@ class Moments:
     terms: dict[Group, float]
 
 
-def read_input_law(
-    setting: Any, columns: Sequence[Column], fitted: Sequence[Marginal] | None
-) -> InputLaw:
+def read_input_law(setting: Any, inputs: Inputs) -> InputLaw:
     """Read ``input_distribution``. A column that it leaves out keeps the law of the fit."""
-    if fitted is None:
+    if any(each.varies and not len(each.law.nodes) for each in inputs):
         raise ValueError(
-            "This model was saved by an earlier version, which did not keep its inputs' laws. "
-            "Fit it again to use summary(input_distribution=...)."
+            "This model was saved without its inputs' laws. Fit it again to use "
+            "summary(input_distribution=...)."
         )
-    if isinstance(setting, Mapping):
-        refuse_ambiguous(setting, columns, "input_distribution")
-    is_shared = not isinstance(setting, Mapping | list | tuple | np.ndarray)
-    entries = per_column(setting, [column.name for column in columns], "input_distribution", None)
-    marginals = list(fitted)
-    for a, (column, entry) in enumerate(zip(columns, entries, strict=True)):
-        if entry is not None and not (is_shared and column.levels is not None):
-            marginals[a] = _read_marginal(entry, column, fitted[a])
-    changed = frozenset(a for a, marginal in enumerate(marginals) if marginal is not fitted[a])
-    return InputLaw(tuple(marginals), changed)
+    laws = tuple(map(_read_law, law_entries(setting, inputs), inputs))
+    return InputLaw(laws, frozenset(a for a, law in enumerate(laws) if law is not inputs[a].law))
 
 
 def moments_under(expansion: Expansion, law: InputLaw) -> Moments:
@@ -64,7 +54,7 @@ def moments_under(expansion: Expansion, law: InputLaw) -> Moments:
         if not function.groups:
             continue
         if law.changed:
-            parts = decompose([function], law.marginals, law.changed)
+            parts = decompose([function], law.laws, law.changed)
             means[output] += parts.means[0]
             groups, of_terms = parts.groups, parts.covariances.ravel()
         else:
@@ -75,14 +65,16 @@ def moments_under(expansion: Expansion, law: InputLaw) -> Moments:
     return Moments(means, variances, terms)
 
 
-def _read_marginal(entry: Any, column: Column, fitted: Marginal) -> Marginal:
+def _read_law(entry: Any, column: Input) -> Law:
+    if entry is None:
+        return column.law
     if isinstance(entry, str) and entry == "empirical":
-        if fitted.declared:
+        if column.law.declared:
             raise ValueError(
                 f"input_distribution is 'empirical' for column {column.name!r}, but the model was "
                 "fitted under a declared law and holds no observed one. Give a scipy.stats law."
             )
-        return fitted
+        return column.law
     if isinstance(entry, Mapping):
         return _from_probabilities(entry, column)
     distribution = read_distribution(entry, f"column {column.name!r}")
@@ -91,13 +83,13 @@ def _read_marginal(entry: Any, column: Column, fitted: Marginal) -> Marginal:
             f"Column {column.name!r} is categorical, so its input_distribution must be a dict "
             f"from level to probability, such as {{{column.levels[0]!r}: 1.0}}, or a discrete law."
         )
-    law = declared_law(distribution)
+    law = Law.of(distribution)
     if column.levels is None:
-        return Marginal(law.nodes, law.weights, distribution.mass is None, True)
+        return law
     return _from_probabilities(dict(zip(law.nodes.tolist(), law.weights, strict=True)), column)
 
 
-def _from_probabilities(probabilities: Mapping[Any, Any], column: Column) -> Marginal:
+def _from_probabilities(probabilities: Mapping[Any, Any], column: Input) -> Law:
     owner = f"input_distribution for column {column.name!r}"
     given = list(probabilities.values())
     is_valid = all(isinstance(p, Real) and float(p) >= 0 for p in given)
@@ -105,18 +97,18 @@ def _from_probabilities(probabilities: Mapping[Any, Any], column: Column) -> Mar
         raise ValueError(f"{owner} has the probabilities {given}; they must be ≥ 0 and sum to 1.")
     weights = np.array(given, dtype=float)
     nodes = np.array([_encoded(value, column, owner) for value in probabilities])
-    kept = np.array([k for k in np.argsort(nodes) if weights[k] > 0])
-    return Marginal(nodes[kept], weights[kept] / weights.sum(), False, True)
+    return Law.listed(nodes[weights > 0], weights[weights > 0])
 
 
-def _encoded(value: Any, column: Column, owner: str) -> float:
+def _encoded(value: Any, column: Input, owner: str) -> float:
     if column.levels is None:
         if not (isinstance(value, Real) and np.isfinite(float(value))):
             raise ValueError(f"{owner} has the value {value!r}; the column takes finite numbers.")
         return float(value)
-    if value not in column.levels:
+    code = column.codes([value])[value]
+    if code is None:
         raise ValueError(
             f"{owner} has the level {value!r}, which the model has not seen. Its levels include "
             f"{list(column.levels[:8])}."
         )
-    return float(column.levels.index(value))
+    return float(code)

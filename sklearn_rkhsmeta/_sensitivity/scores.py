@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
+from .._inputs.survey import mid_ranks
+from .._linalg import standardised
 from .._typing import Array
 
 #: A numeric column with no more values than this is treated as levels.
@@ -39,12 +40,13 @@ class Variable:
             # Of two levels, one indicator says it all.
             targets = list(codes == common[: 1 if len(common) == 2 else None, None])
             helpers = [] if categorical or len(levels) <= 2 else [_as_measured(values)]
-            return cls(values, standardised([*targets, *helpers]), len(targets), False)
-        score = np.zeros(len(values))
-        score[~gaps] = ndtri((rankdata(values[~gaps]) - 0.5) / np.sum(~gaps))
+            return cls(values, standardised(np.array([*targets, *helpers])), len(targets), False)
+        score = np.nan_to_num(ndtri(mid_ranks(values)))
         # The size of the score shows U-shapes and changes of spread, which correlation misses.
         targets = [score, np.abs(score), gaps] if gaps.any() else [score, np.abs(score)]
-        return cls(values, standardised([*targets, _as_measured(values)]), len(targets), True)
+        return cls(
+            values, standardised(np.array([*targets, _as_measured(values)])), len(targets), True
+        )
 
     @property
     def targets(self) -> Array:
@@ -62,14 +64,6 @@ class Variable:
         return rows, (scores[1:] + scores[:-1]) / 2
 
 
-def standardised(features: list[Array]) -> Array:
-    centred = np.array(features, dtype=float)
-    centred -= centred.mean(axis=1, keepdims=True)
-    spreads = centred.std(axis=1, keepdims=True)
-    return centred / np.where(spreads > 0, spreads, 1.0)
-
-
 def _as_measured(values: Array) -> Array:
     """Sums and balances are linear in the values, though not in their normal scores."""
-    (scaled,) = standardised([np.where(np.isnan(values), np.nanmean(values), values)])
-    return np.clip(scaled, -_FENCE, _FENCE)
+    return np.clip(standardised(values, ~np.isnan(values)), -_FENCE, _FENCE)

@@ -1,13 +1,13 @@
 """Indices of named sets of inputs: each set counts as one input."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._inputs.schema import Column, position_of, refuse_ambiguous
+from .._inputs.header import Header
 from .._typing import Array, Group
 from .draws import IndexDraws
 from .indices import by_input
@@ -21,16 +21,15 @@ class Partition:
     members: tuple[Group, ...]
 
     @classmethod
-    def read(cls, sets: Any, inputs: Sequence[Column]) -> "Partition":
+    def read(cls, sets: Any, header: Header) -> "Partition":
         """Read the ``sets`` parameter. The columns in no set follow, each one alone."""
-        columns = [column.name for column in inputs]
+        columns, sets = list(header.names), {} if sets is None else sets
         if not isinstance(sets, Mapping):
             raise ValueError(
                 f"sets is a {type(sets).__name__}; give a dict from a name to a list of columns, "
                 f"such as {{'geometry': {columns[:2]}}}."
             )
-        refuse_ambiguous(list(sets.values()), inputs, "sets")
-        members = [_read_members(name, listed, columns) for name, listed in sets.items()]
+        members = [_read_members(name, listed, header) for name, listed in sets.items()]
         owners: dict[int, Any] = {}
         for name, own in zip(sets, members, strict=True):
             for a in own:
@@ -81,10 +80,8 @@ class Partition:
         return {a: number for number, inputs in enumerate(self.members) for a in inputs}
 
 
-def _read_members(name: Any, listed: Any, columns: Sequence[str]) -> Group:
-    keys = (
-        list(listed) if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]
-    )
-    if not keys:
+def _read_members(name: Any, listed: Any, header: Header) -> Group:
+    positions = header.positions(listed, f"sets[{name!r}]")
+    if not positions:
         raise ValueError(f"sets[{name!r}] is empty; list at least one column.")
-    return tuple(sorted({position_of(key, list(columns), f"sets[{name!r}]") for key in keys}))
+    return tuple(sorted(set(positions)))

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._inputs.inputs import Inputs
 from .._inputs.laws import FINE_PANELS, Law
 from .._inputs.scales import Scale, affine_scale, robust_scale
-from .._inputs.schema import Column, per_column
 from ._centred import CentredKernel
 from ._families import NAMED_KERNELS, Categorical, Custom, Kernel, Polynomial
 from ._spectrum import (
@@ -97,12 +97,12 @@ class Space:
         return self.main if order == 1 else self.joint
 
 
-def read_kernels(setting: Any, columns: Sequence[Column], laws: Sequence[Law]) -> list[InputKernel]:
+def read_kernels(setting: Any, inputs: Inputs) -> list[InputKernel]:
     """Read the ``kernel`` parameter. Inputs with one kernel and one law share their object."""
-    entries = per_column(setting, [column.name for column in columns], "kernel", "matern")
     shared: dict[tuple[int, int], InputKernel] = {}
     result = []
-    for column, law, entry in zip(columns, laws, entries, strict=True):
+    for column, entry in zip(inputs, inputs.header.per_column(setting, "kernel"), strict=True):
+        law = column.model_law
         kernel = _as_kernel("matern" if entry is None else entry, column.name)
         if column.levels is not None:
             if not isinstance(kernel, Categorical):

@@ -57,8 +57,8 @@ def labels(values: Iterable[Any], width: int = 28) -> list[str]:
     return [f" {text}" if text.startswith("_") else text for text in texts]
 
 
-def index_name(model: Any) -> str:
-    return "ANCOVA index" if model.sobol_method == "ancova" else "Sobol index"
+def index_name(sobol_method: str) -> str:
+    return "ANCOVA index" if sobol_method == "ancova" else "Sobol index"
 
 
 def room(texts: Sequence[str]) -> float:

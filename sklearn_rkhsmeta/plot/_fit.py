@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtri
-from sklearn.base import is_classifier
 
-from .._estimators.intervals import posterior_of
-from .._estimators.model import check_model
-from .._inputs.groups import read_group
-from .._inputs.schema import Column, position_of
+from .._estimators.model import ANOVAModel, checked, encoded, result_of
+from .._estimators.relearning import posterior_of
+from .._estimators.responses import Classifier
+from .._fitted.result import Fitted
+from .._inputs.header import Header
+from .._inputs.inputs import Inputs
 from .._parallel import own_threads
 from .._sensitivity.intervals import read_confidence_level
-from .._sensitivity.summary import group_label
+from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
 
@@ -41,13 +42,14 @@ class _Side:
 
 
 def component(
-    model: Any,
+    model: object,
     X: Any,
     group: Any,
     *,
     class_label: Any = None,
     confidence_level: float | None = 0.9,
     y: Any = None,
+    sample_weight: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw one fitted term f_v, on the scale of ``predict_components``.
@@ -74,6 +76,8 @@ def component(
     y : array-like of shape (n_samples,), default=None
         For a band around a model that holds no posterior: its training response, with `X` its
         training rows. A posterior is then learned, as in `sobol_intervals`.
+    sample_weight : array-like of shape (n_samples,), default=None
+        With `y`, the weights that the model was fitted with.
     ax : matplotlib.axes.Axes, default=None
         Where to draw: by default a new figure.
 
@@ -91,26 +95,28 @@ def component(
     >>> plot.component(model, X, (0, 2)).get_ylabel()
     'x2'
     """
-    check_model(model)
-    selected = _read_selected(model, group)
-    outputs, quantity = _read_outputs(model, class_label, len(selected))
-    encoded = model._encode(X)
-    sides = [_side(a, model._columns, encoded[:, a], len(selected)) for a in selected]
-    if len(sides) == 2 and position_of(next(iter(group)), model._names, "group") != selected[0]:
-        sides.reverse()
+    fitted = result_of(model)
+    header = Header(fitted.inputs.names)  # An integer is a position, as in `groups_`.
+    selected = _read_selected(fitted, header, group)
+    outputs, quantity = _read_outputs(checked(model), class_label, len(selected))
+    rows, positions = encoded(model, X), header.positions(group, "group")
+    sides = [_side(a, fitted.inputs, rows[:, a], len(selected)) for a in positions]
     level = None if confidence_level is None else read_confidence_level(confidence_level)
-    grid = _grid(model, sides)
+    grid = _grid(len(header), sides)
     with own_threads():
-        values = model._expansion.components(grid)[:, model.groups_.index(selected)]
-    rows = encoded[:, [side.position for side in sides]]
+        values = fitted.expansion.components(grid)[:, fitted.expansion.groups.index(selected)]
+    rows = rows[:, positions]
     rows = rows[~np.isnan(rows).any(axis=1)]
     marks = rows[np.random.default_rng(0).permutation(len(rows))[:_MAX_MARKS]]
     if len(sides) == 2:
         cells = values[:, next(iter(outputs.values()))].reshape(len(sides[0].points), -1)
         return _map(ax, sides, cells, marks, quantity)
     bands = []
-    if level is not None and (model._posterior is not None or y is not None):
-        ends = _band(model, X, y, grid, selected, level)
+    if level is not None and (fitted.posterior is not None or y is not None):
+        with own_threads():
+            posterior = posterior_of(checked(model), X, y, sample_weight, 0)
+            mean, std = (each[:, 0] for each in posterior.terms(grid, (selected,)))
+        ends = _band(values, mean, std, level, posterior is fitted.posterior)
         bands = [ends[:, output] for output in outputs.values()]
     series = {label: values[:, output] for label, output in outputs.items()}
     side, margin = sides[0], 0.6 + canvas.room(list(series)) if len(series) > 1 else 0.0
@@ -125,17 +131,16 @@ def component(
     return ax
 
 
-def _read_selected(model: Any, group: Any) -> Group:
-    names = model._names
-    selected = read_group(group, names, "group")
+def _read_selected(fitted: Fitted, header: Header, group: Any) -> Group:
+    names, selected = header.names, header.group(group, "group")
     label = group_label(selected, names)
     if len(selected) > 2:
         raise ValueError(
             f"group is {label}, of order {len(selected)}; only one input or a pair can be drawn. "
             "predict_components gives the values of any term."
         )
-    if selected not in model.groups_:
-        drawable = [group_label(other, names) for other in model.groups_ if len(other) <= 2]
+    if selected not in fitted.indices:
+        drawable = [group_label(other, names) for other in fitted.indices if len(other) <= 2]
         remedy = f"The largest that can be drawn: {', '.join(drawable[:5])}."
         raise ValueError(
             f"group is {label}, which the model did not select, so its term is zero. "
@@ -144,9 +149,9 @@ def _read_selected(model: Any, group: Any) -> Group:
     return selected
 
 
-def _read_outputs(model: Any, class_label: Any, order: int) -> tuple[dict[str, int], str]:
+def _read_outputs(model: ANOVAModel, class_label: Any, order: int) -> tuple[dict[str, int], str]:
     """Return the outputs to draw by their labels, and the name of what is drawn."""
-    classes = model.classes_.tolist() if is_classifier(model) else []
+    classes = model.classes_.tolist() if isinstance(model, Classifier) else []
     names = canvas.labels(classes)
     if len(classes) <= 2:
         if class_label is not None:
@@ -169,13 +174,13 @@ def _read_outputs(model: Any, class_label: Any, order: int) -> tuple[dict[str, i
     return {names[output]: output}, f"effect on the log-odds of {names[output]}"
 
 
-def _side(position: int, columns: Sequence[Column], values: Array, order: int) -> _Side:
-    column = columns[position]
-    label = canvas.labels([other.name for other in columns], width=36)[position]
+def _side(position: int, inputs: Inputs, values: Array, order: int) -> _Side:
+    column = inputs[position]
+    label = canvas.labels(inputs.names, width=36)[position]
     values = values[~np.isnan(values)]
     if column.levels is not None:
         counts = np.bincount(values.astype(int), minlength=len(column.levels))
-        codes = column.in_declared_order(np.argsort(-counts, kind="stable")[:_MAX_LEVELS])
+        codes = np.sort(np.argsort(-counts, kind="stable")[:_MAX_LEVELS])
         if len(codes) < len(counts):
             label += f"\n({len(codes)} most frequent of {len(counts):,} levels)"
         names = canvas.labels(column.levels)
@@ -194,28 +199,24 @@ def _side(position: int, columns: Sequence[Column], values: Array, order: int) -
     return _Side(position, label, np.union1d(edges, quantiles), edges)
 
 
-def _grid(model: Any, sides: Sequence[_Side]) -> Array:
+def _grid(n_inputs: int, sides: Sequence[_Side]) -> Array:
     """Return encoded rows at every combination of the sides' points, with gaps elsewhere."""
     grids = np.meshgrid(*(side.points for side in sides), indexing="ij")
-    rows = np.full((grids[0].size, model.n_features_in_), np.nan, order="F")
+    rows = np.full((grids[0].size, n_inputs), np.nan, order="F")
     for side, grid in zip(sides, grids, strict=True):
         rows[:, side.position] = grid.ravel()
     return rows
 
 
-def _band(model: Any, X: Any, y: Any, grid: Array, group: Group, level: float) -> Array:
+def _band(own: Array, mean: Array, std: Array, level: float, is_held: bool) -> Array:
     """Return the ends of the band, shape (n_points, n_outputs, 2).
 
-    A model without a posterior of its own may be far shrunk, so its band lies about the learned
-    one's mean, and is stretched to hold the model.
+    About the model's `own` term it is as wide as `predict_components` says, if the posterior
+    `is_held`. Any other model may be far shrunk, so its band lies about the posterior's `mean`,
+    and is stretched to hold the term.
     """
-    with own_threads():
-        own = model._expansion.components(grid)[:, model.groups_.index(group)]
-        posterior = posterior_of(model, X, y, None, 0)
-        if posterior is None:
-            return np.stack([own, own], axis=-1)
-        mean, std = posterior.draws(np.random.default_rng(0)).term(grid, group)
-    centre, half = own if posterior is model._posterior else mean, ndtri((1 + level) / 2) * std
+    centre = own if is_held else mean
+    half = ndtri((1 + level) / 2) * np.hypot(std, mean - centre)
     return np.stack([np.minimum(centre - half, own), np.maximum(centre + half, own)], axis=-1)
 
 

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.model import check_model
-from .._estimators.multioutput import MultiOutputMetaModel
+from .._estimators.model import result_of
+from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
 from .._sensitivity.intervals import SobolIntervals
 from .._sensitivity.tables import group_label
-from .._typing import Array
+from .._typing import Array, Group
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
 
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def sobol_indices(
-    model: Any,
+    model: object,
     intervals: SobolIntervals | None = None,
     *,
     max_inputs: int | None = 20,
@@ -53,25 +52,25 @@ def sobol_indices(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['x0', 'x1', 'x2']
     """
-    model = _read_model(model)
-    _check_intervals(intervals, model)
-    shown, names = _leading_inputs(model, max_inputs)
-    if not model.groups_ and intervals is None:
+    found = _read_indices(model)
+    _check_intervals(intervals, found)
+    shown, names = _leading_inputs(found, max_inputs)
+    if not found.groups and intervals is None:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     series = {
-        "first order": model.first_order_indices_[shown],
-        "total": model.total_indices_[shown],
+        "first order": found.first_order[shown],
+        "total": found.total[shown],
     }
     ends = [] if intervals is None else [intervals.first_order[shown], intervals.total[shown]]
     ax = canvas.bars(ax, names, series, ends)
-    ax.set_xlabel(_quantity(model, intervals))
+    ax.set_xlabel(_quantity(found, intervals))
     ax.legend()
-    canvas.note_omitted(ax, len(shown), model.n_features_in_, "inputs")
+    canvas.note_omitted(ax, len(shown), len(found.names), "inputs")
     return ax
 
 
 def largest_groups(
-    model: Any,
+    model: object,
     intervals: SobolIntervals | None = None,
     *,
     max_groups: int | None = 20,
@@ -103,23 +102,25 @@ def largest_groups(
     >>> sorted(label.get_text() for label in ax.get_yticklabels())
     ['x0', 'x0 × x2', 'x1']
     """
-    model = _read_model(model)
-    _check_intervals(intervals, model)
+    found = _read_indices(model)
+    _check_intervals(intervals, found)
     check_limit(max_groups, "max_groups")
-    if not model.groups_:
+    if not found.groups:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
-    indices = np.array([model.sobol_indices_[group] for group in model.groups_])
+    indices = np.array(list(found.groups.values()))
     shown = _largest(indices, max_groups)
-    groups, names = [model.groups_[k] for k in shown], canvas.labels(model._names)
+    groups, names = [list(found.groups)[k] for k in shown], canvas.labels(found.names)
     ends = [] if intervals is None else [np.array([intervals.groups[group] for group in groups])]
     rows = [group_label(group, names) for group in groups]
     ax = canvas.bars(ax, rows, {"index": indices[shown]}, ends)
-    ax.set_xlabel(_quantity(model, intervals))
+    ax.set_xlabel(_quantity(found, intervals))
     canvas.note_omitted(ax, len(shown), len(indices), "groups")
     return ax
 
 
-def interaction_matrix(model: Any, *, max_inputs: int | None = 20, ax: Axes | None = None) -> Axes:
+def interaction_matrix(
+    model: object, *, max_inputs: int | None = 20, ax: Axes | None = None
+) -> Axes:
     """Draw the index of each pair of inputs, with the first-order indices on the diagonal.
 
     A cell is blank if the model has no such group. Groups of three or more inputs have no
@@ -145,13 +146,13 @@ def interaction_matrix(model: Any, *, max_inputs: int | None = 20, ax: Axes | No
     >>> X, y = datasets.ishigami().sample(200, random_state=0)
     >>> ax = plot.interaction_matrix(RKHSRidgeGroupSparse().fit(X, y))
     """
-    model = _read_model(model)
-    shown, names = _leading_inputs(model, max_inputs)
-    if not model.groups_:
+    found = _read_indices(model)
+    shown, names = _leading_inputs(found, max_inputs)
+    if not found.groups:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     place = {a: number for number, a in enumerate(shown.tolist())}
     matrix, beyond_pairs = np.full((len(shown), len(shown)), np.nan), []
-    for group, index in model.sobol_indices_.items():
+    for group, index in found.groups.items():
         if len(group) > 2:
             beyond_pairs.append(index)
         elif all(a in place for a in group):
@@ -159,28 +160,32 @@ def interaction_matrix(model: Any, *, max_inputs: int | None = 20, ax: Axes | No
             matrix[first, last] = matrix[last, first] = index
     filled = np.nan_to_num(matrix)
     colours = canvas.about_zero(filled) if filled.min() < 0 else canvas.from_zero(filled)
-    ax = canvas.table(ax, names, names, matrix, _quantity(model), ".3f", **colours)
+    ax = canvas.table(ax, names, names, matrix, _quantity(found), ".3f", **colours)
     if beyond_pairs:
         ax.set_xlabel(f"not shown: {sum(beyond_pairs):.2g} in groups of three or more")
-    canvas.note_omitted(ax, len(shown), model.n_features_in_, "inputs")
+    canvas.note_omitted(ax, len(shown), len(found.names), "inputs")
     return ax
 
 
-def _read_model(model: Any) -> Any:
-    """Return the model, or its aggregate indices under the names that one output's have."""
-    if not isinstance(model, MultiOutputMetaModel):
-        check_model(model)
-        return model
-    check_is_fitted(model)
-    return SimpleNamespace(
-        first_order_indices_=model.aggregate_first_order_indices_,
-        total_indices_=model.aggregate_total_indices_,
-        sobol_indices_=model.aggregate_sobol_indices_,
-        groups_=list(model.aggregate_sobol_indices_),
-        n_features_in_=model.n_features_in_,
-        sobol_method=model.estimators_[0].sobol_method,
-        _names=model.estimators_[0]._names,
-    )
+@dataclass(frozen=True, eq=False)
+class _Indices:
+    """The indices of one output, or the aggregate ones of many."""
+
+    names: tuple[str, ...]
+    groups: dict[Group, float]
+    first_order: Array
+    total: Array
+    sobol_method: str
+
+
+def _read_indices(model: object) -> _Indices:
+    if isinstance(model, MultiOutputMetaModel):
+        fitted, indices = outputs_of(model).fits[0], outputs_of(model).indices
+        groups, (first_order, total, _) = indices.groups, indices.aggregate
+    else:
+        fitted = result_of(model)
+        groups, (first_order, total, _) = fitted.indices, fitted.by_input
+    return _Indices(fitted.inputs.names, groups, first_order, total, fitted.sobol_method)
 
 
 def _largest(values: Array, limit: int | None) -> Array:
@@ -189,23 +194,23 @@ def _largest(values: Array, limit: int | None) -> Array:
     return kept[np.argsort(-values[kept], kind="stable")]
 
 
-def _leading_inputs(model: Any, max_inputs: int | None) -> tuple[Array, list[str]]:
+def _leading_inputs(found: _Indices, max_inputs: int | None) -> tuple[Array, list[str]]:
     check_limit(max_inputs, "max_inputs")
-    shown, names = _largest(model.total_indices_, max_inputs), canvas.labels(model._names)
+    shown, names = _largest(found.total, max_inputs), canvas.labels(found.names)
     return shown, [names[a] for a in shown]
 
 
-def _quantity(model: Any, intervals: SobolIntervals | None = None) -> str:
-    name = canvas.index_name(model)
+def _quantity(found: _Indices, intervals: SobolIntervals | None = None) -> str:
+    name = canvas.index_name(found.sobol_method)
     if intervals is None:
         return name
     return f"{name}, with {100 * intervals.confidence_level:g}% interval"
 
 
-def _check_intervals(intervals: SobolIntervals | None, model: Any) -> None:
+def _check_intervals(intervals: SobolIntervals | None, found: _Indices) -> None:
     if intervals is None:
         return
     remedy = "the result of sobol_intervals(model, X, y)"
     check_type(intervals, SobolIntervals, "intervals", remedy)
-    if len(intervals.total) != model.n_features_in_ or set(intervals.groups) != set(model.groups_):
+    if len(intervals.total) != len(found.names) or set(intervals.groups) != set(found.groups):
         raise ValueError(f"intervals has other inputs or groups than the model; pass {remedy}.")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.multioutput import MultiOutputMetaModel
+from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
@@ -135,17 +135,18 @@ def output_map(
     return ax
 
 
-def _leading_indices(model: Any, kind: str, max_inputs: int | None) -> tuple[Array, list[str], str]:
+def _leading_indices(
+    model: MultiOutputMetaModel, kind: str, max_inputs: int | None
+) -> tuple[Array, list[str], str]:
     """Return the indices of the inputs to show, their labels, and the name of the index."""
     check_type(model, MultiOutputMetaModel, "model", "a fitted MultiOutputMetaModel")
-    check_is_fitted(model)
+    names = canvas.labels(outputs_of(model).inputs.names)
     check_limit(max_inputs, "max_inputs")
     if kind not in _KINDS:
         raise ValueError(f"kind is {kind!r}; use one of {list(_KINDS)}.")
     attribute, quantity = _KINDS[kind]
     values = getattr(model, attribute)
     shown = np.argsort(-np.abs(values).max(axis=0), kind="stable")[:max_inputs]
-    names = canvas.labels(model.estimators_[0]._names)
     varies = model.output_variances_[:, None] > 0
     return np.where(varies, values[:, shown], np.nan), [names[a] for a in shown], quantity
 
@@ -156,8 +157,11 @@ def _read_positions(positions: Any, model: MultiOutputMetaModel) -> Array | None
             named = model.output_names_.astype(float)
         except ValueError:
             return None
-        return named if np.isfinite(named).all() else None
+        is_number = np.isfinite(named).all() and "_" not in "".join(model.output_names_)
+        return named if is_number else None
     given = np.asarray(positions)
+    if given.dtype == object and all(isinstance(each, date) for each in given.flat):
+        given = given.astype("datetime64[us]")
     if given.shape != (model.n_outputs_,) or given.dtype.kind not in "fiuM":
         raise ValueError(
             f"positions has shape {given.shape} and type {given.dtype}; give one number or date "

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.model import check_model
+from .._estimators.model import checked
 from .._estimators.path import RKHSPath
 from .._estimators.search import SearchModel
 from .._screening import PickFreezeResult
-from .._sensitivity.summary import group_label
+from .._sensitivity.tables import group_label
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_type
@@ -51,7 +51,7 @@ def validation_surface(model: Any, *, ax: Axes | None = None) -> Axes:
     """
     remedy = "an RKHSMetaModelCV, a COSSORegressorCV or a COSSOClassifierCV, which try many μ"
     check_type(model, SearchModel, "model", remedy)
-    check_model(model)
+    checked(model)
     results, best = model.cv_results_, model.best_index_
     scores = results["mean_test_score"]
     mus, rows = np.unique(results["param_mu"], return_inverse=True)
@@ -110,7 +110,7 @@ def regularization_path(path: RKHSPath, *, ax: Axes | None = None) -> Axes:
     named = [group_label(path.groups[k], names) for k in order[:_MAX_NAMED]]
     ax = _paths(ax, path.mus, path.sobol_indices[:, order], named)
     _penalty_axis(ax, path.mus, "μ")
-    ax.set_ylabel(canvas.index_name(path.models[0]))
+    ax.set_ylabel(canvas.index_name(path.models[0].sobol_method))
     canvas.legend_beside(ax)
     return ax
 

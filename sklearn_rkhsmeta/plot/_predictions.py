@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.base import is_classifier
 
-from .._estimators.model import check_model
+from .._estimators.model import checked
 from .._estimators.uncertainty import UncertainRegressor
 from .._inputs.response import read_numeric_response, read_response
 from .._sensitivity.intervals import read_confidence_level
@@ -50,7 +50,7 @@ def predicted_vs_observed(
     >>> model = RKHSRidgeGroupSparse().fit(X[:200], y[:200])
     >>> ax = plot.predicted_vs_observed(model, X[200:], y[200:])
     """
-    check_model(model)
+    checked(model)
     predicted, halves = model.predict(X), None
     if confidence_level is not None:
         halves = _half_widths(model, X, read_confidence_level(confidence_level))

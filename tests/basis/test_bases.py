@@ -31,10 +31,10 @@ def test_scoring_all_groups_at_once_equals_building_each(plant, basis, in_pieces
     )
     X = X.assign(extra=np.sin(np.arange(300)))
     model = RKHSGroupLasso(max_order=4, basis=basis, n_basis=30)
-    criterion = model._criterion(model._read_training(X, y, None))
+    criterion = model._criterion(model._read_study(X, y, None))
     assert criterion.mu_max > 0
     built = criterion._solvers[0].basis
-    residual = np.random.default_rng(0).normal(size=len(criterion.sample))
+    residual = np.random.default_rng(0).normal(size=len(criterion.runs))
     direct = [
         np.linalg.norm(sum(c.features(k, residual[c.span]).sum(axis=1) for c in built.chunks()))
         if built.rank(k)

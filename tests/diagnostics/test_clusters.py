@@ -31,7 +31,7 @@ def test_scenarios_are_found_in_any_order(name):
     scenarios, others = CROSSED[name]
     order = np.random.default_rng(0).permutation(len(scenarios) * len(others))
     X = crossed(scenarios, others)[order]
-    assert adjusted_rand_score(prepared(X)[1].sample.clusters, order // len(others)) == 1
+    assert adjusted_rand_score(prepared(X).runs.clusters, order // len(others)) == 1
     assert f"only {len(scenarios):,} scenarios" in cautions_on(X)["clusters"]
 
 
@@ -45,15 +45,15 @@ ONE_FACTOR = {
 @pytest.mark.parametrize("name", ONE_FACTOR)
 def test_one_factor_written_in_several_ways_is_no_scenario(name):
     X = pd.DataFrame(ONE_FACTOR[name]).rename(columns=str).loc[np.repeat(MONTHS, 10)]
-    assert prepared(X.assign(u=np.random.default_rng(0).random(120)))[1].sample.clusters is None
+    assert prepared(X.assign(u=np.random.default_rng(0).random(120))).runs.clusters is None
 
 
 def test_given_groups_replace_those_found():
     X = crossed(*CROSSED["one input"])
-    assert prepared(X, groups=range(200))[1].sample.clusters is None
-    training = prepared(X, groups=np.arange(200) // 50)[1]
-    assert np.bincount(training.sample.clusters).tolist() == [50] * 4
-    assert training.scenarios is None
+    assert prepared(X, groups=range(200)).runs.clusters is None
+    study = prepared(X, groups=np.arange(200) // 50)
+    assert np.bincount(study.runs.clusters).tolist() == [50] * 4
+    assert study.scenarios is None
 
 
 @pytest.mark.parametrize("settings", [{}, {"kernel": "matern", "max_order": 1, "cv": 4}])

@@ -9,7 +9,6 @@ from scipy.linalg import hadamard
 from scipy.stats import lognorm, norm, qmc, randint, uniform
 
 from sklearn_rkhsmeta import RKHSGroupLasso, SensitivityWarning, rkhs_path, sobol_intervals
-from sklearn_rkhsmeta._inputs.marginals import Marginal
 
 rng = np.random.default_rng(0)
 UNIT, OBSERVED, STEPS = uniform(), "empirical", np.linspace(0, 1, 11)
@@ -109,9 +108,10 @@ def test_the_runs_are_judged_anew_under_another_law():
         model = RKHSGroupLasso(input_distribution={0: UNIT}).fit(X, X.sum(axis=1))
 
     def texts(a, *nodes):
-        laws = list(model._marginals)
-        laws[a] = Marginal(np.array(nodes), np.full(len(nodes), 1 / len(nodes)), False, True)
-        return "".join(model._design_cautions(laws))
+        law = {a: dict.fromkeys(nodes, 1 / len(nodes))}
+        return "".join(
+            c for c in model.summary(input_distribution=law).cautions if c.kind == "design"
+        )
 
     assert texts(0, 0.1234) == ""
     assert "(50% of the law of x0 lies where no run does)" in texts(0, 0.3, 0.7)

@@ -48,8 +48,8 @@ LOGS = {
 
 @pytest.mark.parametrize("name", LOGS)
 def test_decided_gaps_are_filled_from_the_law_and_nothing_else_changes(name):
-    training = prepared(LOGS[name])[1]
-    given, X = np.array(LOGS[name], dtype=float), training.sample.X
+    study = prepared(LOGS[name])
+    given, X = np.array(LOGS[name], dtype=float), study.runs.X
     gaps = np.isnan(given)
     assert_array_equal(X[~gaps], given[~gaps])
     assert_allclose(X.mean(axis=0), np.nanmean(given, axis=0), atol=0.02)
@@ -59,7 +59,7 @@ def test_decided_gaps_are_filled_from_the_law_and_nothing_else_changes(name):
 def test_a_value_that_was_lost_stays_a_gap():
     X = np.c_[FIRST, gap(A, FIRST == 0), gap(B, C < 0.2)]
     X[[1, 3], 1] = np.nan
-    gaps = np.isnan(prepared(X)[1].sample.X)
+    gaps = np.isnan(prepared(X).runs.X)
     assert np.flatnonzero(gaps[:, 1]).tolist() == [1, 3]
     assert_array_equal(gaps[:, 2], C < 0.2)
     assert cautions_on(X) == {}
@@ -67,9 +67,9 @@ def test_a_value_that_was_lost_stays_a_gap():
 
 def test_a_draw_does_not_tell_a_cells_successes_from_its_failures():
     X = np.tile(np.c_[FIRST, gap(A, FIRST == 0), B], (2, 1))
-    training = prepared(X, np.repeat([0, 1], N), sample_weight=1 + np.arange(2 * N))[1]
-    assert not np.isnan(training.sample.X).any()
-    assert_array_equal(*np.split(training.sample.X, 2))
+    study = prepared(X, np.repeat([0, 1], N), sample_weight=1 + np.arange(2 * N))
+    assert not np.isnan(study.runs.X).any()
+    assert_array_equal(*np.split(study.runs.X, 2))
 
 
 def test_gaps_that_a_continuous_input_predicts_are_named():

@@ -10,8 +10,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import sklearn_rkhsmeta as rkhs
-from sklearn_rkhsmeta._estimators import model as model_module
-from sklearn_rkhsmeta._estimators import saving
+from sklearn_rkhsmeta._fitted import result
+from sklearn_rkhsmeta._saving import plain as saving
 
 X, y = saved_models.table()
 
@@ -44,7 +44,7 @@ def test_models_saved_in_every_format_open_whole(number, models):
         assert [name for name in vars(fresh) if not hasattr(model, name)] == []
         if hasattr(model, "sobol_indices_"):
             assert model.summary().groups == model.sobol_indices_
-    assert len(records) == {1: 10, 2: 11}[number]
+    assert len(records) == {1: 10, 2: 11, 3: 11}[number]
 
 
 def test_a_newer_format_is_refused(models, monkeypatch):
@@ -75,7 +75,7 @@ def test_an_interrupted_fit_leaves_the_model_as_it_was(model, g_data, monkeypatc
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(model_module, "by_input", interrupt)
+    monkeypatch.setattr(result, "by_input", interrupt)
     for estimator in (fitted, unfitted):
         with pytest.raises(KeyboardInterrupt):
             estimator.fit(*g_data)

@@ -71,7 +71,7 @@ def test_columns_in_another_order_are_refused(library):
 def test_an_ordered_dictionary_keeps_its_order(library):
     grade = pa.DictionaryArray.from_arrays(CODES, ["low", "mid", "high"], ordered=True)
     model = additive().fit(LIBRARIES[library](pa.table({"grade": grade})), Y)
-    assert model._columns[0].levels == ("low", "mid", "high")
+    assert model._inputs[0].levels == ("low", "mid", "high")
 
 
 @pytest.mark.parametrize("wrap", [list, lambda rows: np.array(rows, object), pd.DataFrame])

@@ -13,8 +13,9 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_rkhsmeta import PickFreezeDesign, RKHSGroupLasso, SobolSelector
+from sklearn_rkhsmeta._inputs import scipy_internals
 from sklearn_rkhsmeta._inputs.distributions import read_distribution
-from sklearn_rkhsmeta._inputs.laws import declared_law
+from sklearn_rkhsmeta._inputs.laws import Law
 
 new_laws = pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy's random variables")
 U = np.random.default_rng(0).uniform(0.01, 0.99, (60, 2))
@@ -149,7 +150,7 @@ def test_a_searched_quantile_is_not_searched_for_each_node(monkeypatch):
 @pytest.mark.parametrize("power", [1.5, 2, 3])
 def test_a_heavy_discrete_tail_keeps_each_probability(power):
     distribution = read_distribution(stats.zipf(power), "x")
-    law = declared_law(distribution)
+    law = Law.of(distribution)
     assert_allclose(law.weights[:500], np.arange(1, 501.0) ** -power / special.zeta(power), 1e-5)
     beyond = special.zeta(power, law.high + 1) / special.zeta(power)
     assert beyond == pytest.approx(1e-5, rel=0.02)
@@ -180,3 +181,16 @@ def test_a_declared_law_keeps_to_the_limit_on_levels(law):
     X, y = rows(lambda p: np.ceil(5 * p))
     with pytest.raises(ValueError, match="'x0' has at least .* levels.*limit is 1,000"):
         linear(law, categorical_features=[0]).fit(X, y)
+
+
+def test_what_is_assumed_of_the_insides_of_scipy():
+    class OnlyCdf(stats.rv_continuous):
+        def _cdf(self, x):
+            return x
+
+    assert scipy_internals.lacks_quantile_formula(OnlyCdf(a=0, b=1))
+    assert not scipy_internals.lacks_quantile_formula(stats.norm)
+    if hasattr(stats, "Normal"):
+        copy = pickle.loads(pickle.dumps(stats.Normal(mu=3.0, sigma=2.0)))
+        assert scipy_internals.is_miscopied_normal(copy) == (copy.mean() != 3)
+        assert not scipy_internals.is_miscopied_normal(stats.Normal())

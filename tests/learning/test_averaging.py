@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from sklearn_rkhsmeta._inputs.sample import Sample
+from sklearn_rkhsmeta._inputs.runs import Runs
 from sklearn_rkhsmeta._learning.averaging import stack
 from sklearn_rkhsmeta._learning.learner import HeldOut
 
 N = 2000
-ROWS = Sample(np.empty((N, 0)), np.zeros(N), np.full(N, 1 / N))
+ROWS = Runs(np.empty((N, 0)), np.zeros(N), np.full(N, 1 / N))
 
 
 def stacked(sizes):

@@ -10,33 +10,33 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
 from sklearn_rkhsmeta import RKHSMetaModelCV
-from sklearn_rkhsmeta._inputs.sample import Sample
-from sklearn_rkhsmeta._learning.dense import DenseProcess
-from sklearn_rkhsmeta._learning.dense_likelihood import DenseLikelihood
-from sklearn_rkhsmeta._learning.effort import Effort
-from sklearn_rkhsmeta._learning.evidence import Proposal
-from sklearn_rkhsmeta._learning.kernel_evidence import KernelEvidence
+from sklearn_rkhsmeta._inputs.runs import Runs
+from sklearn_rkhsmeta._learning.dense.likelihood import DenseLikelihood
+from sklearn_rkhsmeta._learning.dense.process import DenseProcess
 from sklearn_rkhsmeta._learning.library import KernelChoice, KernelLibrary
-from sklearn_rkhsmeta._learning.sparse import SparseProcess
-from sklearn_rkhsmeta._learning.structure import Structure
+from sklearn_rkhsmeta._learning.sparse.effort import Effort
+from sklearn_rkhsmeta._learning.sparse.evidence import Proposal
+from sklearn_rkhsmeta._learning.sparse.kernel_evidence import KernelEvidence
+from sklearn_rkhsmeta._learning.sparse.process import SparseProcess
+from sklearn_rkhsmeta._learning.sparse.structure import Structure
 from sklearn_rkhsmeta._learning.warps import ResponseWarp, bend
 
 GROUPS = [(0,), (1,), (3,), (0, 1), (0, 2, 3)]
 
 
 @pytest.fixture
-def training(plant):
+def study(plant):
     """Sixty rows with categories, gaps and weights."""
     X, y = plant
     noisy = np.exp(y[:60] / 2) + 0.1 * np.random.default_rng(0).normal(size=60)
-    return RKHSMetaModelCV()._read_training(X[:60].mask(np.eye(60, 4) > 0), noisy, np.arange(1, 61))
+    return RKHSMetaModelCV()._read_study(X[:60].mask(np.eye(60, 4) > 0), noisy, np.arange(1, 61))
 
 
-def kernel_evidence(training):
-    sample = training.sample
-    sample = replace(sample, y=ResponseWarp.standardising(sample)(sample.y))
+def kernel_evidence(study):
+    runs = study.runs
+    runs = replace(runs, y=ResponseWarp.standardising(runs)(runs.y))
     evidence = KernelEvidence(
-        KernelLibrary(training), sample, Structure({}, {}, {}, {}, 0.5), Effort(10)
+        KernelLibrary(study), runs, Structure({}, {}, {}, {}, 0.5), Effort(10)
     )
     evidence.admit([Proposal(group, 0.1, 0.0, KernelChoice()) for group in GROUPS])
     evidence.optimise()
@@ -44,19 +44,19 @@ def kernel_evidence(training):
 
 
 @pytest.fixture(params=["dense", "sparse"])
-def learner(request, training):
-    library, sample = KernelLibrary(training), training.sample
+def learner(request, study):
+    library, runs = KernelLibrary(study), study.runs
     if request.param == "dense":
-        return DenseProcess.fit(library, sample).with_direction()
-    structure = kernel_evidence(training).structure()
-    return SparseProcess.of(structure, library, sample, ResponseWarp.standardising(sample))
+        return DenseProcess.fit(library, runs).with_direction()
+    structure = kernel_evidence(study).structure()
+    return SparseProcess.of(structure, library, runs, ResponseWarp.standardising(runs))
 
 
 @pytest.mark.parametrize("clusters", [None, np.arange(60) // 3])
-def test_the_dense_gradient_is_the_slope(training, clusters):
-    sample = replace(training.sample, clusters=clusters)
-    process = DenseProcess.fit(KernelLibrary(training), sample).with_direction()
-    likelihood = DenseLikelihood(process.axes, sample, process.warp)
+def test_the_dense_gradient_is_the_slope(study, clusters):
+    runs = replace(study.runs, clusters=clusters)
+    process = DenseProcess.fit(KernelLibrary(study), runs).with_direction()
+    likelihood = DenseLikelihood(process.axes, runs, process.warp)
     point = np.random.default_rng(0).normal(
         0, 0.4, len(likelihood.pack(process.kernel, process.warp))
     )
@@ -64,8 +64,8 @@ def test_the_dense_gradient_is_the_slope(training, clusters):
     assert_allclose(likelihood.cost_and_gradient(point)[1], slopes, rtol=1e-3, atol=1e-3)
 
 
-def test_the_sparse_gradient_is_the_slope(training):
-    state = kernel_evidence(training)._state
+def test_the_sparse_gradient_is_the_slope(study):
+    state = kernel_evidence(study)._state
     free = list(state.covariance.parameters)
     state = state.at(state.hyper.moved(dict.fromkeys(free, -1.0)))
 
@@ -77,17 +77,17 @@ def test_the_sparse_gradient_is_the_slope(training):
     assert_allclose(state.derivatives(free)[0], slopes, rtol=0.02, atol=5e-3)
 
 
-def test_leave_one_out_is_a_refit_without_the_row(learner, training):
-    sample = replace(training.sample, weight=np.full(60, 1 / 60))
-    residuals = learner.given(sample)._leave_one_out(sample).residuals
+def test_leave_one_out_is_a_refit_without_the_row(learner, study):
+    runs = replace(study.runs, weight=np.full(60, 1 / 60))
+    residuals = learner.given(runs)._leave_one_out(runs).residuals
     for row in (10, 30, 59):
-        without = learner.given(sample.take(np.delete(np.arange(60), row)))
-        error = learner.warp(sample.y[row]) - without._mean(sample.X[[row]])[0]
+        without = learner.given(runs.take(np.delete(np.arange(60), row)))
+        error = learner.warp(runs.y[row]) - without._mean(runs.X[[row]])[0]
         assert residuals[row] == pytest.approx(error, rel=1e-3, abs=1e-5)
 
 
-def test_draws_have_the_stated_covariance(learner, training):
-    X = training.sample.X[10:16].copy()
+def test_draws_have_the_stated_covariance(learner, study):
+    X = study.runs.X[10:16].copy()
     X[:, 0] = np.linspace(310, 490, 6)
     covariance = learner._covariance(X)
     draws = learner._deviations(X, 40_000, np.random.default_rng(0))
@@ -95,8 +95,8 @@ def test_draws_have_the_stated_covariance(learner, training):
     assert_allclose(np.cov(draws.T), covariance, atol=0.03 * covariance.max())
 
 
-def test_a_section_is_the_mean_along_one_input(learner, training):
-    X, grids = training.sample.X[10:13], {0: np.linspace(310, 490, 50), 1: np.arange(3.0)}
+def test_a_section_is_the_mean_along_one_input(learner, study):
+    X, grids = study.runs.X[10:13], {0: np.linspace(310, 490, 50), 1: np.arange(3.0)}
     for a, section in learner._sections(X, grids).items():
         moved = np.repeat(X, len(grids[a]), axis=0)
         moved[:, a] = np.tile(grids[a], len(X))
@@ -106,9 +106,9 @@ def test_a_section_is_the_mean_along_one_input(learner, training):
 @given(st.floats(-3, 3), st.floats(0.01, 50))
 def test_a_warp_is_undone_and_its_inverse_stays_finite(curvature, pole_distance):
     y = np.sort(np.random.default_rng(0).lognormal(size=30)) - 2
-    sample = Sample(np.empty((30, 0)), y, np.full(30, 1 / 30))
+    runs = Runs(np.empty((30, 0)), y, np.full(30, 1 / 30))
     warp = replace(
-        ResponseWarp.standardising(sample), curvature=curvature, pole_distance=pole_distance
+        ResponseWarp.standardising(runs), curvature=curvature, pole_distance=pole_distance
     )
     slopes = (warp(y + 1e-6) - warp(y - 1e-6)) / 2e-6 * warp.spread
     assert_allclose(warp.inverse(warp(y)), y, atol=1e-5)

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sklearn_rkhsmeta._learning.next_runs import Belief, best_runs
+from sklearn_rkhsmeta._learning.posterior.next_runs import Belief, best_runs
 
 
 def loss_after(belief, of_law, runs):

@@ -1,7 +1,8 @@
-import copy
+import pickle
 
 import numpy as np
 import pytest
+import saved_models
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -116,7 +117,7 @@ def test_what_the_model_does_not_hold_is_refused():
         model.summary(input_distribution="empirical")
     with pytest.raises(ValueError, match="cannot go together"):
         model.summary(input_distribution=UNIT, confidence_level=0.9)
-    early = copy.copy(model)
-    del early._marginals
+    records = pickle.loads((saved_models.FOLDER / "models-format-1.pickle").read_bytes())
+    early = pickle.loads(records[0][0])
     with pytest.raises(ValueError, match="Fit it again"):
         early.summary(input_distribution=UNIT)

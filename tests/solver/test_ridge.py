@@ -18,9 +18,9 @@ def solved(request):
     rng, n_rows = np.random.default_rng(0), request.param
     X = rng.random((n_rows, 3))
     model = COSSOClassifier(basis="spectral")
-    criterion = model._criterion(model._read_training(X, rng.random(n_rows) < X[:, 0], None))
+    criterion = model._criterion(model._read_study(X, rng.random(n_rows) < X[:, 0], None))
     assert criterion.mu_max > 0
-    basis, sample = criterion._solvers[0].basis, criterion.sample
+    basis, sample = criterion._solvers[0].basis, criterion.runs
     blocks = [next(basis.chunks()).features(number, np.ones(n_rows)) for number in range(3)]
     ridge = Ridge(basis, BernoulliLoss(), sample.y, sample.weight)
     return sample.y, blocks, ridge, ridge.solve(PRICES, Stopping(1e-12, 100), {})

@@ -1,0 +1,130 @@
+"""The result of fitting one response."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from .._criterion import Fit
+from .._diagnostics.case import Case
+from .._diagnostics.caution import Caution
+from .._diagnostics.design import Design, design_caution
+from .._diagnostics.examine import examine
+from .._diagnostics.fit import constant_caution, poor_fit_caution
+from .._diagnostics.rounding import SOLVED, without_negligible
+from .._expansion import Expansion
+from .._inputs.inputs import Inputs
+from .._inputs.runs import Runs
+from .._inputs.study import Study
+from .._learning.posterior.base import Posterior
+from .._sensitivity.indices import analyse, by_input
+from .._sensitivity.other_law import InputLaw
+from .._solver.losses import Loss, Response
+from .._typing import Array, Group
+from .familiar import Familiar
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """An `expansion` of the `inputs`, and all that is known of it. Its methods take encoded rows.
+
+    `indices` has the share of each of its groups by `sobol_method`, the largest first, and
+    `overlap` says how far its terms are from orthogonal on the rows. `findings` are the cautions
+    that the rows gave, and `design` is what it takes to judge them under another law.
+    """
+
+    inputs: Inputs
+    loss: Loss
+    expansion: Expansion
+    indices: dict[Group, float]
+    sobol_method: str
+    overlap: float
+    validation_r2: float | None = None
+    posterior: Posterior | None = None
+    familiar: Familiar | None = None
+    findings: tuple[Caution, ...] = ()
+    design: Design | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, inputs: Inputs, runs: Runs, loss: Loss, sobol_method: str) -> "Fitted":
+        expansion = without_negligible(fit, runs, loss, SOLVED).expansion
+        analysis = analyse(expansion, runs, sobol_method)
+        indices = dict(zip(analysis.expansion.groups, analysis.indices.tolist(), strict=True))
+        return cls(
+            inputs.compact, loss, analysis.expansion, indices, sobol_method, analysis.overlap
+        )
+
+    def with_familiar(self, familiar: Familiar) -> "Fitted":
+        expansion = self.expansion.plus(familiar)
+        indices = {group: self.indices.get(group, 0.0) for group in expansion.groups}
+        return replace(self, expansion=expansion, indices=indices, familiar=familiar)
+
+    def examined(self, study: Study, held_out: Array | None = None) -> "Fitted":
+        """Find the cautions. `held_out` has the rows' errors, if they are known."""
+        response = Response(self.loss, len(self.expansion.outputs))
+        scores = None
+        if self.familiar is not None and self.validation_r2 is not None:
+            scores = self.familiar.validation_r2, self.validation_r2
+        case = Case(study, response, self.expansion, self.by_input[1], held_out, scores)
+        findings, design = examine(case)
+        return replace(self, findings=tuple(findings), design=design)
+
+    @property
+    def general(self) -> Expansion:
+        """The function as it is for scenarios that were not run."""
+        others = [each for each in self.expansion.remainders if each is not self.familiar]
+        return reduce(Expansion.plus, others, self.expansion.without_remainders())
+
+    @cached_property
+    def by_input(self) -> tuple[Array, Array, Array]:
+        """Each input's first-order index, total index and Shapley effect."""
+        return by_input(list(self.indices), np.array([*self.indices.values()]), len(self.inputs))
+
+    def cautions(self, law: InputLaw | None = None) -> tuple[Caution, ...]:
+        """Return every reason for doubt, with the design judged under `law` if one is given."""
+        is_constant = not any(self.indices.values())
+        found = [
+            constant_caution(is_constant),
+            poor_fit_caution(self.validation_r2),
+            *self.findings,
+        ]
+        if law is not None and self.design is not None:
+            changed = {a: law.laws[a] for a in sorted(law.changed)}
+            others = [each for each in found if each is not None and each.kind != "design"]
+            found = [design_caution(self.design.under(changed, self.inputs.names)), *others]
+        return tuple(caution for caution in found if caution is not None)
+
+    def held_posterior(self) -> Posterior:
+        if self.posterior is None:
+            raise ValueError(
+                "This model holds no posterior. One comes from fitting RKHSMetaModelCV, "
+                "COSSORegressorCV or COSSOClassifierCV with kernel='auto'; a model that was saved "
+                "without one must be fitted again."
+            )
+        return self.posterior
+
+    def check_intervals_hold(self) -> None:
+        """Refuse intervals for indices that they would not cover."""
+        if self.sobol_method == "ancova":
+            raise ValueError(
+                "The intervals are for independent inputs, but the model has "
+                "sobol_method='ancova'. Fit it with sobol_method='exact'."
+            )
+        for caution in self.findings:
+            if caution.kind == "design":
+                raise ValueError(f"No interval would hold, because {caution}")
+
+    def variance(self, X: Array) -> Array:
+        """Return the mean square error for a new observation at each row."""
+        posterior = self.held_posterior()
+        effects = self.by_input[1] * self.expansion.variances().sum() + posterior.resolution
+        return self.known_variance(X) + posterior.seen.unknown_shares(X) @ np.abs(effects)
+
+    def known_variance(self, X: Array) -> Array:
+        """Return it without the part of inputs that are unknown or beyond their range."""
+        filled = self.inputs.filled(X)
+        result = self.held_posterior().variance(filled, self.expansion)
+        if self.familiar is not None and self.familiar.posterior is not None:
+            rows = self.familiar.holds_at(X)
+            result[rows] = self.familiar.posterior.variance(filled[rows], self.familiar.expansion)
+        return result

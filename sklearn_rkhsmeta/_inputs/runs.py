@@ -1,0 +1,118 @@
+"""The runs of a study: their values, which of them belong together, and what evidence they are."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """`X` holds encoded rows; `weight` is positive and sums to 1.
+
+    `total_weight` is the sum of the weights as they were given, which for classes and counts says
+    how much evidence the rows are. Three sets of labels say which rows belong together, and are
+    None if none do. Rows of one of the `clusters` share a scenario. Rows of one of the `draws`
+    are one draw of the input law, run again or moved a little. Rows of one of the `copies` also
+    tell no more of the response than one of them does, so they cannot validate one another.
+    """
+
+    X: Array
+    y: Array
+    weight: Array
+    total_weight: float = 0.0
+    clusters: Array | None = None
+    draws: Array | None = None
+    copies: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of the response."""
+        shifted = self.y - self.y[0]
+        return float(np.sqrt(self.weight @ (shifted - self.weight @ shifted) ** 2))
+
+    @cached_property
+    def units(self) -> Array:
+        """Number the sets of rows that are held out together."""
+        labels = self.copies if self.clusters is None else self.clusters
+        return np.arange(len(self)) if labels is None else cells(labels[:, None])
+
+    @property
+    def n_units(self) -> int:
+        return int(self.units.max()) + 1
+
+    def n_draws(self, x: Array) -> float:
+        """Return how many independent values of an input its column `x` is worth.
+
+        That is Kish's 1 / Σ w² over the draws, or over the clusters if each has one value.
+        """
+        labels = np.arange(len(self)) if self.draws is None else self.draws
+        if self.clusters is not None and cells(np.c_[self.clusters, x]).max() < self.n_units:
+            labels = self.clusters
+        masses = np.bincount(labels, self.weight * ~np.isnan(x))
+        return float(masses.sum() ** 2 / (masses @ masses)) if masses.any() else 1.0
+
+    def take(self, rows: Array) -> "Runs":
+        share = self.weight[rows].sum()
+        return Runs(
+            np.asfortranarray(self.X[rows]),
+            self.y[rows],
+            self.weight[rows] / share,
+            self.total_weight * share,
+            *(None if v is None else v[rows] for v in (self.clusters, self.draws, self.copies)),
+        )
+
+    def head(self, n_rows: int) -> "Runs":
+        return self if len(self) <= n_rows else self.take(np.arange(n_rows))
+
+    def at_most(self, n_rows: int, seed: int) -> "Runs":
+        """Return the runs themselves, or `n_rows` of them at random if there are more."""
+        if len(self) <= n_rows:
+            return self
+        return self.take(np.sort(np.random.default_rng(seed).permutation(len(self))[:n_rows]))
+
+    def merged(self, labels: Array) -> "Runs":
+        """Keep one row for each of `labels`, in their order, with the weight of all its rows."""
+        _, first = np.unique(labels, return_index=True)
+        weight = np.bincount(labels, self.weight)
+        return replace(self.take(first), weight=weight, total_weight=self.total_weight)
+
+    def ranks(self) -> Array:
+        """Number the distinct rows, with their responses, in sorted order."""
+        return cells(np.column_stack([self.X, self.y]))
+
+    def shuffled(self, seed: int) -> tuple["Runs", Array]:
+        """Return the runs in random order with exact copies merged, and the place of each row.
+
+        Any head of the result is a fair subsample.
+        """
+        labels = np.arange(len(self))
+        if self.copies is not None:
+            labels = cells(np.c_[self.ranks(), self.copies])
+        places = np.random.default_rng(seed).permutation(labels.max() + 1)[labels]
+        return self.merged(places), places
+
+
+def cells(keys: Array) -> Array:
+    """Number the distinct rows of `keys` in sorted order. Gaps equal each other, and come last."""
+    keys = comparable(keys)
+    order = np.lexsort(keys.T[::-1])
+    ordered, numbers = keys[order], np.zeros(len(keys), dtype=np.intp)
+    numbers[order[1:]] = np.cumsum(np.any(ordered[1:] != ordered[:-1], axis=1))
+    return numbers
+
+
+def comparable(X: Array) -> Array:
+    """Make gaps equal to each other. Infinity is refused as input, so it can stand for them."""
+    return np.where(np.isnan(X), np.inf, X) if X.dtype.kind == "f" else X
+
+
+def are_among(rows: Array, listed: Array) -> Array:
+    """Mark the rows that equal one of the `listed` rows."""
+    numbers = cells(np.vstack([listed, rows]))
+    return np.isin(numbers[len(listed) :], numbers[: len(listed)])

@@ -1,0 +1,73 @@
+"""One description of a study, ready to be fitted."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from .inactive import filled, find_switches
+from .inputs import Inputs
+from .repeats import with_copies, with_near_copies
+from .runs import Runs, cells
+from .scenarios import Scenarios, find_scenarios
+from .survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The `inputs`, and the `runs` of positive weight, which are the `rows` of the `n_given`.
+
+    In the runs, an input that is off has been given a value. `scenarios` are the clusters of the
+    runs if they were guessed.
+    """
+
+    inputs: Inputs
+    runs: Runs
+    rows: Array
+    n_given: int
+    seed: int
+    survey: Survey
+    scenarios: Scenarios | None = None
+
+    @classmethod
+    def of(
+        cls, inputs: Inputs, runs: Runs, rows: Array, n_given: int, seed: int, counts_events: bool
+    ) -> "Study":
+        """Find what the gaps mean, and guess the clusters if the runs have none.
+
+        If y `counts_events`, rows that agree on every input are trials of a cell, and no scenario.
+        """
+        survey = Survey.of(runs, inputs.members)
+        scenarios = find_scenarios(survey, runs.X) if runs.clusters is None else None
+        if scenarios is not None and counts_events:
+            n_cells = cells(survey.codes[:, scenarios.columns]).max()
+            scenarios = None if cells(survey.codes).max() == n_cells else scenarios
+        clusters = runs.clusters if scenarios is None else scenarios.labels
+        if clusters is not None and clusters.max() + 1 == len(runs):
+            clusters = None
+        X, switches = runs.X, find_switches(survey)
+        if switches:
+            # Weighted rows may be one cell's successes and failures, which a draw must not part.
+            draws = cells(X) if np.ptp(runs.weight) else with_copies(runs, inputs.members).draws
+            X, switches = filled(X, switches, inputs.members, draws)
+        inputs, runs = replace(inputs, switches=switches), replace(runs, X=X, clusters=clusters)
+        return cls(inputs, runs, rows, n_given, seed, survey, scenarios)
+
+    def with_repeats(self) -> "Study":
+        """Label the rows that repeat others. Only a fit that validates or learns needs that."""
+        members = self.inputs.members
+        return replace(self, runs=with_near_copies(with_copies(self.runs, members), members))
+
+    def without_scenarios(self) -> "Study":
+        return replace(self, runs=replace(self.runs, clusters=None), scenarios=None)
+
+    @cached_property
+    def as_given(self) -> Array:
+        """The encoded rows with their gaps where an input is off."""
+        return self.inputs.switched_off(self.runs.X)
+
+    @property
+    def n_draws(self) -> Array:
+        """For each input, the number of independent values on which its empirical law rests."""
+        return np.array([self.runs.n_draws(x) for x in self.as_given.T])

@@ -1,0 +1,1 @@
+"""The dense process: every input matters a little, and the response is smooth on some scale."""

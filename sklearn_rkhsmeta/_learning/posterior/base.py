@@ -1,0 +1,111 @@
+"""What every posterior holds, and what it remembers of its study."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import blake2b
+
+import numpy as np
+
+from ..._basis.products import NO_FEATURES, ProductFeatures
+from ..._expansion import Expansion
+from ..._inputs.inputs import Inputs
+from ..._inputs.runs import comparable
+from ..._inputs.study import Study
+from ..._solver.losses import Loss
+from ..._typing import Array, Group
+from ..library import KernelLibrary
+from .next_runs import Belief
+from .term_draws import TermDraws
+
+N_DRAWS = 400
+#: A posterior knows this many of its runs by their digests, so as not to suggest them again.
+_REMEMBERED_RUNS = 10_000
+
+
+def row_digests(X: Array) -> Array:
+    """Return one number a row, which equal rows share."""
+    rows = comparable(X + 0.0).astype("<f8")  # One zero, and one kind of gap.
+    digests = (blake2b(row.tobytes(), digest_size=8).digest() for row in rows)
+    return np.frombuffer(b"".join(digests), dtype="<u8").copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """The `inputs`, and the `digests` of the runs.
+
+    Below `low` and above `high` a model is constant in each input, for want of data. Each
+    empirical law rests on its `n_draws` independent values.
+    """
+
+    inputs: Inputs
+    low: Array
+    high: Array
+    n_draws: Array
+    digests: Array
+
+    @classmethod
+    def of(cls, study: Study, library: KernelLibrary) -> "Seen":
+        low, high = np.outer([-np.inf, np.inf], np.ones(len(study.inputs)))
+        for a in study.inputs.varying:
+            if study.inputs[a].levels is None:
+                low[a], high[a] = library.evenest_scale(a).low, library.evenest_scale(a).high
+        digests = row_digests(study.as_given[-_REMEMBERED_RUNS:])
+        return cls(study.inputs.compact, low, high, study.n_draws, digests)
+
+    def unknown_shares(self, X: Array) -> Array:
+        """Return the multiple of each input's effect, as a variance, that is unknown at each row.
+
+        Where its value is unknown, that is all of it. Beyond the range it is what a straight line
+        would add.
+        """
+        excess = np.nan_to_num(np.abs(X - np.clip(X, self.low, self.high)))
+        return self.inputs.unknown(X) + np.minimum(excess / self._spreads, 1e50) ** 2
+
+    @cached_property
+    def _spreads(self) -> Array:
+        return np.array([law.spread or np.inf for law in self.inputs.laws])
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A belief about the coefficients of `features`. By itself, it is that of a constant response.
+
+    `resolution` is the variance of an effect that the rows could only just have seen.
+    """
+
+    seen: Seen
+    features: ProductFeatures = NO_FEATURES
+    resolution: float = 0.0
+
+    @property
+    def noise(self) -> float:
+        """The mean variance of the noise."""
+        return 0.0
+
+    @property
+    def noise_share(self) -> float:
+        """The noise's part of the error on new rows."""
+        return 1.0
+
+    def variance(self, X: Array, expansion: Expansion) -> Array:
+        """Return the expansion's mean square error for a new observation at rows with no gap."""
+        return np.zeros(len(X))
+
+    def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
+        return []
+
+    def draws(self, rng: np.random.Generator) -> TermDraws:
+        return TermDraws(self.features, np.zeros((1, 0)), np.zeros((1, 1, 0)), np.zeros(1))
+
+    def terms(self, X: Array, groups: tuple[Group, ...]) -> tuple[Array, Array]:
+        """Return the terms' means and standard deviations, shape (n_rows, n_groups, n_outputs).
+
+        A term that the posterior does not hold may be a slope and a bend too small to be seen.
+        """
+        draws, unknown = self.draws(np.random.default_rng(0)), self.seen.unknown_shares(X)
+        means, variances = np.empty((2, len(X), len(groups), len(draws.centres)))
+        for number, group in enumerate(groups):
+            means[:, number], own, sizes = draws.term(X, group)
+            floor = 0.0 if group in draws.features.groups else 2 * self.resolution
+            variances[:, number] = own + floor + np.outer(unknown[:, group].sum(axis=1), sizes)
+        return means, np.sqrt(variances)

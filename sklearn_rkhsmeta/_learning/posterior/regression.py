@@ -1,0 +1,91 @@
+"""The posterior of a numeric response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._basis.products import ProductFeatures, Stacked
+from ..._expansion import Expansion
+from ..._linalg import Cholesky
+from ..._parallel import threaded_rows
+from ..._solver.losses import Loss
+from ..._typing import Array
+from ..averaging import Average
+from ..sparse.coefficients import with_constant
+from .base import N_DRAWS, Posterior
+from .next_runs import Belief
+from .term_draws import TermDraws
+
+#: A draw is made at this many points, and this many of its coefficients are fitted together.
+_DRAW_POINTS, _FITTED_FEATURES = 1024, 192
+#: The draws of a main effect have at least this many functions, however few its estimate has.
+_MAIN_FUNCTIONS = 5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RegressionPosterior(Posterior):
+    """The averaged `model`, and its mean as `coef` on `features`, the largest first.
+
+    `error` is its honest mean square error on new rows, and `noise_variance` the noise's part.
+    """
+
+    model: Average
+    coef: Array
+    error: float
+    noise_variance: float
+
+    @property
+    def noise(self) -> float:
+        return self.noise_variance
+
+    @property
+    def noise_share(self) -> float:
+        return self.noise / self.error if self.error else 1.0
+
+    def variance(self, X: Array, expansion: Expansion) -> Array:
+        """To the model's variance, add the expansion's squared distance from the model's mean."""
+
+        def on_chunk(rows: Array) -> Array:
+            distances = self.model.mean(rows) - expansion.predict(rows)[:, 0]
+            return self.model.variance(rows) + distances**2
+
+        return threaded_rows(on_chunk, X)
+
+    def draws(self, rng: np.random.Generator) -> TermDraws:
+        """Draw the function at points of the law, and project each draw.
+
+        Least squares give the leading coefficients. The others are the residual's correlations
+        with their features, which are orthonormal.
+        """
+        features, coef = self._with_spare_functions()
+        X = self.seen.inputs.draw(_DRAW_POINTS, rng)
+        residuals = self.model.deviations(X, N_DRAWS, rng)
+        leading, rest = np.split(with_constant(features, X), [_FITTED_FEATURES])
+        gram = leading @ leading.T + np.eye(len(leading))  # One more point steadies rare levels.
+        fitted = Cholesky(gram).solve(leading @ residuals.T).T
+        residuals -= fitted @ leading
+        deviations = np.hstack([fitted[:, 1:], residuals @ rest.T / len(X)])
+        missed = residuals.var(axis=1) - np.sum(deviations[:, len(leading) - 1 :] ** 2, axis=1)
+        return TermDraws(features, coef[None], deviations[None], np.maximum(missed, 0.0))
+
+    def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
+        return self.model.beliefs(self.seen.inputs.filled(X))
+
+    def _with_spare_functions(self) -> tuple[ProductFeatures, Array]:
+        """Add each input's leading functions at zero, after the features that matter most."""
+        stack: Stacked = self.features.stack
+        factors = self.features.factors
+        in_use = set(factors[~factors[:, 1:].any(axis=1), 0].tolist())
+        rows = [
+            start + rank
+            for rank in range(_MAIN_FUNCTIONS)
+            for spectrum, start in zip(stack.spectra, stack.starts, strict=False)
+            if rank < len(spectrum) and start + rank not in in_use
+        ]
+        spare = np.zeros((len(rows), factors.shape[1]), dtype=np.intp)
+        spare[:, 0] = rows
+        place = min(len(factors), _FITTED_FEATURES // 2)
+        return (
+            ProductFeatures(stack, np.insert(factors, [place] * len(rows), spare, axis=0)),
+            np.insert(self.coef, [place] * len(rows), 0.0),
+        )

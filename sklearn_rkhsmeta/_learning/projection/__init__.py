@@ -1,0 +1,1 @@
+"""From an average of processes to an ANOVA expansion."""

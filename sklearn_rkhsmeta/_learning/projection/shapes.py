@@ -1,0 +1,59 @@
+"""Functions of each input that suit a model, so that few of their products express it."""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..._basis.products import Stacked
+from ..._typing import Array
+from ...kernels._spectrum import Moments, Spectrum
+from ...kernels._splines import SITES, interpolation_matrix
+from ..averaging import Average
+from ..library import ROUGH, KernelChoice, KernelLibrary
+
+#: Each input is varied through this many points.
+N_SECTIONS = 16
+#: A function is kept if it has this share of the error that the expansion may have.
+_KEPT_SHARE = 1e-3
+#: This many smooth functions follow, for what the sections missed and for the posterior's draws.
+_SPARE_FUNCTIONS = 4
+
+
+def input_shapes(model: Average, library: KernelLibrary, X: Array, tolerance: float) -> Stacked:
+    """Return orthonormal functions of each input that the model uses, the most useful first.
+
+    They are the principal components of the model's sections through the rows `X`. The first is
+    about the input's main effect, which in a product, or a function of a sum, is its shape in the
+    interactions too. `tolerance` is the mean square error that the expansion may have.
+    """
+    grids = {a: _grid(library, a) for a in sorted(model.kernels)}
+    spectra = []
+    for a, sections in model.sections(X, grids).items():
+        moments = library.moments(a, library.evenest(a))
+        table = sections.T if moments.scale is None else interpolation_matrix() @ sections.T
+        table = (table - moments.mean @ table) / np.sqrt(len(X))
+        size = float(np.sum(table * (moments.second @ table)))
+        least = max(_KEPT_SHARE * tolerance, 1e-9 * size)
+        smooth = library.spectrum(a, KernelChoice(scale=library.evenest(a)), ROUGH).table
+        spectrum = moments.centre(np.hstack([table, np.sqrt(least) * smooth]))
+        rank = int(np.sum(spectrum.eigenvalues > least)) + _SPARE_FUNCTIONS
+        spectra.append(_orthonormal(spectrum.leading(rank), moments))
+    return Stacked(tuple(grids), tuple(spectra))
+
+
+def _grid(library: KernelLibrary, a: int) -> Array:
+    """Return the values of an input at which a function of it is tabulated."""
+    levels = library.inputs[a].levels
+    if levels is not None:
+        return np.arange(len(levels), dtype=float)
+    scale = library.evenest_scale(a)
+    low, high = scale.warp(np.array([scale.low, scale.high]))
+    return scale.unwarp(low + (high - low) * SITES)
+
+
+def _orthonormal(spectrum: Spectrum, moments: Moments) -> Spectrum:
+    """Scale to unit variance, and take out the rounding that the smallest functions then show."""
+    table = spectrum.table / np.sqrt(spectrum.eigenvalues)
+    table = table - moments.mean @ table
+    lower = np.linalg.cholesky(table.T @ (moments.second @ table))
+    table = solve_triangular(lower, table.T, lower=True).T
+    return Spectrum(spectrum.scale, np.ascontiguousarray(table), np.ones(len(spectrum)))

@@ -1,0 +1,144 @@
+"""The criterion that ends a learned regression: it shrinks and drops the projected terms.
+
+Each term g_v of the projection is its group's learned kernel, of rank one and unit variance. So
+f_v = b_v g_v / sd(g_v) has ‖f_v‖_H = |b_v|, and the criterion is a lasso in b. Its y is the
+projection itself, and its rows are the projection's points.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._basis.products import ProductFeatures, ProductTerms
+from ..._criterion import Criterion, Fit, Hint
+from ..._expansion import Expansion
+from ..._inputs.runs import Runs
+from ..._inputs.study import Study
+from ..._parallel import threaded_rows
+from ..._solver.lasso import Lasso
+from ..._solver.working_set import Penalty, Stopping
+from ..._typing import Array, Group
+from ..averaging import Average
+from .least_squares import LeastSquares
+from .points import Points
+
+#: Gives the weights μ'_v and γ'_v that the user set for some groups.
+GivenWeights = Callable[[Sequence[Group]], tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class _UnitTerms:
+    """The terms over their standard deviations `sizes`, as `unit_coef` on the features.
+
+    On the points they have `means`, `norms`, and the covariances `gram`. Their sum with the
+    intercept has the mean `constant`.
+    """
+
+    unit_coef: Array
+    sizes: Array
+    means: Array
+    norms: Array
+    gram: Array
+    constant: float
+
+
+@dataclass(frozen=True, eq=False)
+class ShrinkageCriterion:
+    """The criterion for the `model` that the rows `runs` give. `target` is its mean at `points`.
+
+    A term's weight is μ'_v = `unit` / sd(g_v), so large terms are hardly shrunk at the μ at which
+    small ones leave.
+    """
+
+    study: Study
+    runs: Runs
+    model: Average
+    points: Points
+    projection: LeastSquares
+    target: Array
+    given_weights: GivenWeights
+    unit: float = 0.0
+
+    @property
+    def mu_max(self) -> float:
+        terms = self._terms
+        return float(np.max(2 * np.abs(terms.gram @ terms.sizes) / self._weights[0]))
+
+    @property
+    def largest_term(self) -> float:
+        return self.unit or float(self._terms.sizes.max())
+
+    @property
+    def coef(self) -> Array:
+        """The coefficients of the projection's features, before any shrinkage."""
+        return self._terms.unit_coef * self._terms.sizes[self._features.members]
+
+    @property
+    def term_variances(self) -> dict[Group, float]:
+        return dict(zip(self._groups, (self._terms.sizes**2).tolist(), strict=True))
+
+    def mu_weights(self, groups: Sequence[Group]) -> list[float]:
+        weights = dict(zip(self._groups, self._weights[0].tolist(), strict=True))
+        return [weights[group] for group in groups]
+
+    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
+        return self._on_rows
+
+    def fit(self, penalty: Penalty, stopping: Stopping, start: Fit | Hint | None = None) -> Fit:
+        terms, (mu_weights, gamma_weights) = self._terms, self._weights
+        prices = penalty.mu * mu_weights + penalty.gamma * gamma_weights * terms.norms
+        lasso = Lasso(terms.gram, terms.sizes, prices)
+        miss, n_iter = (terms.sizes, 1) if penalty.mu >= self.mu_max else lasso.solve(stopping)
+        features, b = self._features, terms.sizes - miss
+        coef = b[features.members] * terms.unit_coef
+        kept = np.flatnonzero(coef)
+        outputs = (ProductTerms(features.subset(kept), coef[kept]),)
+        expansion = Expansion.of(np.array([terms.constant - terms.means @ b]), outputs)
+        return Fit(expansion, penalty, lasso.value(miss), lasso.gap(miss), n_iter, [])
+
+    def objective(self, fit: Fit) -> float:
+        """Return the criterion with the training rows and their own y."""
+        runs, expansion = self.runs, fit.expansion
+        squares, empirical = expansion.sample_errors(runs.X, runs.y, runs.weight)
+        places = [self._groups.index(group) for group in expansion.groups]
+        mu_weights, gamma_weights = (weights[places] for weights in self._weights)
+        hilbert = fit.penalty.mu * mu_weights @ np.sqrt(expansion.variances())
+        return float(squares + hilbert + fit.penalty.gamma * gamma_weights @ empirical)
+
+    def _on_rows(self, runs: Runs) -> "ShrinkageCriterion":
+        """Give the learners other rows. Their hyperparameters and the features stay."""
+        if runs is self.runs:
+            return self
+        model = self.model.given(runs.shuffled(self.study.seed)[0])
+        target = threaded_rows(model.mean, self.points.X)
+        return replace(self, runs=runs, model=model, target=target, unit=self.largest_term)
+
+    @cached_property
+    def _features(self) -> ProductFeatures:
+        return self.projection.features
+
+    @property
+    def _groups(self) -> list[Group]:
+        return self._features.groups
+
+    @cached_property
+    def _weights(self) -> tuple[Array, Array]:
+        mu_weights, gamma_weights = self.given_weights(self._groups)
+        return mu_weights * self.largest_term / self._terms.sizes, gamma_weights
+
+    @cached_property
+    def _terms(self) -> _UnitTerms:
+        features, gram = self._features, self.projection.gram
+        constant = float(self.points.weight @ self.target)
+        spread = self.study.runs.spread  # Single precision needs values near 1.
+        coef = spread * self.projection.solve((self.target - constant) / spread)[0]
+        # A term that these rows make exactly zero keeps a direction, at no size.
+        coef = np.where(coef[1:] == 0, 1e-30 * spread, coef[1:])
+        sizes = np.sqrt(np.bincount(features.members, coef**2))
+        unit_coef = coef / sizes[features.members]
+        adder = features.by_group(unit_coef)
+        means, products = adder @ gram[0, 1:], adder @ (adder @ gram[1:, 1:]).T
+        centred = products - np.outer(means, means) + 1e-6 * np.eye(len(sizes))
+        return _UnitTerms(unit_coef, sizes, means, np.sqrt(products.diagonal()), centred, constant)

@@ -1,0 +1,1 @@
+"""The sparse process, and the search for its groups and kernels."""

@@ -1,0 +1,92 @@
+"""The Gaussian posterior of the coefficients of given features."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._basis.products import ProductFeatures
+from ..._linalg import Cholesky, pivoted_cholesky
+from ..._parallel import batches, threaded_sums
+from ..._typing import Array
+from .noise import RowNoise
+
+_CHUNK_ROWS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """β = `scales` ⊙ b, where b has the `mean` and the precision RᵀR + I, with R the `root`.
+
+    The first coefficient is the intercept, whose prior is flat: its entry of I is zero. R has no
+    more rows than the data, and is in single precision, so that a saved model stays small.
+    """
+
+    scales: Array
+    mean: Array
+    root: Array
+
+    @classmethod
+    def given(
+        cls, features: ProductFeatures, variances: Array, X: Array, target: Array, noise: RowNoise
+    ) -> "Coefficients":
+        """Regress `target` on the features, whose coefficients have these prior `variances`."""
+        scales = np.sqrt(np.r_[1 / noise.precisions.sum(), variances])
+        clusters = noise.clusters
+        # In this order a chunk holds whole clusters, but for the one at its end.
+        order = np.arange(len(X)) if clusters is None else np.argsort(clusters, kind="stable")
+
+        def whitened(rows: Array) -> Array:
+            part = RowNoise(
+                noise.precisions[rows], None if clusters is None else clusters[rows], noise.shared
+            )
+            values = with_constant(features, X[rows]) * scales[:, None]
+            return part.whiten(np.vstack([values, target[rows]]))
+
+        def cross(span: slice) -> Sequence[Array]:
+            values = whitened(order[span])
+            return [values @ values.T]
+
+        (total,) = threaded_sums(cross, batches(len(X), _CHUNK_ROWS))
+        mean = _factor(total[:-1, :-1]).solve(total[:-1, -1])
+        if len(X) < len(scales):
+            return cls(scales, mean, whitened(order)[:-1].T.astype(np.float32))
+        sizes = np.sqrt(total.diagonal()[:-1]) + 1e-150
+        root = pivoted_cholesky(total[:-1, :-1] / sizes / sizes[:, None])[0] * sizes
+        return cls(scales, mean, root.astype(np.float32))
+
+    @property
+    def coef(self) -> Array:
+        return self.scales * self.mean
+
+    def variances(self, values: Array) -> Array:
+        """Return the variance of βᵀφ for each column φ of `values`."""
+        return np.sum(self._half(values) ** 2, axis=0)
+
+    def covariance(self, values: Array) -> Array:
+        half = self._half(values)
+        return half.T @ half
+
+    def deviations(self, n_draws: int, rng: np.random.Generator) -> Array:
+        """Return draws of β less its mean, shape (n_draws, n_coefficients)."""
+        shocks = rng.standard_normal((len(self.mean), n_draws))
+        return self._factor.half_solve(shocks, transposed=True).T * self.scales
+
+    def _half(self, values: Array) -> Array:
+        return self._factor.half_solve(values * self.scales[:, None])
+
+    @cached_property
+    def _factor(self) -> Cholesky:
+        root = self.root.astype(float)
+        return _factor(root.T @ root)
+
+
+def with_constant(features: ProductFeatures, X: Array) -> Array:
+    return np.vstack([np.ones(len(X)), features.values(X)])
+
+
+def _factor(cross: Array) -> Cholesky:
+    precision, with_prior = cross.copy(), np.arange(1, len(cross))
+    precision[with_prior, with_prior] += 1
+    return Cholesky(precision)

@@ -1,0 +1,172 @@
+"""Learning kernels and variances together, by the marginal likelihood on Gram matrices."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ..._inputs.runs import Runs
+from ..._typing import Array, Group
+from ...kernels._spectrum import Spectrum
+from ..learner import optimism
+from ..library import FINE, ROUGH, KernelChoice, KernelLibrary
+from ..priors import KERNEL_PRICE
+from .covariance import Covariance, Hyperparameters, Kind
+from .effort import Effort
+from .evidence import Proposal
+from .likelihood import Likelihood
+from .row_kernels import RowKernels
+from .structure import Structure
+
+#: For each smoothness ν, the relative length scale at which its functions look alike.
+_FAMILIES = {0.5: 3.0, 1.5: 1.4, 2.5: 1.0, np.inf: 0.6}
+#: A Matérn kernel mimics a smooth wave with a length scale far longer than a Gaussian's, this.
+_WAVE_LENGTH = 0.4
+#: An input's kinds of kernel can be told apart if its effect is this many times its noise.
+_TELLING = 30.0
+
+
+class KernelEvidence:
+    """A model of a standardised response, which begins as `start`."""
+
+    def __init__(
+        self, library: KernelLibrary, runs: Runs, start: Structure, effort: Effort
+    ) -> None:
+        self.library, self.runs, self.effort = library, runs, effort
+        noise = float(np.clip(start.dispersion, *np.exp(Kind.NOISE.value)))
+        clusters = float(np.clip(start.shared * noise, *np.exp(Kind.CLUSTERS.value)))
+        choices = {a: _to_refine(choice) for a, choice in start.choices.items()}
+        hyper = Hyperparameters(noise, clusters, start.variances, choices, {})
+        self._state = Likelihood(Covariance(RowKernels(library, runs), hyper, {}), runs.y, effort)
+        self._shapes: dict[int, Spectrum] = {}
+        self._joint_spectra: dict[tuple[int, float], Spectrum] = {}
+
+    @property
+    def variances(self) -> dict[Group, float]:
+        return self._state.hyper.variances
+
+    @property
+    def error(self) -> float:
+        n_parameters = len(self._state.covariance.parameters)
+        return self._state.leave_one_out_error * optimism(n_parameters, self.runs)
+
+    @property
+    def cost(self) -> float:
+        return self._state.cost
+
+    def copy(self) -> "KernelEvidence":
+        """Return a model that can be changed by itself, at the expense of the same effort."""
+        twin = copy(self)
+        twin._joint_spectra = {}
+        return twin
+
+    def structure(self) -> Structure:
+        hyper = self._state.hyper
+        interacting = {a for group in self.variances if len(group) > 1 for a in group}
+        return Structure(
+            dict(self.variances),
+            dict(hyper.choices),
+            {g[0]: self.spectrum(g[0], 1, FINE) for g in self.variances if len(g) == 1},
+            {a: self.spectrum(a, 2, FINE) for a in sorted(interacting)},
+            hyper.noise,
+            0.0 if self.runs.clusters is None else hyper.clusters / hyper.noise,
+            len(self._state.covariance.parameters) - 1,
+        )
+
+    def spectrum(self, a: int, order: int, cutoff: float = ROUGH) -> Spectrum:
+        hyper = self._state.hyper
+        if order == 1 or a not in self._shapes:
+            return self.library.spectrum(a, hyper.choices[a], cutoff)
+        if (a, cutoff) not in self._joint_spectra:
+            self._joint_spectra[a, cutoff] = self.library.with_shape(
+                a, hyper.choices[a], self._shapes[a].table, hyper.shares.get(a, 0.5), cutoff
+            )
+        return self._joint_spectra[a, cutoff]
+
+    def residuals(self) -> list[Array]:
+        return [self._state.residual]
+
+    def precisions(self, features: Array) -> list[Array]:
+        half = self._state.factor.half_solve(features.T)
+        self.effort.spend(2 * half.size * len(half))
+        return [half.T @ half]
+
+    def worth(self, group: Group) -> float:
+        return self._without(group).cost - self._state.cost
+
+    def admit(self, proposals: Sequence[Proposal]) -> None:
+        hyper = self._state.hyper
+        choices = {a: p.choice for p in reversed(proposals) for a in p.group} | hyper.choices
+        variances = hyper.variances | {p.group: p.variance for p in proposals}
+        self._state = self._state.at(replace(hyper, variances=variances, choices=choices))
+
+    def drop(self, group: Group) -> None:
+        self._state = self._without(group)
+
+    def optimise(self) -> None:
+        state = self._state.minimised(self._state.covariance.parameters, n_steps=10)
+        hyper, rows = state.hyper, state.covariance.rows
+        shapes = {
+            a: rows.main_effect(a, choice, state.residual)
+            for a, choice in hyper.choices.items()
+            if (a,) in hyper.variances
+        }
+        self.effort.spend(steps=10 * len(shapes))
+        self._shapes = {a: shape for a, shape in shapes.items() if shape is not None}
+        on_rows = {a: shape.values(self.runs.X[:, a])[:, 0] for a, shape in self._shapes.items()}
+        renewed = Covariance(rows, hyper, on_rows, state.covariance)
+        self._state, self._joint_spectra = Likelihood(renewed, state.y, self.effort), {}
+
+    def reconsider_kernels(self) -> None:
+        before = self._state
+        choices = {a: c for a, c in before.hyper.choices.items() if self.library.has_choice(a)}
+        families = list(_FAMILIES)
+        # One rough kernel hides the smoothness of the rest, so all of them change together first.
+        if choices:
+            changes = [{a: _as_family(c, nu) for a, c in choices.items()} for nu in families[1:]]
+            waves = {
+                a: replace(c, length=min(c.length, _WAVE_LENGTH)) for a, c in changes[-1].items()
+            }
+            if any(choice.nu < np.inf for choice in choices.values()) and waves != changes[-1]:
+                changes.append(waves)
+            self._switch(changes, 0.0)
+        sizes = {a: sum(v for group, v in self.variances.items() if a in group) for a in choices}
+        for a in sorted(sizes, key=lambda a: -sizes[a]):
+            if sizes[a] * len(self.runs) < _TELLING * self._state.hyper.noise:
+                break
+            choice = self._state.hyper.choices[a]
+            place = families.index(choice.nu)
+            others = [_as_family(choice, nu) for nu in families[max(0, place - 1) : place + 2]]
+            others += [replace(choice, scale=k) for k in range(len(self.library.scales(a)))]
+            self._switch([{a: other} for other in others], KERNEL_PRICE)
+        if self._state is not before:
+            self.optimise()
+
+    def _switch(self, changes: list[dict[int, KernelChoice]], price: float) -> None:
+        """Take the best of some changes of kernel, each after a few steps on what it affects."""
+        state, inputs = self._state, set(changes[0])
+        free = [p for p in state.covariance.parameters if not p.inputs or inputs & set(p.inputs)]
+        n_steps, target = 4 if len(inputs) == 1 else 8, state.cost - price
+        for choices in [state.hyper.choices | change for change in changes]:
+            if choices != state.hyper.choices and not self.effort.is_spent:
+                trial = state.at(replace(state.hyper, choices=choices))
+                trial = trial.minimised(free, n_steps, target)
+                if trial.cost < target:
+                    self._state, target = trial, trial.cost
+
+    def _without(self, group: Group) -> Likelihood:
+        variances = {other: value for other, value in self.variances.items() if other != group}
+        return self._state.at(replace(self._state.hyper, variances=variances))
+
+
+def _as_family(choice: KernelChoice, nu: float) -> KernelChoice:
+    if nu == choice.nu:
+        return choice
+    length = np.log(choice.length * _FAMILIES[nu] / _FAMILIES[choice.nu])
+    return replace(choice, nu=nu, length=float(np.exp(np.clip(length, *Kind.LENGTH.value))))
+
+
+def _to_refine(choice: KernelChoice) -> KernelChoice:
+    """Start from middling smoothness, from which either neighbour is one step away."""
+    return _as_family(choice, 2.5)

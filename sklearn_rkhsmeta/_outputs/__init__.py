@@ -1,0 +1,1 @@
+"""Many outputs: their principal components, and the result of fitting them."""

@@ -1,0 +1,1 @@
+"""The public functions that put a question to a fitted model."""

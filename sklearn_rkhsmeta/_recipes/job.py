@@ -1,0 +1,103 @@
+"""What a recipe is given and what it returns, and the steps that the recipes share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._basis.choice import check_gram_memory
+from .._criterion import Criterion, Grid, KernelCriterion
+from .._diagnostics.rounding import VALIDATED, without_negligible
+from .._inputs.study import Study
+from .._learning.learned import Learned, describe_inputs
+from .._learning.library import KernelLibrary
+from .._learning.posterior.base import Posterior, Seen
+from .._parallel import stage_reporter
+from .._search.choice import Choice, SearchSettings, choose_penalties
+from .._search.grid import Scorer
+from .._search.splits import Holdout, random_fifths
+from .._specification import Specification
+from .._typing import Array
+
+Learn = Callable[[Study, Specification, Callable[[str], None]], Learned]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """With no `holdout`, random fifths score the grid. `make_scorer` gets it and μ_max."""
+
+    study: Study
+    specification: Specification
+    settings: SearchSettings
+    holdout: Holdout | None
+    make_scorer: Callable[[Holdout, float], Scorer | None]
+
+    def held_out(self, n_rows: int) -> Holdout:
+        return self.holdout or random_fifths(self.study, n_rows, self.specification.has_classes)
+
+    def choose(self, criterion: Criterion, grid: Grid, holdout: Holdout) -> Choice:
+        scorer, response = self.make_scorer(holdout, criterion.mu_max), self.specification.response
+        choice = choose_penalties(criterion, grid, response, holdout, scorer, self.settings)
+        return self.without_rounding(choice)
+
+    def without_rounding(self, choice: Choice) -> Choice:
+        loss = self.specification.response.loss
+        return replace(choice, fit=without_negligible(choice.fit, self.study.runs, loss, VALIDATED))
+
+    def tune_learned(self, learned: Learned, holdout: Holdout) -> "Tuned":
+        criterion, grid = learned.criterion, learned.grid
+        if criterion is None or grid is None:
+            plan, _ = replace(self.specification, kernel="matern", max_order=1).plan(self.study)
+            criterion = KernelCriterion(plan, self.study.runs)
+            # No split's μ_max is near this, so that the constant model is what they score.
+            grid = Grid([1e3 * criterion.mu_max], [0.0], floor=1e3 * criterion.mu_max)
+        choice = self.choose(criterion, grid, holdout)
+        score = 1 - (1 - choice.explained) * (1 if holdout.is_separate else learned.optimism)
+        return Tuned(
+            choice,
+            criterion.mu_max,
+            learned.kernels,
+            score,
+            learned.relevances,
+            learned.posterior,
+            learned.residuals,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    """The `choice` of penalties. The last three fields are those of `Learned`, if it learned."""
+
+    choice: Choice
+    mu_max: float
+    kernels: list[Any]
+    validation_r2: float
+    relevances: Array | None = None
+    posterior: Posterior | None = None
+    residuals: Array | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """A criterion's `penalties`, its recipes for a `named` kernel and for "auto", and the first
+    step of the latter."""
+
+    penalties: tuple[str, ...]
+    named: Callable[[Job], Tuned]
+    learned: Callable[[Job, Learned], Tuned]
+    learner: Learn
+
+    def tune(self, job: Job) -> Tuned:
+        if not job.specification.learns:
+            return self.named(job)
+        return self.learned(job, self.learn(job.study, job.specification, job.settings.verbose))
+
+    def learn(self, study: Study, specification: Specification, verbose: bool = False) -> Learned:
+        n_rows, n_inputs = study.runs.X.shape
+        if specification.basis == "gram":
+            check_gram_memory(n_rows, n_inputs, n_inputs)
+        if study.runs.spread == 0:
+            certain = Posterior(Seen.of(study, KernelLibrary(study)))
+            return Learned(None, None, *describe_inputs({}, {}, n_inputs), certain)
+        report = stage_reporter(verbose)
+        report(f"learning from {n_rows:,} rows of {n_inputs:,} inputs")
+        return self.learner(study, specification, report)

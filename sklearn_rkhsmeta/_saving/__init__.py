@@ -1,0 +1,1 @@
+"""Saving a model, and opening one of any format."""

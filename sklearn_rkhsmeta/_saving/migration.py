@@ -1,0 +1,158 @@
+"""From the private attributes of formats 1 and 2 to today's result of a fit.
+
+Format 1 has no laws and no posterior, and a few figures in place of its cautions.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .._diagnostics.caution import Caution
+from .._diagnostics.dependence import dependent_inputs
+from .._diagnostics.design import Design
+from .._fitted.result import Fitted
+from .._inputs.header import Header
+from .._inputs.inactive import Switch
+from .._inputs.input import Input
+from .._inputs.inputs import Inputs
+from .._inputs.laws import NO_LAW, Law
+from .._inputs.types import ColumnType, arrow_type
+from .._learning.posterior.base import Posterior, Seen
+from .._learning.posterior.link import LinkPosterior
+from .._learning.posterior.regression import RegressionPosterior
+from .._outputs.principal import Mixture
+from .._outputs.result import FittedOutputs
+from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
+
+State = dict[str, Any]
+
+#: What no class stands for any more is read as its bare fields.
+RETIRED: dict[str, Callable[..., Any]] = dict.fromkeys(
+    ("column", "dependence", "link posterior", "marginal", "ranges", "regression posterior"),
+    SimpleNamespace,
+)
+_KEPT = ("_hint", "_rows", "_factors", "_output", "_terms", "_is_mixed")
+_OF_SKLEARN = ("_sklearn", "_metadata", "_skl", "_parent")
+
+
+def migrated(old: State) -> State:
+    new = {k: v for k, v in old.items() if k[0] != "_" or k in _KEPT or k.startswith(_OF_SKLEARN)}
+    if "_expansion" in old:
+        new["_fitted"] = _fitted(old)
+    elif "_columns" in old:
+        new["_read_inputs"] = _inputs(old)
+    elif "estimators_" in old:
+        new["_fitted"] = _fitted_outputs(old)
+    elif "estimator_" in old:
+        inputs = getattr(getattr(old["estimator_"], "_fitted", None), "inputs", None)
+        labels = old.get("feature_names_in_", [None] * old["n_features_in_"])
+        new["_header"] = Header(tuple(labels)) if inputs is None else inputs.header
+        new.setdefault("_is_mixed", inputs is not None and bool(inputs.categorical.any()))
+    return new
+
+
+def _fitted(old: State) -> Fitted:
+    inputs = _inputs(old)
+    findings = tuple(Caution(*finding) for finding in old.get("_findings", ()))
+    loss: Loss = BernoulliLoss() if "classes_" in old else SquaredLoss()
+    return Fitted(
+        inputs,
+        FAMILIES[old["family"]] if "family" in old else loss,
+        old["_expansion"],
+        dict(old["sobol_indices_"]),
+        old["sobol_method"],
+        old["term_dependence_"],
+        old.get("_validation_r2"),
+        _posterior(old, inputs),
+        findings=findings + _dependence(old, inputs),
+        design=Design(*old["_design"]) if old.get("_design") else None,
+    )
+
+
+def _inputs(old: State) -> Inputs:
+    columns, form = old["_columns"], old.get("_table_format") or {"library": "numpy", "dtype": None}
+    labels = old.get("feature_names_in_", [getattr(column, "label", None) for column in columns])
+    members = []
+    for a, (column, kind) in enumerate(zip(columns, _types(form, len(columns)), strict=True)):
+        law = _law(old["_marginals"][a], kind) if old.get("_marginals") else NO_LAW
+        varies = len(law.nodes) > 0 or not old.get("_marginals")
+        members.append(Input(column.name, column.levels, kind, law, varies))
+    switches = tuple(Switch(*fields) for fields in old.get("_switches", ()))
+    header = Header(tuple(form.get("types") or labels))
+    return Inputs(tuple(members), header, form["library"], switches)
+
+
+def _law(marginal: Any, kind: ColumnType) -> Law:
+    nodes = marginal.nodes
+    if len(nodes) == 0:
+        return NO_LAW
+    values = np.round(nodes) if kind.holds_integers and not marginal.continuous else None
+    ends = float(nodes[0]), float(nodes[-1])
+    return Law(nodes, marginal.weights, *ends, marginal.continuous, marginal.declared, values)
+
+
+def _types(form: State, n_columns: int) -> list[ColumnType]:
+    if form["library"] == "numpy":
+        return [_named_type(np.dtype(form["dtype"]).name)] * n_columns
+    if form["library"] == "pyarrow":
+        buffer = import_module("pyarrow").py_buffer(form["schema"])
+        return [arrow_type(field) for field in import_module("pyarrow.ipc").read_schema(buffer)]
+    return [_named_type(*entry) for entry in form["types"].values()]
+
+
+def _named_type(name: str, levels: Any = None, ordered: bool = False) -> ColumnType:
+    """Format 2 has neither a decimal's digits nor the type of a category's levels."""
+    if "decimal" in name.lower():
+        return ColumnType("Float64")
+    if levels is None:
+        return ColumnType(name, holds_integers=name.lower().startswith(("int", "uint")))
+    if name != "category":
+        return ColumnType(name, tuple(levels))
+    inner = _named_type(str(import_module("pandas").Index(levels).dtype))
+    return ColumnType(name, tuple(levels), ordered, inner)
+
+
+def _posterior(old: State, inputs: Inputs) -> Posterior | None:
+    held, ones = old.get("_posterior"), np.ones(len(inputs))
+    if held is None:
+        met_a_constant = old.get("relevances_") is not None and old.get("_marginals")
+        seen = Seen(inputs, -np.inf * ones, np.inf * ones, np.inf * ones, np.empty(0, "<u8"))
+        return Posterior(seen) if met_a_constant else None
+    seen = Seen(inputs, held.ranges.low, held.ranges.high, held.n_rows * ones, held.runs)
+    if hasattr(held, "coefficients"):
+        own = {"coefficients": held.coefficients, "dispersion": held.dispersion}
+        return LinkPosterior(seen, held.features, held.resolution, **own)
+    own = {"model": held.model, "coef": held.coef, "noise_variance": held.noise}
+    resolution = held.error / held.n_rows
+    return RegressionPosterior(seen, held.features, resolution, error=held.error, **own)
+
+
+def _dependence(old: State, inputs: Inputs) -> tuple[Caution, ...]:
+    """Judge the figures of format 1: the terms' overlap, and the strongest rank correlation."""
+    figures, signs = old.get("_dependence"), []
+    if figures is None:
+        return ()
+    # Independent inputs show some overlap by chance: about √(terms that count / rows).
+    chance, squares = 1 / np.sqrt(figures.n_rows), sum(s**2 for s in old["sobol_indices_"].values())
+    if figures.terms > max(0.1, 3 * chance / np.sqrt(squares or 1)):
+        signs.append(f"the terms' covariances come to {figures.terms:.0%} of their variances")
+    if abs(figures.correlation) > min(max(0.3, 5 * chance), 0.99):
+        first, second = (inputs.names[a] for a in figures.pair)
+        signs.append(f"{first} and {second} have rank correlation {figures.correlation:.2f}")
+    return (dependent_inputs(signs),) if signs else ()
+
+
+def _fitted_outputs(old: State) -> FittedOutputs:
+    mixture = Mixture(old["mean_"], old["components_"], old["_left_out"], old["_correlations"])
+    return FittedOutputs(
+        (),
+        tuple(old["output_names_"]),
+        old["_observed_variances"],
+        old["validation_r2_"],
+        old["_is_standardized"],
+        old["_is_vector"],
+        None if old["components_"] is None else mixture,
+    )

@@ -1,0 +1,130 @@
+"""The saved form of a fitted model: plain containers and arrays under a format number.
+
+A pickle names only public classes, so the private ones are free to move. A change to the fields
+of a class in `_STORED` needs a new `FORMAT`, and a default or a step in `migration`.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+from .._basis.anchored import AnchoredTerms, Factors
+from .._basis.products import ProductFeatures, ProductTerms, Stacked
+from .._basis.tensor import SpectralTerms, TensorTerm
+from .._diagnostics.design import Design
+from .._expansion import Expansion
+from .._fitted.familiar import Familiar
+from .._fitted.result import Fitted
+from .._inputs.header import Header
+from .._inputs.inactive import Switch
+from .._inputs.input import Input
+from .._inputs.inputs import Inputs
+from .._inputs.laws import Law
+from .._inputs.runs import Runs
+from .._inputs.scales import Scale
+from .._inputs.types import ColumnType
+from .._learning.averaging import Average
+from .._learning.dense.kernel import Axis, RadialKernel
+from .._learning.dense.process import DenseProcess
+from .._learning.posterior.base import Posterior, Seen
+from .._learning.posterior.link import LinkPosterior
+from .._learning.posterior.regression import RegressionPosterior
+from .._learning.sparse.coefficients import Coefficients
+from .._learning.sparse.process import SparseProcess
+from .._learning.warps import ResponseWarp
+from .._outputs.principal import Mixture
+from .._outputs.result import FittedOutputs
+from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
+from ..kernels._centred import CentredKernel
+from ..kernels._spectrum import Spectrum
+from .migration import RETIRED, migrated
+
+FORMAT = 3
+
+_STORED: dict[str, type] = {
+    "anchored terms": AnchoredTerms,
+    "average": Average,
+    "axis": Axis,
+    "centred kernel": CentredKernel,
+    "coefficients": Coefficients,
+    "column type": ColumnType,
+    "dense process": DenseProcess,
+    "design": Design,
+    "expansion": Expansion,
+    "factors": Factors,
+    "familiar": Familiar,
+    "fitted": Fitted,
+    "fitted outputs": FittedOutputs,
+    "header": Header,
+    "input": Input,
+    "inputs": Inputs,
+    "law": Law,
+    "mixture": Mixture,
+    "posterior": Posterior,
+    "posterior of a link": LinkPosterior,
+    "posterior of a regression": RegressionPosterior,
+    "product features": ProductFeatures,
+    "product terms": ProductTerms,
+    "radial kernel": RadialKernel,
+    "response warp": ResponseWarp,
+    "sample": Runs,
+    "scale": Scale,
+    "seen": Seen,
+    "sparse process": SparseProcess,
+    "spectral terms": SpectralTerms,
+    "spectrum": Spectrum,
+    "stacked spectra": Stacked,
+    "switch": Switch,
+    "tensor term": TensorTerm,
+}
+_LOSSES: dict[str, Loss] = {"squares": SquaredLoss(), "bernoulli": BernoulliLoss(), **FAMILIES}
+_TAGS = {kind: tag for tag, kind in _STORED.items()}
+_READERS: dict[str, Callable[..., Any]] = {**_STORED, **RETIRED, "loss": lambda name: _LOSSES[name]}
+_TAG = "__stored__"
+
+
+def store(state: dict[str, Any]) -> dict[str, Any]:
+    """Return an estimator's attributes with the private ones as plain data."""
+    memo: dict[int, Any] = {}
+    plain = {key: _plain(value, memo) if key[0] == "_" else value for key, value in state.items()}
+    return plain | {"_format_version": FORMAT}
+
+
+def restore(state: dict[str, Any]) -> dict[str, Any]:
+    state = dict(state)
+    found = state.pop("_format_version", None)
+    if found not in range(1, FORMAT + 1):
+        raise ValueError(
+            f"This model was saved in format {found}, but this version of sklearn-rkhsmeta reads "
+            f"formats up to {FORMAT}. Upgrade to a newer sklearn-rkhsmeta to load it."
+        )
+    memo: dict[int, Any] = {}
+    state = {key: _rebuilt(value, memo) if key[0] == "_" else value for key, value in state.items()}
+    return migrated(state) if found < 3 else state
+
+
+def _plain(value: Any, memo: dict[int, Any]) -> Any:
+    if type(value) in _TAGS:
+        if id(value) not in memo:
+            content = {f.name: _plain(getattr(value, f.name), memo) for f in fields(value)}
+            memo[id(value)] = {_TAG: _TAGS[type(value)]} | content
+        return memo[id(value)]
+    if isinstance(value, Loss):
+        name = next(name for name, loss in _LOSSES.items() if type(loss) is type(value))
+        return {_TAG: "loss", "name": name}
+    if type(value) is dict:
+        return {key: _plain(item, memo) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_plain(item, memo) for item in value)
+    return value
+
+
+def _rebuilt(value: Any, memo: dict[int, Any]) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_rebuilt(item, memo) for item in value)
+    if type(value) is not dict:
+        return value
+    if id(value) not in memo:
+        content = {key: _rebuilt(item, memo) for key, item in value.items() if key != _TAG}
+        memo[id(value)] = _READERS[value[_TAG]](**content) if _TAG in value else content
+    return memo[id(value)]
