@@ -8,6 +8,7 @@ from ._estimators.path import RKHSPath, rkhs_path
 from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
 from ._estimators.selector import SobolSelector
 from ._estimators.transformer import ANOVAKernelTransformer
+from ._outputs.intervals import MultiOutputIntervals
 from ._outputs.summary import MultiOutputSummary
 from ._questions.dependent import dependent_indices
 from ._questions.intervals import sobol_intervals
@@ -33,6 +34,7 @@ __all__ = [
     "COSSORegressorCV",
     "Caution",
     "DependentIndices",
+    "MultiOutputIntervals",
     "MultiOutputMetaModel",
     "MultiOutputSummary",
     "PickFreezeDesign",

@@ -17,21 +17,25 @@ def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
 class Cholesky:
     """The factorisation LLᵀ of a matrix, whose diagonal is raised a little if it must be.
 
-    Only the upper triangle is read.
+    Only the upper triangle is read. Single precision is kept, if it serves.
     """
 
     def __init__(self, matrix: Array) -> None:
-        self.lower, failed = lapack.dpotrf(matrix.T, lower=True)
+        self._is_single = matrix.dtype == np.float32
+        factorise = lapack.spotrf if self._is_single else lapack.dpotrf
+        self.lower, failed = factorise(matrix.T, lower=True)
         jitter = 1e-15
+        self._is_single &= not failed
         while failed:
             if jitter > 1e-3:
                 raise np.linalg.LinAlgError("A matrix that should be positive definite is not.")
-            raised = matrix + jitter * np.diag(matrix.diagonal())
+            raised = matrix + np.diag(jitter * matrix.diagonal().astype(float))
             self.lower, failed = lapack.dpotrf(raised.T, lower=True)
             jitter *= 10
 
     def solve(self, right: Array) -> Array:
-        return lapack.dpotrs(self.lower, right, lower=True)[0]
+        solve = lapack.spotrs if self._is_single else lapack.dpotrs
+        return solve(self.lower, right, lower=True)[0]
 
     def half_solve(self, right: Array, transposed: bool = False) -> Array:
         """Return L⁻¹ `right`, or L⁻ᵀ `right`."""
@@ -40,21 +44,22 @@ class Cholesky:
     def inverse(self) -> Array:
         if len(self.lower) == 0:
             return self.lower
-        half = lapack.dpotri(self.lower, lower=True)[0]  # Zeros stay above the diagonal.
+        invert = lapack.spotri if self._is_single else lapack.dpotri
+        half = invert(self.lower, lower=True)[0]  # Zeros stay above the diagonal.
         inverse = np.add(half, half.T, order="C")
         np.fill_diagonal(inverse, half.diagonal())
         return inverse
 
     @property
     def log_determinant(self) -> float:
-        return float(2 * np.log(self.lower.diagonal()).sum())
+        return float(2 * np.log(self.lower.diagonal(), dtype=float).sum())
 
 
-def squared_distances(first: Array, second: Array) -> Array:
+def squared_distances(first: Array, second: Array, dtype: type = float) -> Array:
     """Return ‖a_i − b_j‖² for the rows of two matrices, by one matrix product."""
     left = np.column_stack([-2 * first, np.sum(first**2, axis=1), np.ones(len(first))])
     right = np.column_stack([second, np.ones(len(second)), np.sum(second**2, axis=1)])
-    squares = left @ right.T
+    squares: Array = left.astype(dtype, copy=False) @ right.T.astype(dtype, copy=False)
     return np.abs(squares, out=squares)  # Rounding can leave a zero negative.
 
 

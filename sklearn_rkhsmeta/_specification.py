@@ -37,6 +37,11 @@ class Specification:
         return isinstance(self.kernel, str) and self.kernel == "auto"
 
     @property
+    def is_unlimited(self) -> bool:
+        """Whether the model may hold any group."""
+        return self.max_order == "auto" and self.groups is None
+
+    @property
     def has_classes(self) -> bool:
         return isinstance(self.response.loss, BernoulliLoss)
 

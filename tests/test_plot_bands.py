@@ -62,7 +62,7 @@ def test_a_named_kernel_gets_a_band_from_its_training_rows():
 def test_predictions_have_error_bars_when_asked(regressor):
     ax = plot.predicted_vs_observed(regressor, X, Y, confidence_level=0.5)
     ends = np.array(ax.collections[1].get_segments())[:, :, 1].T
-    assert_allclose(ends, norm(*regressor.predict(X, return_std=True)).interval(0.5))
+    assert_allclose(ends, regressor.predict_quantiles(X, [0.25, 0.75]).T)
     with pytest.raises(ValueError, match="COSSORegressor gives no error bars"):
         plot.predicted_vs_observed(COSSORegressor().fit(X, Y), X, Y, confidence_level=0.5)
     with pytest.raises(ValueError, match="confidence_level is 90"):

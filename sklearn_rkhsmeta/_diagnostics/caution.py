@@ -19,7 +19,8 @@ class Caution(str):
     text : str
         What was found, what it means for the indices, and the remedy.
     kind : str
-        One of "constant", "poor_fit", "dependence", "design", "gaps", "outliers" and "clusters".
+        One of "constant", "poor_fit", "dependence", "design", "gaps", "outliers", "tails",
+        "clusters" and "failed".
 
     Examples
     --------
@@ -54,8 +55,8 @@ def unwarned() -> Iterator[None]:
         _is_quiet.reset(token)
 
 
-def warn_of(cautions: Iterable[Caution]) -> None:
-    """Give the warnings, at the line that called this function's caller."""
+def warn_of(cautions: Iterable[Caution], stacklevel: int = 3) -> None:
+    """Give the warnings, by default at the line that called this function's caller."""
     for caution in cautions:
         if caution.kind in _WARNED and not _is_quiet.get():
-            warnings.warn(caution[0].upper() + caution[1:], SensitivityWarning, stacklevel=3)
+            warnings.warn(caution[0].upper() + caution[1:], SensitivityWarning, stacklevel)

@@ -9,6 +9,13 @@ def clusters_caution(case: Case) -> Caution | None:
     if scenarios is None:
         return None
     n_scenarios = scenarios.labels.max() + 1
+    if case.study.is_replicated:
+        text = (
+            f"the {len(scenarios.labels):,} rows hold only {n_scenarios:,} scenarios, each run "
+            "several times. The indices rest on those sites, and the validation score is for new "
+            "ones. A score of your own must keep replicates together, as GroupKFold does."
+        )
+        return Caution(text, "clusters")
     text = (
         f"the {len(scenarios.labels):,} rows hold only {n_scenarios:,} scenarios, each with its "
         f"own {case.names(scenarios.columns)}. Those inputs' indices rest on {n_scenarios:,} runs, "

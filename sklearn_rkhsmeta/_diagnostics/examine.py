@@ -9,6 +9,7 @@ from .design import Design, design_caution
 from .exclusive import dummy_sets, swept_inputs
 from .gaps import gaps_caution
 from .outliers import outliers_caution
+from .tails import tails_caution
 
 
 def examine(case: Case) -> tuple[list[Caution], Design]:
@@ -19,7 +20,7 @@ def examine(case: Case) -> tuple[list[Caution], Design]:
     design = Design.of(case, swept)
     cautions = [
         design_caution(design),
-        outliers_caution(case),
+        outliers_caution(case) or tails_caution(case),
         dependence_caution(case, scores, dummies, swept),
         gaps_caution(case, scores),
         clusters_caution(case),

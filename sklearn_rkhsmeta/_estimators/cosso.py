@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._recipes.cosso import COSSO
+from .._recipes.job import Method
 from .fixed import FixedPenaltyModel
 from .parameters import described
 from .responses import Classifier, FamilyRegressor
@@ -82,7 +83,9 @@ class COSSOClassifierCV(Classifier, SearchModel):
     kernel: Any = "auto"
     max_order: int | str = "auto"
 
-    _method = COSSO
+    @property
+    def _method(self) -> Method:
+        return COSSO
 
 
 @described
@@ -153,4 +156,6 @@ class COSSORegressorCV(FamilyRegressor, SearchModel):
     kernel: Any = "auto"
     max_order: int | str = "auto"
 
-    _method = COSSO
+    @property
+    def _method(self) -> Method:
+        return COSSO

@@ -1,7 +1,8 @@
 """What all the models share: from a table to a study, and from a result to public attributes."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._criterion import Fit
+from .._diagnostics.caution import unwarned
 from .._diagnostics.rounding import without_rounding
 from .._fitted.reporting import summarise
 from .._fitted.result import Fitted
 from .._inputs.inputs import Inputs, read_inputs
-from .._inputs.response import read_clusters, read_weights
-from .._inputs.runs import Runs, cells
+from .._inputs.response import failed_rows, read_clusters, read_noise, read_weights, successes
+from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
 from .._parallel import own_threads
@@ -24,6 +26,7 @@ from .._solver.losses import Loss, Response
 from .._solver.working_set import Stopping
 from .._specification import Specification
 from .._typing import Array
+from .assignment import Assignment
 from .base import TableEstimator
 
 
@@ -128,16 +131,31 @@ class ANOVAModel(TableEstimator):
             f = self._fitted.expansion.predict(rows)
         return f[:, 0] if f.shape[1] == 1 else f
 
-    def _read_study(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Study:
+    @property
+    def _assignment(self) -> Assignment:
+        return vars(self).get("_assigned") or Assignment()
+
+    @property
+    def _allows_failures(self) -> bool:
+        return self._assignment.skips_gaps
+
+    def _read_study(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any = None, noise_std: Any = None
+    ) -> Study:
         table = read_table(X)
         self._record_header(X)
-        n_given = len(table[0].values)
+        n_given, dtype = len(table[0].values), getattr(y, "dtype", None)
         given = read_weights(sample_weight, n_given)
-        response, weight = self._read_response(y, given, reset=True)
-        rows = np.flatnonzero(weight)
-        if len(rows) < 2:
-            raise ValueError(f"X has {len(rows)} sample of positive weight; at least 2 are needed.")
-        clusters = None if groups is None else cells(read_clusters(groups, n_given)[rows, None])
+        failed = failed_rows(y, n_given) if self._allows_failures else np.zeros(n_given, dtype=bool)
+        response, weight = self._read_response(successes(y, failed), given, reset=True)
+        rows, stds = np.flatnonzero(weight), read_noise(noise_std, failed)
+        ran = np.flatnonzero(~failed[rows])
+        if len(ran) < 2:
+            which = "that succeeded and has" if failed.any() else "of"
+            raise ValueError(
+                f"X has {len(ran)} sample {which} positive weight; at least 2 are needed."
+            )
+        clusters = None if groups is None else read_clusters(groups, n_given)[rows]
         if len(rows) < n_given:
             table = [raw.take(rows) for raw in table]
         weight = weight[rows] / weight.max()
@@ -145,10 +163,20 @@ class ANOVAModel(TableEstimator):
         inputs, values = read_inputs(
             X, table, weight, self.categorical_features, self.input_distribution
         )
-        response = without_rounding(response[rows], getattr(y, "dtype", None))
-        runs = Runs(values, response, weight, float(given[rows].sum()), clusters)
-        seed = read_seed(self.random_state)
-        return Study.of(inputs, runs, rows, n_given, seed, self._loss.counts_events)
+        runs = Runs(values, 1.0 * failed[rows], weight, float(given[rows].sum()), clusters)
+        seed, attempts = read_seed(self.random_state), None
+        if len(ran) < len(rows):
+            attempts = Study.of(
+                inputs, replace(runs, total_weight=len(rows)), rows, n_given, seed, True
+            )
+            runs, rows = runs.take(ran), rows[ran]
+        runs = replace(
+            runs,
+            y=without_rounding(response[rows], dtype),
+            noise_std=None if stds is None else stds[rows],
+        )
+        study = Study.of(inputs, runs, rows, n_given, seed, self._loss.counts_events)
+        return replace(study, attempts=attempts)
 
     def _specification(self) -> Specification:
         return Specification(
@@ -217,3 +245,22 @@ def result_of(model: object) -> Fitted:
 def encoded(model: object, X: Any) -> Array:
     """Return the rows of X as the model's result takes them."""
     return checked(model)._encode(X)
+
+
+def fit_as(
+    assignment: Assignment, model: ANOVAModel, X: Any, y: Array, parameters: Mapping[str, Any]
+) -> tuple[Any, Array | None]:
+    """Fit one of many outputs. Return the model, and any held-out residuals."""
+    model.__dict__["_assigned"] = own = replace(assignment)
+    with unwarned():  # The whole model warns once, and names the outputs.
+        model.fit(X, y, **parameters)
+    del model.__dict__["_assigned"]
+    return model, own.residuals
+
+
+def study_of(model: ANOVAModel, X: Any, y: Array, parameters: Mapping[str, Any]) -> Study:
+    """Return the study that `model` would be fitted to, with NaN in y for a run that failed."""
+    twin = model._twin()
+    twin.__dict__["_assigned"] = Assignment(skips_gaps=True)
+    weight, groups = parameters.get("sample_weight"), parameters.get("groups")
+    return twin._read_study(X, y, weight, groups).with_repeats()

@@ -5,15 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.caution import warn_of
+from .._diagnostics.failed import failed_caution
 from .._diagnostics.rounding import without_rounding
 from .._inputs.outputs import Outputs, read_outputs
 from .._inputs.response import read_weights
 from .._inputs.table import read_table
+from .._learning.failures import NO_FAILURES, Failures
 from .._limits import check_memory
+from .._outputs.cautions import mixed_output_cautions, scarce_outputs
 from .._outputs.result import FittedOutputs
 from .._outputs.summary import MultiOutputSummary
 from .._parallel import own_threads
@@ -24,6 +28,7 @@ from .model import result_of
 from .output_fits import OutputFits, OutputTask, fit_components, fit_separately
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
+from .uncertainty import read_levels
 
 #: Up to this many outputs are fitted one by one. Each then has its own warp and its own inputs,
 #: which a mixture of unlike outputs loses, and the fits still take about a minute.
@@ -35,7 +40,8 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
 
     A few outputs are fitted one by one. Of many, it fits the leading principal components. An
     output is then a linear combination of their ANOVA expansions, which is an expansion itself,
-    so its indices are exact for the fitted function.
+    so its indices are exact for the fitted function. With ``kernel="auto"`` the outputs also share
+    one covariance, and held-out errors weigh it against what each learns alone.
 
     Parameters
     ----------
@@ -44,18 +50,21 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         input law and the other settings. None means ``RKHSMetaModelCV(random_state=0)``.
     n_components : "auto", int or None, default="auto"
         The number of principal components, or None to fit each output by itself. "auto" fits up
-        to 32 outputs by themselves. Of more, it adds components, up to 50, until what they leave
-        out of each output is below 0.1% or below the models' own error, or until they are noise.
+        to 32 outputs by themselves. Of more, it takes up to 50 components, as many as add to
+        the accuracy.
     standardize : bool, default=False
         Whether the outputs count equally in the aggregate indices, as they should if their units
         differ. By default they are weighed by variance. The components are those of the scaled
         outputs in either case, but by default no output is magnified over 10,000 times more
         than another.
+    on_failed : {"raise", "model"}, default="raise"
+        Whether NaN in y is an error. With "model", each output is fitted to the runs that gave it,
+        and a run that gave none has failed: a classifier learns where that happens.
     n_jobs : int, default=None
         The number of joblib workers across outputs or components. The result does not depend
         on it.
     verbose : int, default=0
-        If positive, print a line after each fit.
+        If positive, print after each fit how many are done, and the time left.
 
     Attributes
     ----------
@@ -112,6 +121,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
     _constraints = {
         "n_components": [one_of("auto"), COUNT, NONE],
         "standardize": [BOOLEAN],
+        "on_failed": [one_of("raise", "model")],
         "n_jobs": [INTEGER, NONE],
         "verbose": VERBOSITY,
     }
@@ -122,12 +132,14 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         *,
         n_components: int | str | None = "auto",
         standardize: bool = False,
+        on_failed: str = "raise",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
         self.estimator = estimator
         self.n_components = n_components
         self.standardize = standardize
+        self.on_failed = on_failed
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -169,10 +181,10 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             task, outputs = model._read_task(X, y, y_val, given)
             if model._uses_components():
                 count = None if isinstance(self.n_components, str) else self.n_components
-                fits = fit_components(task, count, self.standardize)
+                fits = fit_components(task, count)
             else:
                 fits = fit_separately(task)
-            model._adopt(fits, outputs, task.weight)
+            model._adopt(fits, outputs, task)
             warn_of(model._fitted.cautions(model.output_variances_))
         return self
 
@@ -195,26 +207,111 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             The standard deviation of a new observation about each, with the noise and with what
             the components leave out.
         """
-        fitted, table = outputs_of(self), read_table(X)
-        self._check_header(X)
-        rows, outputs = fitted.inputs.encode_columns(table), 0 if fitted.is_vector else slice(None)
-        check_memory(
-            len(rows) * self.n_outputs_, "The predictions", "Predict fewer rows at a time."
-        )
-        if return_std and not isinstance(self.estimators_[0], RKHSMetaModelCV):
-            raise ValueError(
-                f"A {type(self.estimators_[0]).__name__} gives no standard deviations. For "
-                "return_std=True, fit with estimator=RKHSMetaModelCV(kernel='auto')."
-            )
+        rows, fitted = self._encode(X, needs_posterior=return_std), self._fitted
         with own_threads():
-            means = fitted.predict(rows)[:, outputs]
-            return (means, np.sqrt(fitted.variance(rows)[:, outputs])) if return_std else means
+            means = fitted.predict(rows)
+            if not return_std:
+                return self._shaped(means)
+            return self._shaped(means), self._shaped(np.sqrt(fitted.variance(rows, means)))
 
-    def summary(self, *, sets: Any = None, input_distribution: Any = None) -> MultiOutputSummary:
+    def predict_quantiles(self, X: Any, quantiles: Any = (0.05, 0.95)) -> Array:
+        """Predict quantiles of a new observation of every output.
+
+        Outputs that were fitted by themselves keep their skew and bounds. Components are normal.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+        quantiles : array-like of shape (n_quantiles,), default=(0.05, 0.95)
+            Probabilities, each strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_outputs, n_quantiles)
+            The quantiles, noise included. There is no axis of outputs if y had none.
+        """
+        levels = read_levels(quantiles)
+        rows = self._encode(X, needs_posterior=True, depth=len(levels))
+        with own_threads():
+            return self._shaped(self._fitted.quantiles(rows, levels))
+
+    def predict_noise(self, X: Any) -> Array:
+        """Predict the standard deviation of every output's noise.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_outputs)
+            What the components leave out counts as noise.
+        """
+        rows = self._encode(X, needs_posterior=True)
+        with own_threads():
+            return self._shaped(np.sqrt(self._fitted.noise_variance(rows)))
+
+    def predict_failure(self, X: Any) -> Array:
+        """Predict the probability that a run gives no output. It needs ``on_failed="model"``.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The probabilities. They are zero if no run failed.
+        """
+        rows, fitted = self._encode(X, depth=0), self._fitted
+        with own_threads():
+            return replace(fitted.fits[0], failures=fitted.failures).failure_probability(rows)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the mean of the outputs' R². With ``on_failed="model"``, gaps are left out.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+        y : array-like or data frame of shape (n_samples, n_outputs)
+            The outputs.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            The mean over the outputs that have two values or more.
+        """
+        if self.on_failed == "raise":
+            return float(super().score(X, y, sample_weight))
+        predicted = outputs_of(self).predict(self._encode(X))
+        Y = read_outputs(y, len(predicted), allows_gaps=True).values
+        weight, is_seen = read_weights(sample_weight, len(Y)), ~np.isnan(Y - predicted)
+        scores = [
+            r2_score(Y[rows, j], predicted[rows, j], sample_weight=weight[rows])
+            for j, rows in enumerate(is_seen.T)
+            if rows.sum() > 1
+        ]
+        return float(np.mean(scores)) if scores else np.nan
+
+    def summary(
+        self,
+        *,
+        confidence_level: float | None = None,
+        sets: Any = None,
+        input_distribution: Any = None,
+    ) -> MultiOutputSummary:
         """Return the aggregate indices, each output's validation R², and any reason for doubt.
 
         Parameters
         ----------
+        confidence_level : float, default=None
+            Adds intervals for the aggregate and for each output, as `sobol_intervals` gives them.
         sets : dict, default=None
             From a name to a list of columns that count as one input, as in
             `RKHSMetaModelCV.summary`.
@@ -227,7 +324,9 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             It prints as text, shows as HTML in a notebook, and has ``to_frame()``.
         """
         with own_threads():
-            return outputs_of(self).summary(type(self).__name__, sets, input_distribution)
+            return outputs_of(self).summary(
+                type(self).__name__, sets, input_distribution, confidence_level
+            )
 
     @property
     def _estimator(self) -> Any:
@@ -244,25 +343,48 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         self._estimator._check_parameters()
         n_rows = len(read_table(X)[0].values)
         self._record_header(X)
-        outputs = read_outputs(y, n_rows)
-        weight = read_weights(parameters.get("sample_weight"), n_rows)
-        weight = weight / weight.max()
-        weight /= weight.sum()
+        outputs = read_outputs(y, n_rows, allows_gaps=self.on_failed == "model")
+        Y, weight = outputs.values, read_weights(parameters.get("sample_weight"), n_rows)
+        weight = weight / weight.max() * ~np.isnan(Y).all(axis=1)
+        if not weight.any():
+            raise ValueError(
+                f"All {n_rows} runs failed: y is NaN throughout. Nothing can be fitted."
+            )
         self.output_names_, self.n_outputs_ = np.array(outputs.names, object), len(outputs.names)
-        Y = outputs.values
         for column, dtype in zip(Y.T, outputs.dtypes, strict=True):
-            column[weight > 0] = without_rounding(column[weight > 0], dtype)
+            if (rows := (weight > 0) & (column == column)).any():
+                column[rows] = without_rounding(column[rows], dtype)
         Y_val = self._read_validation_outputs(parameters.get("X_val"), y_val)
-        verbose = bool(self.verbose)
-        task = OutputTask(self._estimator, X, Y, weight, Y_val, parameters, self.n_jobs, verbose)
-        return task, outputs
+        settings = bool(self.standardize), self.n_jobs, bool(self.verbose)
+        return OutputTask(
+            self._estimator, X, Y, weight / weight.sum(), Y_val, parameters, *settings
+        ), outputs
+
+    def _encode(self, X: Any, needs_posterior: bool = False, depth: int = 1) -> Array:
+        """Refuse a table whose results, at `depth` numbers an output, would not fit in memory."""
+        fitted, table = outputs_of(self), read_table(X)
+        self._check_header(X)
+        size = len(table[0].values) * self.n_outputs_ * depth
+        check_memory(size, "The predictions", "Predict fewer rows at a time.")
+        if needs_posterior and not isinstance(self.estimators_[0], RKHSMetaModelCV):
+            raise ValueError(
+                f"A {type(self.estimators_[0]).__name__} gives no standard deviations. For "
+                "return_std=True, quantiles or noise, fit with "
+                "estimator=RKHSMetaModelCV(kernel='auto')."
+            )
+        return fitted.inputs.encode_columns(table)
+
+    def _shaped(self, values: Array) -> Array:
+        return values[:, 0] if self._fitted.is_vector else values
 
     def _read_validation_outputs(self, X_val: Any, y_val: Any) -> Array | None:
         if (X_val is None) != (y_val is None):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         if y_val is None:
             return None
-        outputs = read_outputs(y_val, len(read_table(X_val)[0].values), "y_val")
+        outputs = read_outputs(
+            y_val, len(read_table(X_val)[0].values), "y_val", self.on_failed == "model"
+        )
         if outputs.names != self.output_names_.tolist():
             raise ValueError(
                 f"y_val has {len(outputs.names)} outputs, from {outputs.names[0]!r}; it needs the "
@@ -284,17 +406,23 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             raise ValueError(f"n_components is {asked}, but y has only {self.n_outputs_} outputs.")
         return True
 
-    def _adopt(self, fits: OutputFits, outputs: Outputs, weight: Array) -> None:
-        Y, mixture = outputs.values, fits.mixture
+    def _adopt(self, fits: OutputFits, outputs: Outputs, task: OutputTask) -> None:
+        mixture, is_seen = fits.mixture, ~np.isnan(task.Y) & (task.weight > 0)[:, None]
+        counts, Y = is_seen.sum(axis=0), np.where(is_seen, task.Y, 0.0)
+        masses = np.maximum(task.weight @ is_seen, 1e-300)
+        Y -= task.weight @ Y / masses
+        Y *= is_seen
         self._fitted = FittedOutputs(
             tuple(map(result_of, fits.estimators)),
             tuple(outputs.names),
-            weight @ (Y - weight @ Y) ** 2,
+            task.weight @ np.square(Y, out=Y) / masses,
             fits.validation_r2,
             bool(self.standardize),
             outputs.is_vector,
             mixture,
+            unseen=tuple(np.flatnonzero(counts == 0).tolist()),
         )
+        self._fitted = self._examined(self._fitted, fits, task, counts)
         self.estimators_, self.validation_r2_ = fits.estimators, fits.validation_r2
         self.mean_ = None if mixture is None else mixture.mean
         self.components_ = None if mixture is None else mixture.loadings
@@ -305,6 +433,26 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         self.shapley_effects_, self.aggregate_sobol_indices_ = indices.shapley, indices.groups
         first_order, total, self.feature_importances_ = indices.aggregate
         self.aggregate_first_order_indices_, self.aggregate_total_indices_ = first_order, total
+
+    def _examined(
+        self, fitted: FittedOutputs, fits: OutputFits, task: OutputTask, counts: Array
+    ) -> FittedOutputs:
+        """Add the failures, and the cautions that no one fit has. `counts` runs gave an output."""
+        findings, failures = (
+            scarce_outputs(fitted.names, counts, len(task.study.runs), len(fitted.inputs)),
+            None,
+        )
+        if self.on_failed == "model":
+            failures = (
+                NO_FAILURES if task.study.attempts is None else Failures.of(task.study.attempts)
+            )
+            findings += filter(None, [failed_caution(failures, fitted.inputs)])
+        if fits.Y is not None and fits.errors is not None:
+            totals = fitted.indices.total
+            findings += mixed_output_cautions(task.study, fitted.names, fits.Y, fits.errors, totals)
+        examined = replace(fitted, findings=tuple(findings), failures=failures)
+        vars(examined).update(terms=fitted.terms, indices=fitted.indices)
+        return examined
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the fits, which `estimators_` hold."""
@@ -330,3 +478,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
 def outputs_of(model: MultiOutputMetaModel) -> FittedOutputs:
     check_is_fitted(model)
     return model._fitted
+
+
+def encoded_for_outputs(model: MultiOutputMetaModel, X: Any) -> Array:
+    return model._encode(X, depth=0)

@@ -149,6 +149,12 @@ _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
         "int, RandomState or None",
         "Seeds whatever rows are drawn at random: the subset basis, splits and subsamples.",
     ),
+    "on_failed": (
+        [a.one_of("raise", "model")],
+        '{"raise", "model"}',
+        'Whether NaN in y is an error, or a run that failed. With "model", a classifier learns '
+        "where runs fail, and the failed rows still count in an empirical law.",
+    ),
     "class_weight": (
         [a.MAPPING, a.one_of("balanced"), a.NONE],
         'dict, "balanced" or None',

@@ -1,13 +1,24 @@
 """The RKHS meta-models: least squares with the Hilbert and the empirical norm."""
 
-from typing import Any
+from typing import Any, Self
 
-from .._recipes.meta_model import META_MODEL
+from .._inputs.response import without_failures
+from .._inputs.study import Study
+from .._learning.failures import NO_FAILURES, Failures
+from .._parallel import own_threads
+from .._recipes.job import Method
+from .._recipes.meta_model import guided
+from .._typing import Array
 from .fixed import FixedPenaltyModel
 from .parameters import described
 from .responses import Regressor
 from .search import SearchModel
 from .uncertainty import UncertainRegressor
+
+_NOISE_STD = """noise_std : float or array-like of shape (n_samples,), default=None
+            The known standard errors of y, in its units. Zero marks an exact run. The model may
+            find more noise besides. Unlike weights, they leave the input law alone.
+        **params"""
 
 
 @described
@@ -88,6 +99,10 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
     noise_std_ : float or None
         With ``kernel="auto"``, the noise's part of a prediction's standard deviation, as a root
         mean square over the training rows.
+    noise_share_ : float or None
+        With ``kernel="auto"``, the share of the variance of y under the input law that is noise.
+    noise_total_indices_ : ndarray of shape (n_features,) or None
+        With ``kernel="auto"``, the total indices of the noise's variance; zeros if it is constant.
     <search_attributes>
 
     Examples
@@ -106,5 +121,71 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
     gammas: Any = None
     search: str = "grid"
     gamma_weights: Any = None
+    on_failed: str = "raise"
 
-    _method = META_MODEL
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        X_val: Any = None,
+        y_val: Any = None,
+        noise_std: Any = None,
+        **params: Any,
+    ) -> Self:
+        return self._fit(X, y, sample_weight, groups, X_val, y_val, params, noise_std)
+
+    fit.__doc__ = (SearchModel.fit.__doc__ or "").replace("**params", _NOISE_STD)
+
+    def predict_failure(self, X: Any) -> Array:
+        """Predict the probability that a run fails. It needs ``on_failed="model"``.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The probabilities. They are zero if no run failed.
+        """
+        rows = self._encode(X)
+        with own_threads():
+            return self._fitted.failure_probability(rows)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R². With ``on_failed="model"``, the runs that failed are left out.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+        y : array-like of shape (n_samples,)
+            The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            The share of the variance of y that the predictions explain.
+        """
+        if self._allows_failures:
+            X, y, sample_weight = without_failures(X, y, sample_weight)
+        return float(super().score(X, y, sample_weight))
+
+    @property
+    def _allows_failures(self) -> bool:
+        return self.on_failed == "model" or self._assignment.skips_gaps
+
+    @property
+    def _method(self) -> Method:
+        return guided(self._assignment.guide)
+
+    def _learn_failures(self, study: Study) -> None:
+        if self.on_failed == "model" and not self._assignment.skips_gaps:
+            failures = NO_FAILURES if study.attempts is None else Failures.of(study.attempts)
+            self._fitted = self._fitted.with_failures(failures)

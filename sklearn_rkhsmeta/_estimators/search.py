@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import is_classifier
@@ -15,6 +15,7 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from .._diagnostics.caution import warn_of
 from .._fitted.familiar import Familiar
 from .._inputs.inputs import Inputs
+from .._inputs.response import without_failures
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
@@ -37,7 +38,6 @@ class SearchModel(ANOVAModel):
     refit: bool = True
     n_jobs: int | None = None
 
-    _method: ClassVar[Method]
     #: Rows that belong together are kept together unless told otherwise, as by `GroupKFold`.
     __metadata_request__fit = {"groups": True}
 
@@ -79,11 +79,27 @@ class SearchModel(ANOVAModel):
         self
             The fitted estimator.
         """
+        return self._fit(X, y, sample_weight, groups, X_val, y_val, params)
+
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any,
+        X_val: Any,
+        y_val: Any,
+        params: Mapping[str, Any],
+        noise_std: Any = None,
+    ) -> Self:
         if (X_val is None) != (y_val is None):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         with self._fitting() as model:
             routed = route(self, sample_weight, groups, params, X_val is not None)
-            study = model._read_study(X, y, routed.sample_weight, routed.groups).with_repeats()
+            study = model._read_study(X, y, routed.sample_weight, routed.groups, noise_std)
+            study = study.with_repeats()
+            if X_val is not None and self._allows_failures:
+                X_val, y_val, _ = without_failures(X_val, y_val, None)
             if X_val is None:
                 holdout_of = partial(model._given_splits, X=X, y=y, metadata=routed.splitter)
                 scored = ScoredTable(X, y, routed.scorer)
@@ -93,11 +109,14 @@ class SearchModel(ANOVAModel):
                 scored = ScoredTable(X_val, y_val, routed.scorer)
             tuned, familiar = model._tune(study, holdout_of(study), scored), None
             guides_splits = X_val is None and (self.cv is None or isinstance(self.cv, Integral))
-            if study.scenarios is not None and (guides_splits or model._specification().learns):
+            if study.is_replicated and tuned.residuals is not None:
+                familiar = Familiar.of_sites(study, tuned)
+            elif study.scenarios is not None and (guides_splits or model._specification().learns):
                 plain = study.without_scenarios()
                 familiar = Familiar.of(study, model._tune(plain, holdout_of(plain), scored))
             model._adopt_tuned(study, tuned, familiar)
-            warn_of(model._fitted.cautions())
+            model._learn_failures(study)
+            warn_of(model._fitted.cautions(), stacklevel=4)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -119,6 +138,10 @@ class SearchModel(ANOVAModel):
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         return given_splits(study, splitter.split(X, y, **metadata))
 
+    @property
+    def _method(self) -> Method:
+        raise NotImplementedError
+
     def _tune(self, study: Study, holdout: Holdout | None, scored: ScoredTable) -> Tuned:
         def make_scorer(holdout: Holdout, mu_max: float) -> UserScorer | None:
             if self.scoring is None:
@@ -128,6 +151,9 @@ class SearchModel(ANOVAModel):
 
         job = Job(study, self._specification(), self._settings(), holdout, make_scorer)
         return self._method.tune(job)
+
+    def _learn_failures(self, study: Study) -> None:
+        """Only a model that allows failures has any to learn."""
 
     def _settings(self) -> SearchSettings:
         return SearchSettings(
@@ -151,13 +177,18 @@ class SearchModel(ANOVAModel):
 
     def _adopt_tuned(self, study: Study, tuned: Tuned, familiar: Familiar | None) -> None:
         choice = tuned.choice
-        fitted = self._result(choice.fit, study.inputs, choice.criterion.runs)
+        fitted = self._result(
+            choice.fit, study.inputs, study.runs if self.refit else choice.criterion.runs
+        )
         solved = list(fitted.expansion.without_remainders().groups)
         weights = dict(zip(solved, choice.criterion.mu_weights(solved), strict=True))
         fitted = replace(fitted, validation_r2=tuned.validation_r2, posterior=tuned.posterior)
         if familiar is not None:
             fitted = fitted.with_familiar(familiar)
         self._adopt(fitted.examined(study, tuned.residuals), choice.fit, tuned.mu_max)
+        if tuned.residuals is not None:
+            residuals = self._assignment.residuals = np.full(study.n_given, np.nan)
+            residuals[study.rows] = tuned.residuals
         self.kernels_, self.relevances_ = tuned.kernels, tuned.relevances
         self.mu_weights_ = {group: weights.get(group, 0.0) for group in self.groups_}
         self.cv_results_ = cv_results(choice.search, self._method.penalties)

@@ -142,7 +142,7 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
             return self.estimator
         default = RKHSMetaModelCV(random_state=0)
         if get_config()["enable_metadata_routing"]:  # The user has no way to ask on its behalf.
-            default.set_fit_request(sample_weight=True, X_val=True, y_val=True)
+            default.set_fit_request(sample_weight=True, X_val=True, y_val=True, noise_std=True)
         return default
 
     def _wanted_library(self) -> Any:

@@ -1,11 +1,14 @@
 """From the result of a fit to its summary."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._diagnostics.case import listing
 from .._diagnostics.caution import Caution
+from .._learning.posterior.regression import RegressionPosterior
 from .._seeds import generator
 from .._sensitivity.draws import draw_indices
 from .._sensitivity.indices import by_input
@@ -13,10 +16,13 @@ from .._sensitivity.intervals import intervals_from_draws, read_confidence_level
 from .._sensitivity.other_law import InputLaw, moments_under, read_input_law
 from .._sensitivity.sets import Partition
 from .._sensitivity.summary import Summary
+from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from .result import Fitted
 
 ANOTHER_LAW = "\nUnder the given input_distribution, with independent inputs"
+#: A note names this many inputs, of those with this share of the leading one's index.
+_NAMED, _DRIVES = 4, 0.1
 
 
 def summarise(
@@ -36,6 +42,8 @@ def summarise(
         dict(fitted.indices),
         score,
         fitted.cautions(),
+        remainder_share=fitted.remainder_share,
+        notes=tuple(_notes(fitted)),
     )
     if input_distribution is not None:
         summary = _under_law(summary, fitted, read_input_law(input_distribution, fitted.inputs))
@@ -68,6 +76,30 @@ def read_summary_level(confidence_level: Any, input_distribution: Any) -> float 
 def score_text(score: float | None, fitted: Fitted) -> str:
     measure = "R²" if fitted.loss.quadratic else "D²"
     return "" if score is None else f", validation {measure} {score:.3f}"
+
+
+def _percent(share: float) -> str:
+    return (
+        f"{100 * share:.2g}%" if 1e-4 <= share < 0.995 else "under 0.01%" if share < 0.5 else "100%"
+    )
+
+
+def _notes(fitted: Fitted) -> Iterator[str]:
+    names = fitted.inputs.names
+    if isinstance(fitted.posterior, RegressionPosterior):
+        share, totals = fitted.noise_analysis
+        order = np.argsort(-totals)[:_NAMED]
+        drivers = [
+            f"{names[a]} ({totals[a]:.2f})" for a in order if totals[a] > _DRIVES * totals.max()
+        ]
+        varies = (
+            f" Its size varies with {listing(drivers)}, by their total indices." if drivers else ""
+        )
+        yield f"Noise is {_percent(share)} of the variance of y.{varies}"
+    for group in (each.group for each in fitted.expansion.remainders if each.variance):
+        label = group_label(group, names) if len(group) <= _NAMED else f"{len(group)} inputs"
+        part = _percent(fitted.remainder_share)
+        yield f"A remainder holds {part} of the variance. It counts in the group of {label}."
 
 
 def _with_groups(summary: Summary, groups: list[Group], shares: Array) -> Summary:

@@ -4,24 +4,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._criterion import Fit
 from .._diagnostics.case import Case
 from .._diagnostics.caution import Caution
 from .._diagnostics.design import Design, design_caution
 from .._diagnostics.examine import examine
+from .._diagnostics.failed import failed_caution
 from .._diagnostics.fit import constant_caution, poor_fit_caution
 from .._diagnostics.rounding import SOLVED, without_negligible
 from .._expansion import Expansion
-from .._inputs.inputs import Inputs
+from .._inputs.inputs import Inputs, unit_points
 from .._inputs.runs import Runs
 from .._inputs.study import Study
+from .._learning.failures import Failures
 from .._learning.posterior.base import Posterior
+from .._parallel import threaded_rows
 from .._sensitivity.indices import analyse, by_input
 from .._sensitivity.other_law import InputLaw
 from .._solver.losses import Loss, Response
 from .._typing import Array, Group
 from .familiar import Familiar
+
+_OF_DESIGN = ("design", "dependence")
+#: The noise is integrated on this many points.
+_NOISE_POINTS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,7 @@ class Fitted:
     familiar: Familiar | None = None
     findings: tuple[Caution, ...] = ()
     design: Design | None = None
+    failures: Failures | None = None
 
     @classmethod
     def of(cls, fit: Fit, inputs: Inputs, runs: Runs, loss: Loss, sobol_method: str) -> "Fitted":
@@ -55,6 +64,8 @@ class Fitted:
         )
 
     def with_familiar(self, familiar: Familiar) -> "Fitted":
+        if familiar.offsets is not None and not familiar.offsets.any():
+            return self
         expansion = self.expansion.plus(familiar)
         indices = {group: self.indices.get(group, 0.0) for group in expansion.groups}
         return replace(self, expansion=expansion, indices=indices, familiar=familiar)
@@ -67,7 +78,29 @@ class Fitted:
             scores = self.familiar.validation_r2, self.validation_r2
         case = Case(study, response, self.expansion, self.by_input[1], held_out, scores)
         findings, design = examine(case)
+        if study.attempts is not None:  # The design is all that was tried, whatever came of it.
+            runs = study.attempts.runs
+            runs = replace(runs, y=self.loss.mean(self.expansion.predict(runs.X)[:, 0]))
+            tried, design = examine(
+                replace(case, study=replace(study.attempts, runs=runs), held_out=None)
+            )
+            findings = [c for c in tried if c.kind in _OF_DESIGN] + [
+                c for c in findings if c.kind not in _OF_DESIGN
+            ]
         return replace(self, findings=tuple(findings), design=design)
+
+    def with_failures(self, failures: Failures) -> "Fitted":
+        caution = failed_caution(failures, self.inputs)
+        findings = self.findings if caution is None else (caution, *self.findings)
+        return replace(self, failures=failures, findings=findings)
+
+    def failure_probability(self, X: Array) -> Array:
+        if self.failures is None:
+            raise ValueError(
+                "This model was not told of runs that failed. Fit it with on_failed='model', and "
+                "NaN in y for each such run."
+            )
+        return threaded_rows(self.failures.probability, X)
 
     @property
     def general(self) -> Expansion:
@@ -116,15 +149,64 @@ class Fitted:
 
     def variance(self, X: Array) -> Array:
         """Return the mean square error for a new observation at each row."""
-        posterior = self.held_posterior()
-        effects = self.by_input[1] * self.expansion.variances().sum() + posterior.resolution
-        return self.known_variance(X) + posterior.seen.unknown_shares(X) @ np.abs(effects)
+        return self.known_variance(X) + self._unknown_variance(X)
 
     def known_variance(self, X: Array) -> Array:
         """Return it without the part of inputs that are unknown or beyond their range."""
         filled = self.inputs.filled(X)
-        result = self.held_posterior().variance(filled, self.expansion)
+        result = self.held_posterior().variance(filled, self.general)
         if self.familiar is not None and self.familiar.posterior is not None:
             rows = self.familiar.holds_at(X)
             result[rows] = self.familiar.posterior.variance(filled[rows], self.familiar.expansion)
         return result
+
+    def quantiles(self, X: Array, levels: Array) -> Array:
+        """Return those of a new observation, one column a level.
+
+        What is unknown of an input spreads them about their median as a normal error would.
+        """
+        posterior, filled, scores = (
+            self.held_posterior(),
+            self.inputs.filled(X),
+            ndtri(np.r_[0.5, levels]),
+        )
+        found, general = posterior.quantiles(filled, scores, self.expansion), self.general
+        found += self.expansion.predict(X) - general.predict(filled)
+        if self.familiar is not None and self.familiar.posterior is not None:
+            rows, own = self.familiar.holds_at(X), self.familiar.expansion
+            found[rows] = self.familiar.posterior.quantiles(filled[rows], scores, own)
+            found[rows] += own.predict(X[rows]) - own.predict(filled[rows])
+        spreads = np.hypot(
+            found - found[:, :1], np.outer(np.sqrt(self._unknown_variance(X)), scores)
+        )
+        return np.clip(found[:, :1] + np.sign(scores) * spreads, *posterior.bounds)[:, 1:]
+
+    def noise_variance(self, X: Array) -> Array:
+        return self.held_posterior().noise_at(
+            self.inputs.filled(X), self.expansion.without_remainders()
+        )
+
+    @cached_property
+    def noise_analysis(self) -> tuple[float, Array]:
+        """The noise's share of the variance of y, and the total indices of its own variance."""
+        inputs, rng = self.inputs, np.random.default_rng(0)
+        first, second = np.hsplit(unit_points(2 * len(inputs), _NOISE_POINTS, rng), 2)
+        X, other, totals = inputs.quantiles(first), inputs.quantiles(second), np.zeros(len(inputs))
+        noise = self.noise_variance(X)
+        for a in inputs.varying if np.ptp(noise) else ():
+            moved = self.noise_variance(np.where(np.arange(len(inputs)) == a, other, X))
+            totals[a] = min(np.mean((moved - noise) ** 2) / (2 * noise.var()), 1.0)
+        return float(
+            noise.mean() / (noise.mean() + self.expansion.variances().sum() or 1.0)
+        ), totals
+
+    @property
+    def remainder_share(self) -> float:
+        """The share of the variance that no term of the expansion holds."""
+        whole = self.expansion.variances().sum() or 1.0
+        return float(sum(each.variance for each in self.expansion.remainders) / whole)
+
+    def _unknown_variance(self, X: Array) -> Array:
+        posterior = self.held_posterior()
+        effects = self.by_input[1] * self.expansion.variances().sum() + posterior.resolution
+        return posterior.seen.unknown_shares(X) @ np.abs(effects)

@@ -60,6 +60,10 @@ class Inputs:
     def varying(self) -> list[int]:
         return [a for a, each in enumerate(self) if each.varies]
 
+    @property
+    def is_declared(self) -> bool:
+        return any(law.declared for law in self.laws)
+
     @cached_property
     def compact(self) -> "Inputs":
         """The inputs as a fitted model keeps them, with each law a short table."""

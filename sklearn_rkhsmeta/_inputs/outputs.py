@@ -21,8 +21,8 @@ class Outputs:
     is_vector: bool
 
 
-def read_outputs(y: Any, n_rows: int, name: str = "y") -> Outputs:
-    """Return a new array of finite numbers. Outputs with no name are called y0, y1, ..."""
+def read_outputs(y: Any, n_rows: int, name: str = "y", allows_gaps: bool = False) -> Outputs:
+    """Return a new array of finite numbers, or gaps. Outputs with no name are called y0, y1, ..."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     frame = as_frame(y)
@@ -44,7 +44,7 @@ def read_outputs(y: Any, n_rows: int, name: str = "y") -> Outputs:
     remedy = "Every output must be a number."
     values = np.column_stack([as_numbers(raw, f"{name}[{raw.name!r}]", remedy) for raw in table])
     names = [raw.name for raw in table]
-    _check_finite(values, names, name)
+    _check_finite(values, names, name, allows_gaps)
     return Outputs(values, names, dtypes, len(shape) == 1)
 
 
@@ -62,11 +62,12 @@ def _as_array(y: Any, name: str) -> Array:
     return array
 
 
-def _check_finite(values: Array, names: list[str], name: str) -> None:
-    is_bad = ~np.isfinite(values)
+def _check_finite(values: Array, names: list[str], name: str, allows_gaps: bool) -> None:
+    is_bad = np.isinf(values) if allows_gaps else ~np.isfinite(values)
     if is_bad.any():
         raise ValueError(
             f"Input {name} contains NaN or infinity in {is_bad.any(axis=1).sum()} of {len(values)} "
             f"rows, first in the output {names[is_bad.any(axis=0).argmax()]!r}. Drop those failed "
-            "runs first: keep = np.isfinite(y).all(axis=1), then fit(X[keep], y[keep])."
+            "runs first: keep = np.isfinite(y).all(axis=1), then fit(X[keep], y[keep]). Or mark "
+            "what is missing by NaN, and set on_failed='model'."
         )

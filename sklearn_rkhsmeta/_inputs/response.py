@@ -10,7 +10,16 @@ from sklearn.utils import check_array, column_or_1d
 from .._typing import Array
 from .cells import as_numbers
 from .runs import cells
-from .table import RawColumn, as_frame, read_column, read_series, unmasked, value_codes
+from .table import (
+    RawColumn,
+    as_frame,
+    read_column,
+    read_series,
+    read_table,
+    take_rows,
+    unmasked,
+    value_codes,
+)
 
 
 def read_response(y: Any, n_rows: int, name: str = "y") -> RawColumn:
@@ -34,7 +43,8 @@ def read_response(y: Any, n_rows: int, name: str = "y") -> RawColumn:
         raise ValueError(
             f"Input {name} contains NaN in {raw.gaps.sum()} of {n_rows} rows. Drop those failed "
             "runs first: keep = ~np.isnan(y), or ~pandas.isna(y), or ~y.mask for a masked array, "
-            "then fit(X[keep], y[keep])."
+            "then fit(X[keep], y[keep]). Or let RKHSMetaModelCV(on_failed='model') learn where "
+            "runs fail."
         )
     n_infinite = np.isinf(raw.values.astype(float)).sum() if raw.kind == "number" else 0
     if n_infinite:
@@ -48,6 +58,59 @@ def read_response(y: Any, n_rows: int, name: str = "y") -> RawColumn:
 def read_numeric_response(y: Any, n_rows: int, name: str = "y") -> Array:
     remedy = "Correct it and convert to numbers, or use COSSOClassifierCV for class labels."
     return as_numbers(read_response(y, n_rows, name), name, remedy).copy()
+
+
+def failed_rows(y: Any, n_rows: int) -> Array:
+    """Mark the gaps of a response. One of the wrong shape has none, and is refused later."""
+    values = np.empty(0) if y is None else _as_array(y, "y")
+    if values.shape not in ((n_rows,), (n_rows, 1)):
+        return np.zeros(n_rows, dtype=bool)
+    return read_column("y", values.ravel()).gaps
+
+
+def successes(y: Any, failed: Array) -> Any:
+    """Return y with a run that succeeded in place of each one that failed."""
+    if not failed.any():
+        return y
+    if failed.all():
+        raise ValueError(
+            f"All {len(failed)} runs failed: y is NaN in every row. Nothing can be fitted."
+        )
+    return _as_array(y, "y")[np.where(failed, failed.argmin(), np.arange(len(failed)))]
+
+
+def without_failures(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+    failed = failed_rows(y, len(read_table(X)[0].values))
+    if not failed.any():
+        return X, y, sample_weight
+    rows = np.flatnonzero(~failed)
+    weight = None if sample_weight is None else read_weights(sample_weight, len(failed))[rows]
+    return (
+        take_rows(X, rows),
+        read_numeric_response(successes(y, failed), len(failed))[rows],
+        weight,
+    )
+
+
+def read_noise(noise_std: Any, failed: Array) -> Array | None:
+    """Return one standard deviation a row, or None if no row has any. A failed run needs none."""
+    if noise_std is None:
+        return None
+    given = _as_array(noise_std, "noise_std")
+    if given.shape not in ((), failed.shape):
+        raise ValueError(
+            f"noise_std has shape {given.shape}; give one number, or one for each of the "
+            f"{len(failed)} rows."
+        )
+    raw = read_column("noise_std", np.broadcast_to(given, failed.shape))
+    stds = np.where(failed, 0.0, as_numbers(raw, "noise_std", "Give numbers in the units of y."))
+    is_bad = ~(np.isfinite(stds) & (stds >= 0))
+    if is_bad.any():
+        raise ValueError(
+            f"noise_std is {stds[is_bad][0]} at the row position {is_bad.argmax()}; each must be "
+            "a finite number of 0 or more, not negative or NaN."
+        )
+    return stds if stds.any() else None
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Array:

@@ -17,6 +17,8 @@ class Runs:
     None if none do. Rows of one of the `clusters` share a scenario. Rows of one of the `draws`
     are one draw of the input law, run again or moved a little. Rows of one of the `copies` also
     tell no more of the response than one of them does, so they cannot validate one another.
+    `noise_std` has the errors of y that are known. If the weights allow for those, they took
+    the rest of the noise to have the variance `unknown_noise`.
     """
 
     X: Array
@@ -26,6 +28,8 @@ class Runs:
     clusters: Array | None = None
     draws: Array | None = None
     copies: Array | None = None
+    noise_std: Array | None = None
+    unknown_noise: float | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -59,13 +63,26 @@ class Runs:
 
     def take(self, rows: Array) -> "Runs":
         share = self.weight[rows].sum()
+        by_row = self.clusters, self.draws, self.copies, self.noise_std
+        clusters, draws, copies, stds = (None if each is None else each[rows] for each in by_row)
         return Runs(
             np.asfortranarray(self.X[rows]),
             self.y[rows],
             self.weight[rows] / share,
             self.total_weight * share,
-            *(None if v is None else v[rows] for v in (self.clusters, self.draws, self.copies)),
+            clusters,
+            draws,
+            copies,
+            stds,
+            self.unknown_noise,
         )
+
+    def weighted_by_noise(self, unknown: float | None) -> "Runs":
+        """Divide each weight by its row's variance: the known part, and an `unknown` one."""
+        if self.noise_std is None or unknown is None or self.unknown_noise is not None:
+            return self
+        weight = self.weight / (self.noise_std**2 + unknown)
+        return replace(self, weight=weight / weight.sum(), unknown_noise=unknown)
 
     def head(self, n_rows: int) -> "Runs":
         return self if len(self) <= n_rows else self.take(np.arange(n_rows))

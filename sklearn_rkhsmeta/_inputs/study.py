@@ -20,6 +20,7 @@ class Study:
 
     In the runs, an input that is off has been given a value. `scenarios` are the clusters of the
     runs if they were guessed.
+    If some runs failed, `attempts` has them all, with y = 1 for those.
     """
 
     inputs: Inputs
@@ -29,6 +30,7 @@ class Study:
     seed: int
     survey: Survey
     scenarios: Scenarios | None = None
+    attempts: "Study | None" = None
 
     @classmethod
     def of(
@@ -44,8 +46,9 @@ class Study:
             n_cells = cells(survey.codes[:, scenarios.columns]).max()
             scenarios = None if cells(survey.codes).max() == n_cells else scenarios
         clusters = runs.clusters if scenarios is None else scenarios.labels
-        if clusters is not None and clusters.max() + 1 == len(runs):
-            clusters = None
+        if clusters is not None:
+            clusters = cells(clusters[:, None])
+            clusters = None if clusters.max() + 1 == len(runs) else clusters
         X, switches = runs.X, find_switches(survey)
         if switches:
             # Weighted rows may be one cell's successes and failures, which a draw must not part.
@@ -61,6 +64,12 @@ class Study:
 
     def without_scenarios(self) -> "Study":
         return replace(self, runs=replace(self.runs, clusters=None), scenarios=None)
+
+    @property
+    def is_replicated(self) -> bool:
+        """Whether the guessed scenarios are whole sites, each run again."""
+        labels = None if self.scenarios is None else self.scenarios.labels
+        return labels is not None and labels.max() == cells(self.as_given).max() < len(labels) - 1
 
     @cached_property
     def as_given(self) -> Array:

@@ -10,24 +10,29 @@ from scipy.optimize import nnls
 from .._inputs.runs import Runs
 from .._typing import Array, Group
 from ..kernels._families import Kernel
-from .learner import HeldOut, Learner
+from .learner import Candidate, HeldOut, Learner
 from .posterior.next_runs import Belief
+from .warps import UNBOUNDED
 
 #: The weights are the mean over this many Bayesian bootstraps of the rows, which steadies them.
-_N_BOOTSTRAPS = 40
+_N_BOOTSTRAPS = 32
 #: A learner with less weight than this adds more terms than accuracy.
 _LEAST_WEIGHT = 0.1
 #: The shape of the bootstrap's gamma weights. Below 1, they allow for errors with heavy tails.
-_SHAPE = 0.5
+_SHAPE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """A weighted mean of learners, whose variances are `calibration` times what they claim."""
+    """A weighted mean of learners, which keeps within the response's `bounds`.
+
+    Its variances are `calibration` times what they claim.
+    """
 
     learners: tuple[Learner, ...]
     weights: Array
     calibration: float = 1.0
+    bounds: tuple[float, float] = UNBOUNDED
 
     @property
     def groups(self) -> list[Group]:
@@ -42,15 +47,43 @@ class Average:
     def given(self, runs: Runs) -> "Average":
         return replace(self, learners=tuple(learner.given(runs) for learner in self.learners))
 
+    def thinned(self, n_draws: int | None) -> "Average":
+        return replace(self, learners=tuple(each.thinned(n_draws) for each in self.learners))
+
     def mean(self, X: Array) -> Array:
-        return self._weighted([learner.mean(X) for learner in self.learners])
+        return np.clip(self._weighted([each.mean(X) for each in self.learners]), *self.bounds)
 
-    def variance(self, X: Array) -> Array:
-        """Return the variance of a new observation."""
-        return self.calibration * self._weighted([each.variance(X) for each in self.learners])
+    def moments(self, X: Array) -> tuple[Array, Array, Array]:
+        """Return the mean and the variance of a new observation, and the noise's part of that."""
+        moments = []
+        for learner in self.learners:
+            normals = learner.normals(X, with_variance=True)
+            means, variances, noises = np.array(
+                [(each.y_mean, each.y_variance, each.y_noise) for each in normals]
+            ).transpose(1, 0, 2)
+            variance = variances.mean(axis=0) + means.var(axis=0)
+            moments.append((means.mean(axis=0), variance, noises.mean(axis=0)))
+        mean, variance, noise = self._weighted(moments)
+        variance += self._weighted([(own - mean) ** 2 for own, _, _ in moments])
+        return np.clip(mean, *self.bounds), self.calibration * variance, self.calibration * noise
 
-    def noise_variance(self, X: Array) -> Array:
-        return self.calibration * self._weighted([each.noise_variance(X) for each in self.learners])
+    def quantiles(self, X: Array, scores: Array, variance: Array) -> Array:
+        """Return a new observation's quantiles at normal `scores`, shape (n_scores, n_rows).
+
+        They are the mean of the processes' own, with the spreads stretched to give `variance`.
+        """
+        pairs = [
+            (weight / len(normals), normal)
+            for weight, learner in zip(self.weights, self.learners, strict=True)
+            for normals in [learner.normals(X, with_variance=True)]
+            for normal in normals
+        ]
+        stretch = variance / (sum(weight * each.y_variance for weight, each in pairs) + 1e-300)
+        spreads = [np.outer(scores, np.sqrt(stretch * each.variance)) for _, each in pairs]
+        return np.sum(
+            [w * n.warp.inverse(n.mean + d) for (w, n), d in zip(pairs, spreads, strict=True)],
+            axis=0,
+        )
 
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         sections = [learner.sections(X, grids) for learner in self.learners]
@@ -61,32 +94,33 @@ class Average:
         scales = np.sqrt(self.calibration * self.weights)
         return np.tensordot(scales, [each.deviations(X, n_draws, rng) for each in self.learners], 1)
 
-    def beliefs(self, X: Array) -> list[Belief]:
+    def beliefs(self, X: Array, noise: Array | None) -> list[Belief]:
         pairs = zip(self.learners, self.weights.tolist(), strict=True)
-        return [learner.belief(X, weight) for learner, weight in pairs]
+        return [belief for each, weight in pairs for belief in each.beliefs(X, weight, noise)]
 
     def _weighted(self, values: Sequence[Any]) -> Array:
         return np.tensordot(self.weights, values, 1)
 
 
-def stack(
-    learners: Sequence[Learner], held_out: Sequence[HeldOut], rows: Runs
-) -> tuple[Average, HeldOut]:
+def stack(candidates: Sequence[Candidate], rows: Runs) -> tuple[Average, HeldOut]:
     """Return the average of least held-out error, and its own errors on the `rows`.
 
     Equal weights would spoil a learner that is orders of magnitude ahead of the rest.
     """
+    candidates = [each for each in candidates if each.held_out.error(rows) < np.inf]
+    learners, held_out = [c.learner for c in candidates], [c.held_out for c in candidates]
     residuals = np.array([each.residuals for each in held_out])
     kept = list(range(len(learners)))
     weights = _bagged_weights(residuals, rows)
     while weights.min() < _LEAST_WEIGHT:
         del kept[int(weights.argmin())]
         weights = _bagged_weights(residuals[kept], rows)
-    errors = weights @ residuals[kept]
-    variances = weights @ [held_out[k].variances for k in kept]
-    calibration = _calibration(errors, variances, rows.weight)
-    average = Average(tuple(learners[k] for k in kept), weights, calibration)
-    return average, HeldOut(errors, calibration * variances)
+    variances, noises = np.tensordot(
+        weights, [(held_out[k].variances, held_out[k].noises) for k in kept], 1
+    )
+    optimism = float(weights @ [held_out[k].optimism for k in kept])
+    average = Average(tuple(learners[k] for k in kept), weights)
+    return average, HeldOut(weights @ residuals[kept], variances, noises, optimism)
 
 
 def _bagged_weights(residuals: Array, rows: Runs) -> Array:
@@ -104,12 +138,3 @@ def _bagged_weights(residuals: Array, rows: Runs) -> Array:
         solution = nnls(matrix, np.eye(len(matrix))[-1], maxiter=1000)[0] * sizes.min() / sizes
         total += solution / solution.sum()
     return total / total.sum()
-
-
-def _calibration(errors: Array, variances: Array, weight: Array) -> float:
-    """Return the factor on the variances under which the held-out errors are of typical size.
-
-    The mean absolute value is less swayed than the mean square by the few large errors.
-    """
-    typical = weight @ (np.abs(errors) / np.sqrt(np.maximum(variances, 1e-300)))
-    return float(typical**2 * np.pi / 2)

@@ -49,7 +49,7 @@ def learn_family(
     )
     scope, whole = read_scopes(specification, header, TOP_ORDER)
     given_weights = specification.weights_reader(header)
-    library, rows = KernelLibrary(study), _search_rows(runs, response)
+    library, rows = KernelLibrary(study), search_rows(runs, response)
     found = search_groups(library, rows, response, scope)
     structure, norms = found.structure, found.evidence.norms
     variances = {group: v for group, v in structure.variances.items() if norms[group] > 0}
@@ -95,7 +95,7 @@ def learn_family(
     return Learned(KernelCriterion(plan, study.runs), grid, *description, posterior, flattery)
 
 
-def _search_rows(runs: Runs, response: Response) -> Runs:
+def search_rows(runs: Runs, response: Response) -> Runs:
     """Return a bounded number of the shuffled rows, on which the response still varies."""
     if len(runs) <= SEARCH_ROWS or not isinstance(response.loss, BernoulliLoss):
         rows = runs.head(SEARCH_ROWS)

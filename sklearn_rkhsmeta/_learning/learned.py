@@ -40,6 +40,12 @@ class Learned:
     error_of: Callable[[Expansion], float] | None = None
 
 
+def whole_scope(n_inputs: int, top_order: int) -> Scope:
+    screened = 1 + (count_groups(n_inputs, 2) <= MAX_CANDIDATE_GROUPS)
+    screened += top_order > 3 and count_groups(n_inputs, 3) <= _SCREENED_TRIPLES
+    return Scope(Candidates.up_to(n_inputs, screened), top_order)
+
+
 def read_scopes(
     specification: Specification, header: Header, top_order: int
 ) -> tuple[Scope, Scope]:
@@ -49,9 +55,7 @@ def read_scopes(
     fewer, since a posterior that left out what the user did would be sure of wrong indices.
     """
     n_inputs, order = len(header), specification.max_order
-    screened = 1 + (count_groups(n_inputs, 2) <= MAX_CANDIDATE_GROUPS)
-    screened += top_order > 3 and count_groups(n_inputs, 3) <= _SCREENED_TRIPLES
-    whole = Scope(Candidates.up_to(n_inputs, screened), top_order)
+    whole = whole_scope(n_inputs, top_order)
     if order == "auto" and specification.groups is None:
         return whole, whole
     order = top_order if order == "auto" else order

@@ -1,8 +1,8 @@
 """What every model of a numeric response offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,36 +11,74 @@ from .._inputs.runs import Runs
 from .._typing import Array, Group
 from ..kernels._families import Kernel
 from .posterior.next_runs import Belief
-from .warps import ResponseWarp
+from .warps import Warp
 
-#: Models are compared on this many leading rows, and a dense process holds no more.
+#: Models are compared on this many leading rows, and a dense process holds no more sites.
 EVIDENCE_ROWS = 2500
-_FOLDS = 5
 #: Past this many hyperparameters a row, the correction for them would grow without bound.
-_MOST_PARAMETERS_A_ROW = 0.75
+MOST_PARAMETERS_A_ROW = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """At some rows, t = `warp`(y) has this `mean` and `variance`, of which `noise` is the noise."""
+
+    warp: Warp
+    mean: Array
+    noise: Array
+    variance: Array
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Normal"]) -> "Normal":
+        arrays = zip(*((each.mean, each.noise, each.variance) for each in pieces), strict=True)
+        return cls(pieces[0].warp, *map(np.concatenate, arrays))
+
+    def head(self, n_rows: int) -> "Normal":
+        return Normal(self.warp, self.mean[:n_rows], self.noise[:n_rows], self.variance[:n_rows])
+
+    @property
+    def y_mean(self) -> Array:
+        return self.warp.mean(self.mean, self.noise)
+
+    @property
+    def y_variance(self) -> Array:
+        return self.warp.variance(self.mean, self.variance)
+
+    @property
+    def y_noise(self) -> Array:
+        return self.warp.variance(self.mean, self.noise)
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """Each row's error when the model has not seen it, and the variance that the model claims."""
+    """Each row's error when the model has not seen it, and the variance that the model claims.
+
+    `noises` has the noise's part of that. The errors have been raised for an `optimism`.
+    """
 
     residuals: Array
     variances: Array
+    noises: Array
+    optimism: float = 1.0
+
+    @classmethod
+    def of(cls, normal: Normal, y: Array, optimism: float = 1.0) -> "HeldOut":
+        residuals = (y[: len(normal.mean)] - normal.y_mean) * np.sqrt(optimism)
+        return cls(residuals, normal.y_variance, normal.y_noise, optimism)
+
+    def error(self, runs: Runs) -> float:
+        """Return the mean square of the errors, as a share of the variance of y."""
+        weight = runs.weight[: len(self.residuals)]
+        error = float(weight @ (self.residuals / runs.spread) ** 2 / weight.sum())
+        return error if np.isfinite(error) else np.inf
+
+    def at_least(self, error: float, runs: Runs) -> "HeldOut":
+        factor = np.sqrt(max(error / (self.error(runs) + 1e-300), 1.0))
+        return replace(self, residuals=factor * self.residuals)
 
 
 class Learner(ABC):
-    """A Gaussian process for t = `warp`(y), given its hyperparameters and some rows.
-
-    A subclass works on t, where the noise has the variance `noise`. The public methods give y.
-    """
-
-    warp: ResponseWarp
-    #: The number of hyperparameters that the data set.
-    n_parameters: float
-
-    @property
-    @abstractmethod
-    def noise(self) -> float: ...
+    """An even mixture of Gaussian processes of a warped response, given some rows."""
 
     @property
     @abstractmethod
@@ -52,94 +90,73 @@ class Learner(ABC):
         """The groups that the model was built from, if it knows any."""
         return ()
 
+    @property
+    def least_error(self) -> float:
+        """A mean square error that new runs will show, though no held-out one does."""
+        return 0.0
+
     @abstractmethod
     def given(self, runs: Runs) -> Self:
-        """Return the process with the same hyperparameters on other rows, in random order."""
+        """Return the processes with the same hyperparameters on other rows, in random order."""
+
+    def thinned(self, n_draws: int | None) -> Self:
+        """Return a quicker mixture, of at most this many of the processes."""
+        return self
 
     @abstractmethod
-    def _mean(self, X: Array) -> Array: ...
+    def normals(self, X: Array, with_variance: bool = False) -> list[Normal]:
+        """Return each process's law of a new observation; without its variance, that of noise."""
 
     @abstractmethod
-    def _variance(self, X: Array) -> Array:
-        """Return the posterior variance of the function, without the noise."""
+    def left_out(self, runs: Runs) -> Normal:
+        """Return that of each leading row of the runs that were given, had it been held out."""
 
     @abstractmethod
-    def _covariance(self, X: Array) -> Array:
-        """Return the posterior covariance of the function, shape (n_rows, n_rows)."""
+    def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
+        """Return y along each input's grid, shape (len(X), n_points), through each row."""
 
     @abstractmethod
-    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
-        """Return joint draws of the function less its mean, shape (n_draws, n_rows)."""
+    def _covariances(self, X: Array) -> Iterator[Array]:
+        """Yield each process's posterior covariance of the function, shape (n_rows, n_rows)."""
 
     @abstractmethod
-    def _sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
-        """Return the mean along each input's grid, shape (len(X), n_points), through each row."""
-
-    @abstractmethod
-    def _leave_one_out(self, rows: Runs) -> HeldOut:
-        """Return the errors in t of the leading rows of the sample that the model was given."""
+    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Yield each process's draws of the function less its mean, shape (n_draws, n_rows)."""
 
     def mean(self, X: Array) -> Array:
-        return self.warp.mean(self._mean(X), self.noise)
-
-    def variance(self, X: Array) -> Array:
-        """Return the variance of a new observation."""
-        return self.warp.variance(self._mean(X), self._variance(X) + self.noise)
-
-    def noise_variance(self, X: Array) -> Array:
-        return self.warp.variance(self._mean(X), np.full(len(X), self.noise))
+        return np.mean([normal.y_mean for normal in self.normals(X)], axis=0)
 
     def deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
-        t = self._mean(X)
-        return self.warp.inverse(t + self._deviations(X, n_draws, rng)) - self.warp.inverse(t)
+        """Return joint draws of the function less its mean, shape (n_draws, n_rows)."""
+        normals = self.normals(X)
+        each = self._deviations(X, -(-n_draws // len(normals)), rng)
+        draws = [n.warp.inverse(n.mean + d) for n, d in zip(normals, each, strict=True)]
+        centre = np.mean([normal.warp.inverse(normal.mean) for normal in normals], axis=0)
+        return rng.permutation(np.vstack(draws))[:n_draws] - centre
 
-    def belief(self, X: Array, weight: float) -> Belief:
-        """Return the process of t, whose variance matters as much as the warp stretches it."""
-        covariance = self._covariance(X)
-        variances = np.maximum(covariance.diagonal(), 0.0) + self.noise + 1e-300
-        stretch = self.warp.variance(self._mean(X), variances) / variances
-        return Belief(covariance, np.full(len(X), self.noise), weight * stretch)
+    def beliefs(self, X: Array, weight: float, noise: Array | None) -> Iterator[Belief]:
+        """Yield the processes of t, whose variance matters as much as the warp stretches it.
 
-    def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
-        return {a: self.warp.inverse(t) for a, t in self._sections(X, grids).items()}
-
-    def held_out(self, runs: Runs) -> HeldOut:
-        """Return honest errors of the leading rows of `runs`, which the model was given.
-
-        A row's whole cluster is left out with it. The hyperparameters have seen every row, so
-        the errors are raised by `optimism`.
+        The variance of the `noise` in y is theirs, unless it is given.
         """
-        rows = runs.head(EVIDENCE_ROWS)
-        if runs.n_units == len(runs):
-            latent = self._leave_one_out(rows)
-            t = self.warp(rows.y) - latent.residuals
-            residuals = rows.y - self.warp.mean(t, self.noise)
-            variances = self.warp.variance(t, latent.variances)
-        else:
-            (by_cluster,) = cross_validated(lambda train: [self.given(train)], runs)
-            residuals, variances = by_cluster.residuals, by_cluster.variances
-        return HeldOut(residuals * np.sqrt(self.optimism(rows)), variances)
-
-    def is_saturated(self, rows: Runs) -> bool:
-        """Whether the hyperparameters alone could fit the rows, so that `held_out` cannot judge."""
-        return self.n_parameters >= _MOST_PARAMETERS_A_ROW * len(rows)
-
-    def optimism(self, rows: Runs) -> float:
-        return optimism(self.n_parameters, rows)
+        normals = self.normals(X)
+        for normal, covariance in zip(normals, self._covariances(X), strict=True):
+            variances = np.maximum(covariance.diagonal(), 0.0) + normal.noise + 1e-300
+            stretch = normal.warp.variance(normal.mean, variances) / variances
+            own = normal.noise if noise is None else noise / (stretch + 1e-300)
+            yield Belief(covariance, own, weight / len(normals) * stretch)
 
 
-def cross_validated(fit: Callable[[Runs], Sequence[Learner]], runs: Runs) -> list[HeldOut]:
-    """Return the errors, on the leading rows, of each learner that `fit` makes of other folds."""
-    rows = runs.head(EVIDENCE_ROWS)
-    folds = runs.units % _FOLDS
-    found: dict[int, HeldOut] = {}
-    for fold in np.unique(folds[: len(rows)]):
-        test = folds[: len(rows)] == fold
-        for number, model in enumerate(fit(runs.take(np.flatnonzero(folds != fold)))):
-            held_out = found.setdefault(number, HeldOut(*np.empty((2, len(rows)))))
-            held_out.residuals[test] = rows.y[test] - model.mean(rows.X[test])
-            held_out.variances[test] = model.variance(rows.X[test])
-    return list(found.values())
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    learner: Learner
+    held_out: HeldOut
+
+    @classmethod
+    def at_mode(cls, learner: Learner, runs: Runs, n_parameters: float) -> "Candidate":
+        """Judge a learner whose `n_parameters` have seen every row of the runs."""
+        flattery = optimism(n_parameters, runs.head(EVIDENCE_ROWS))
+        return cls(learner, HeldOut.of(learner.left_out(runs), runs.y, flattery))
 
 
 def optimism(n_parameters: float, rows: Runs) -> float:
@@ -149,4 +166,4 @@ def optimism(n_parameters: float, rows: Runs) -> float:
     their number and that of the rows.
     """
     share = n_parameters / np.sqrt(rows.n_units * len(rows))
-    return float((1 - min(share, _MOST_PARAMETERS_A_ROW)) ** -2)
+    return float((1 - min(share, MOST_PARAMETERS_A_ROW)) ** -2)

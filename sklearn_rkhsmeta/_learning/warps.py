@@ -1,7 +1,9 @@
 """Increasing maps of the response and of the inputs, on which a simulator is often simpler."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import exprel
@@ -17,10 +19,98 @@ _LEAST_POLE_DISTANCE = 0.02
 _TRUSTED_LOG_SLOPE, _TRUSTED_TAILS, _TRUSTED_RANGES = 3.0, 12.0, (0.1, 3.0)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+#: Beyond the responses, a logarithm is trusted for this share of their range, or for this much.
+_TRUSTED_SHARE, _LEAST_TRUSTED = 0.4, 1.5
+UNBOUNDED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
-class ResponseWarp:
+class Warp(ABC):
+    """A map from y to t, with two parameters. Past its `bounds`, t goes on and y does not."""
+
+    bounds: tuple[float, float] = field(default=UNBOUNDED, kw_only=True)
+
+    @abstractmethod
+    def __call__(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def at(self, parameters: Array) -> Self: ...
+
+    @abstractmethod
+    def log_slope(self, y: Array) -> Array:
+        """Return log dt/dy."""
+
+    @abstractmethod
+    def _inverse(self, t: Array) -> Array: ...
+
+    @property
+    def is_straight(self) -> bool:
+        return False
+
+    def inverse(self, t: Array) -> Array:
+        return np.clip(self._inverse(t), *self.bounds)
+
+    def sides(self, y: Array) -> Array:
+        """Return −1 where y rests on the lower bound, 1 on the upper, and 0 elsewhere."""
+        return (y >= self.bounds[1]) * 1.0 - (y <= self.bounds[0])
+
+    def mean(self, t: Array, variance: Array) -> Array:
+        """Return the mean of y if its warp is normal about t."""
+        if self.is_straight:
+            return self.inverse(t)
+        return _WEIGHTS @ self.inverse(t + np.outer(_NODES, np.sqrt(variance)))
+
+    def variance(self, t: Array, variance: Array) -> Array:
+        """Return the mean square of y about `inverse(t)`, if its warp is normal about t."""
+        deviations = self.inverse(t + np.outer(_NODES, np.sqrt(variance))) - self.inverse(t)
+        return _WEIGHTS @ deviations**2
+
+
+@dataclass(frozen=True)
+class LogWarp(Warp):
+    """t = expm1(λ L) / λ, with L = log(y / `reference`) / `spread` and λ the `curvature`.
+
+    It serves a response of one sign that spans decades. L runs from `low` to `high`, and for a
+    negative response `spread` is negative too.
+    """
+
+    reference: float
+    spread: float
+    low: float
+    high: float
+    curvature: float = 0.0
+
+    @classmethod
+    def standardising(cls, runs: Runs) -> "LogWarp":
+        logs, sign = np.log(np.abs(runs.y)), np.sign(runs.y[0])
+        ends = np.sort((np.array([logs.min(), logs.max()]) - logs.mean()) / (sign * logs.std()))
+        return cls(float(sign * np.exp(logs.mean())), float(sign * logs.std()), *ends.tolist())
+
+    def __call__(self, y: Array) -> Array:
+        return self._bent(np.log(y / self.reference) / self.spread)
+
+    def at(self, parameters: Array) -> "LogWarp":
+        return replace(self, curvature=float(parameters[0]))
+
+    def log_slope(self, y: Array) -> Array:
+        return self.curvature * np.log(y / self.reference) / self.spread - np.log(y * self.spread)
+
+    def _inverse(self, t: Array) -> Array:
+        """Past the runs L goes on in a straight line, and past the trusted range y does."""
+        ends = np.array([self.low, self.high])
+        inside = np.clip(t, *self._bent(ends))
+        logs = np.log1p(self.curvature * inside) / self.curvature if self.curvature else inside
+        logs = self.spread * (logs + (t - inside) * np.exp(-self.curvature * logs))
+        reach = max(_TRUSTED_SHARE * np.ptp(self.spread * ends), _LEAST_TRUSTED)
+        trusted = np.minimum(logs, np.max(self.spread * ends) + reach)
+        return self.reference * np.exp(trusted) * (1 + logs - trusted)
+
+    def _bent(self, logs: Array) -> Array:
+        return logs * exprel(self.curvature * logs)
+
+
+@dataclass(frozen=True)
+class ResponseWarp(Warp):
     """A shifted Box–Cox map of s = (y − `centre`) / `spread`, whose values run `low` to `high`.
 
     With L = D log(1 + s / D), the map is t = expm1(λ L) / λ, where λ = `curvature` + 1 / D. Its
@@ -49,10 +139,19 @@ class ResponseWarp:
         return self._bent(self._shifted_log((y - self.centre) / self.spread))
 
     def log_slope(self, y: Array) -> Array:
-        """Return log dt/ds."""
-        return self.curvature * self._shifted_log((y - self.centre) / self.spread)
+        logs = self._shifted_log((y - self.centre) / self.spread)
+        return self.curvature * logs - np.log(self.spread)
 
-    def inverse(self, t: Array) -> Array:
+    def at(self, parameters: Array) -> "ResponseWarp":
+        """The parameters are the curvature and the log of the pole's distance."""
+        curvature, log_distance = parameters.tolist()
+        return replace(self, curvature=curvature, pole_distance=float(np.exp(log_distance)))
+
+    @property
+    def is_straight(self) -> bool:
+        return self.curvature == 0 and self.bounds == UNBOUNDED
+
+    def _inverse(self, t: Array) -> Array:
         """Return y. Past the trusted range it goes on in a straight line, and so stays finite."""
         if self.curvature == 0:
             return self.centre + self.spread * t
@@ -62,18 +161,6 @@ class ResponseWarp:
         low_slope, high_slope = np.maximum(np.exp(self.curvature * self._observed), 1.0)
         beyond = (t - inside) / np.where(t < inside, low_slope, high_slope)
         return self.centre + self.spread * (self._pole * np.expm1(logs / self._pole) + beyond)
-
-    def mean(self, t: Array, variance: float) -> Array:
-        """Return the mean of y if its warp is normal about t."""
-        if self.curvature == 0:
-            return self.inverse(t)
-        shifts = np.sqrt(variance) * _NODES
-        return np.tensordot(_WEIGHTS, [self.inverse(t + shift) for shift in shifts], 1)
-
-    def variance(self, t: Array, variance: Array) -> Array:
-        """Return the mean square of y about `inverse(t)`, if its warp is normal about t."""
-        deviations = self.inverse(t + np.outer(_NODES, np.sqrt(variance))) - self.inverse(t)
-        return _WEIGHTS @ deviations**2
 
     @property
     def _pole(self) -> float:

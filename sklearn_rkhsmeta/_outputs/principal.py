@@ -10,7 +10,9 @@ from .._typing import Array
 #: Each output is scaled to unit spread, so that small ones get their own indices right. One below
 #: this share of the largest spread is scaled no further: the far tail of a pulse is set by a few
 #: runs, and each such tail would take components of its own.
-_LEAST_SCALE = 1e-4
+LEAST_SCALE = 1e-4
+#: A shared covariance treats every combination of outputs alike, so it needs no such magnifying.
+_POOLED_SCALE = 0.3
 #: A component with less than this share of the first one's spread is rounding.
 _ROUNDING = 1e-7
 #: An output needs no more components once they leave out this share of its variance...
@@ -39,7 +41,9 @@ class PrincipalComponents:
     loadings: Array
 
     @classmethod
-    def of(cls, Y: Array, weight: Array, standardize: bool) -> "PrincipalComponents":
+    def of(
+        cls, Y: Array, weight: Array, standardize: bool, pools: bool = False
+    ) -> "PrincipalComponents":
         """`weight` sums to 1. A constant Y has one component, which is zero."""
         check_memory(4 * Y.size, "The principal components of y", "Pass fewer outputs or rows.")
         used = Y[weight > 0]
@@ -48,42 +52,27 @@ class PrincipalComponents:
         spread = np.linalg.norm(centred, axis=0)
         if not spread.any():
             return cls(mean, np.ones(len(mean)), np.zeros((1, len(mean))))
-        least = 0.0 if standardize else _LEAST_SCALE * spread.max()
+        least = 0.0 if standardize else (_POOLED_SCALE if pools else LEAST_SCALE) * spread.max()
         scale = np.where(spread > 0, np.maximum(spread, least), 1.0)
-        _, values, vectors = np.linalg.svd(centred / scale, full_matrices=False)
-        loadings = (values[:, None] * vectors)[values > _ROUNDING * values[0]] * (spread > 0)
+        centred /= scale
+        # The triangle of a QR has the same left vectors, and is small when the outputs are many.
+        vectors, values, _ = np.linalg.svd(
+            np.transpose(np.linalg.qr(centred.T, "r")), full_matrices=False
+        )
+        # By this product each output's loadings are exact to its own size, however small.
+        loadings = vectors[:, values > _ROUNDING * values[0]].T @ centred
         # The sign is arbitrary, and would otherwise differ between builds of LAPACK.
         signs = np.sign(loadings[np.arange(len(loadings)), np.abs(loadings).argmax(axis=1)])
         return cls(mean, scale, loadings * signs[:, None] * scale)
+
+    def weights(self, standardize: bool) -> Array:
+        """Return each component's variance in the aggregate of the outputs."""
+        return np.sum((self.loadings / self.scale if standardize else self.loadings) ** 2, axis=1)
 
     def scores(self, Y: Array) -> Array:
         directions = self.loadings / self.scale
         lengths = np.sum(directions**2, axis=1)
         return (Y - self.mean) / self.scale @ directions.T / np.where(lengths > 0, lengths, 1)
-
-
-@dataclass(frozen=True, eq=False)
-class Mixture:
-    """Y = `mean` + F `loadings`, where F has a column a fit. It misses `left_out` in mean square.
-
-    The errors of the fits have these `correlations`.
-    """
-
-    mean: Array
-    loadings: Array
-    left_out: Array
-    correlations: Array
-
-    def outputs(self, values: Array) -> Array:
-        return self.mean + values @ self.loadings
-
-    def variances(self, stds: Array) -> Array:
-        """Return Σ_kl s_k s_l ρ_kl L_kj L_lj + `left_out`_j for each row s of `stds`."""
-        values, vectors = np.linalg.eigh(self.correlations)
-        variances = np.tile(self.left_out, (len(stds), 1))
-        for direction in (vectors * np.sqrt(np.maximum(values, 0))).T:
-            variances += ((stds * direction) @ self.loadings) ** 2
-        return variances
 
 
 class Truncation:

@@ -5,18 +5,27 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._diagnostics.caution import Caution
-from .._fitted.reporting import ANOTHER_LAW, score_text
+from .._fitted.next_runs import Planner
+from .._fitted.reporting import ANOTHER_LAW, read_summary_level, score_text
 from .._fitted.result import Fitted
 from .._inputs.inputs import Inputs
+from .._learning.failures import Failures
+from .._learning.posterior.next_runs import Belief
+from .._seeds import read_seed
 from .._sensitivity.other_law import InputLaw, moments_under, read_input_law
 from .._sensitivity.sets import Partition
 from .._typing import Array
-from .cautions import constant_outputs, poorly_fitted_outputs, shared_cautions
+from .cautions import constant_outputs, input_cautions, poorly_fitted_outputs, response_cautions
 from .indices import OutputIndices, OutputTerms
-from .principal import Mixture
+from .intervals import MultiOutputIntervals, Question
+from .mixture import Mixture
 from .summary import MultiOutputSummary
+
+#: The next runs are chosen for this many fits, those with most of the error.
+_PLANNED_FITS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +33,8 @@ class FittedOutputs:
     """One of the `fits` for each output, or for each component of a `mixture`.
 
     The outputs have these `names`, `observed_variances` and `validation_r2`. If `standardized`,
-    they count equally in an aggregate. The response `is_vector` if it had one axis.
+    they count equally in an aggregate. The response `is_vector` if it had one axis. `findings`
+    are the cautions that no one fit has, and no run gave the outputs `unseen`.
     """
 
     fits: tuple[Fitted, ...]
@@ -34,6 +44,9 @@ class FittedOutputs:
     standardized: bool
     is_vector: bool
     mixture: Mixture | None
+    findings: tuple[Caution, ...] = ()
+    failures: Failures | None = None
+    unseen: tuple[int, ...] = ()
 
     @property
     def inputs(self) -> Inputs:
@@ -48,18 +61,89 @@ class FittedOutputs:
         alone = Partition.read(None, self.inputs.header)
         return OutputIndices.of(self.terms, alone, self.standardized)
 
+    @property
+    def weights(self) -> Array:
+        """Each output's weight in the aggregate indices."""
+        variances = self.indices.variances
+        weights = 1.0 * (variances > 0) if self.standardized else variances
+        return weights / (weights.sum() or 1.0)
+
     def predict(self, X: Array) -> Array:
         means = np.hstack([fit.loss.mean(fit.expansion.predict(X)) for fit in self.fits])
-        return means if self.mixture is None else self.mixture.outputs(means)
+        return self._masked(means if self.mixture is None else self.mixture.outputs(means))
 
-    def variance(self, X: Array) -> Array:
+    def variance(self, X: Array, predicted: Array) -> Array:
         """Return the mean square error for a new observation of each output at each row."""
         if self.mixture is None:
-            return np.column_stack([fit.variance(X) for fit in self.fits])
+            return self._masked(np.column_stack([fit.variance(X) for fit in self.fits]))
         known = np.column_stack([fit.known_variance(X) for fit in self.fits])
+        variances = self.mixture.variances(np.sqrt(known)) * self.mixture.factors(
+            np.nan_to_num(predicted)
+        )
         effects = self.indices.total.T * self.indices.variances
-        unknown = self.fits[0].held_posterior().seen.unknown_shares(X) @ effects
-        return self.mixture.variances(np.sqrt(known)) + unknown
+        return self._masked(
+            variances + self.fits[0].held_posterior().seen.unknown_shares(X) @ effects
+        )
+
+    def quantiles(self, X: Array, levels: Array) -> Array:
+        """Return shape (n_rows, n_outputs, n_levels). A sum of components is taken as normal."""
+        if self.mixture is None:
+            return self._masked(np.stack([fit.quantiles(X, levels) for fit in self.fits], axis=1))
+        predicted = self.predict(X)
+        return predicted[..., None] + np.sqrt(self.variance(X, predicted))[..., None] * ndtri(
+            levels
+        )
+
+    def noise_variance(self, X: Array) -> Array:
+        noises = np.column_stack([fit.noise_variance(X) for fit in self.fits])
+        if self.mixture is None:
+            return self._masked(noises)
+        return np.minimum(
+            self.mixture.variances(np.sqrt(noises)), self.variance(X, self.predict(X))
+        )
+
+    def _masked(self, values: Array) -> Array:
+        values[:, list(self.unseen)] = np.nan
+        return values
+
+    def planner(self) -> Planner:
+        """Weigh each fit's variance by what it adds to the aggregate."""
+        weights = self.weights / np.maximum(self.indices.variances, 1e-300)
+        if self.mixture is not None:
+            weights = self.mixture.loadings**2 @ weights
+        planners = [Planner.of(fit) for fit in self.fits]
+        errors = weights * [fit.held_posterior().resolution for fit in self.fits]
+        leading = np.argsort(-errors, kind="stable")[:_PLANNED_FITS].tolist()
+
+        def beliefs(X: Array) -> list[Belief]:
+            # Each fit speaks through the process that has most of its variance.
+            found = []
+            for k in leading:
+                own = planners[k].beliefs(X)
+                losses = [each.importance @ each.covariance.diagonal() for each in own]
+                if sum(losses) > 0:
+                    best = own[int(np.argmax(losses))]
+                    factor = weights[k] * sum(losses) / max(losses)
+                    found.append(replace(best, importance=factor * best.importance))
+            return found
+
+        return replace(planners[leading[0]], beliefs=beliefs, failures=self.failures)
+
+    def intervals(
+        self,
+        level: float,
+        seed: int,
+        partition: Partition | None = None,
+        indices: OutputIndices | None = None,
+    ) -> MultiOutputIntervals:
+        """Return those of the `indices` of a `partition`, or by default of each input."""
+        for fit in self.fits:
+            fit.check_intervals_hold()
+        partition = partition or Partition.read(None, self.inputs.header)
+        question = Question(indices or self.indices, partition, self.weights, level)
+        if self.mixture is None:
+            return question.of_separate(self.fits, seed)
+        return question.of_mixture(self.fits, self.mixture.loadings, seed)
 
     def terms_under(self, law: InputLaw | None) -> OutputTerms:
         """Return the terms of each output, under the law of the fit if no `law` is given."""
@@ -77,18 +161,21 @@ class FittedOutputs:
         return OutputTerms.of_separate(np.array([each.means[0] for each in moments]), terms)
 
     def cautions(self, variances: Array, law: InputLaw | None = None) -> tuple[Caution, ...]:
-        labels, left_out = self.names, None
+        own, left_out = [fit.cautions(law) for fit in self.fits], None
         if self.mixture is not None:
-            labels = tuple(f"principal component {k + 1}" for k in range(len(self.fits)))
             left_out = self.mixture.left_out / np.maximum(self.observed_variances, 1e-300)
-        n_varying = sum(bool(fit.indices) for fit in self.fits)
         return (
             *constant_outputs(self.names, variances),
             *poorly_fitted_outputs(self.names, self.validation_r2, left_out),
-            *shared_cautions(labels, [fit.cautions(law) for fit in self.fits], max(n_varying, 1)),
+            *self.findings,
+            *input_cautions(own),
+            *(response_cautions(self.names, own) if self.mixture is None else ()),
         )
 
-    def summary(self, name: str, sets: Any, input_distribution: Any) -> MultiOutputSummary:
+    def summary(
+        self, name: str, sets: Any, input_distribution: Any, confidence_level: Any
+    ) -> MultiOutputSummary:
+        level = read_summary_level(confidence_level, input_distribution)
         partition, law = Partition.read(sets, self.inputs.header), None
         if input_distribution is not None:
             law = read_input_law(input_distribution, self.inputs)
@@ -108,6 +195,10 @@ class FittedOutputs:
             output_first_order=indices.first_order.copy(),
             output_total=indices.total.copy(),
         )
+        if level is not None:
+            return replace(
+                summary, intervals=self.intervals(level, read_seed(0), partition, indices)
+            )
         if law is None:
             return summary
         return replace(

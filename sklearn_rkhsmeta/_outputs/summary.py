@@ -6,8 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from .._sensitivity.summary import Summary, distinguished
-from .._sensitivity.tables import MAX_ROWS, Table, import_pandas
+from .._sensitivity.tables import MAX_ROWS, Table, import_pandas, interval_cell
 from .._typing import Array
+from .intervals import MultiOutputIntervals
 
 _MOMENTS = ("original_mean", "mean", "original_variance", "variance")
 
@@ -71,6 +72,8 @@ class MultiOutputSummary(Summary):
 
     def _outputs_table(self) -> Table:
         header = ["output", "validation R²", "leading input", "its total"]
+        if self.intervals is not None:
+            header.append(self._interval_title)
         if self.mean is not None:
             header += [name.replace("_", " ") for name in _MOMENTS]
         order = np.arange(len(self.output_names))
@@ -83,6 +86,8 @@ class MultiOutputSummary(Summary):
         leader = self.feature_names[totals.argmax()] if totals.any() else "-"
         row = [self.output_names[j], "-" if np.isnan(score) else f"{score:.3f}", leader]
         row.append(f"{totals.max():.3f}")
+        if isinstance(self.intervals, MultiOutputIntervals):
+            row.append(interval_cell(*self.intervals.output_total[j, totals.argmax()]))
         if self.mean is not None:
             values = [getattr(self, name)[j] for name in _MOMENTS]
             row += [*distinguished(*values[:2]), *distinguished(*values[2:])]

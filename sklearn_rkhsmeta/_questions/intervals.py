@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from .._estimators.model import checked, encoded, result_of
+from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
 from .._estimators.relearning import posterior_of
 from .._parallel import own_threads
-from .._seeds import generator
+from .._seeds import generator, read_seed
 from .._sensitivity.draws import draw_indices
 from .._sensitivity.intervals import SobolIntervals, intervals_from_draws, read_confidence_level
 
@@ -30,7 +31,8 @@ def sobol_intervals(
     Parameters
     ----------
     model : estimator
-        Any fitted model of this package. It is not changed.
+        Any fitted model of this package. It is not changed. A `MultiOutputMetaModel` must hold
+        posteriors, as its default does.
     X : array-like or data frame of shape (n_samples, n_features), default=None
         The inputs that it was fitted to. They are not needed if it holds a posterior.
     y : array-like of shape (n_samples,), default=None
@@ -47,7 +49,8 @@ def sobol_intervals(
     Returns
     -------
     SobolIntervals
-        With ``first_order``, ``total`` and ``groups``. It prints by column name.
+        With ``first_order``, ``total`` and ``groups``. It prints by column name. For many outputs
+        it is a `MultiOutputIntervals`, which has each output's too.
 
     Examples
     --------
@@ -59,7 +62,11 @@ def sobol_intervals(
     >>> bool(all((low < problem.total_indices) & (problem.total_indices < high)))
     True
     """
-    fitted, level = result_of(model), read_confidence_level(confidence_level)
+    level = read_confidence_level(confidence_level)
+    if isinstance(model, MultiOutputMetaModel):
+        with own_threads():
+            return outputs_of(model).intervals(level, read_seed(random_state))
+    fitted = result_of(model)
     fitted.check_intervals_hold()
     replace(fitted, sobol_method=checked(model).sobol_method).check_intervals_hold()
     if X is not None:

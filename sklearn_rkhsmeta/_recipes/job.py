@@ -34,6 +34,18 @@ class Job:
     def held_out(self, n_rows: int) -> Holdout:
         return self.holdout or random_fifths(self.study, n_rows, self.specification.has_classes)
 
+    def weighted_by_noise(self, unknown: float) -> "Job":
+        study, holdout = (
+            replace(self.study, runs=self.study.runs.weighted_by_noise(unknown)),
+            self.holdout,
+        )
+        if holdout is not None:
+            is_same = holdout.runs is self.study.runs
+            holdout = replace(
+                holdout, runs=study.runs if is_same else holdout.runs.weighted_by_noise(unknown)
+            )
+        return replace(self, study=study, holdout=holdout)
+
     def choose(self, criterion: Criterion, grid: Grid, holdout: Holdout) -> Choice:
         scorer, response = self.make_scorer(holdout, criterion.mu_max), self.specification.response
         choice = choose_penalties(criterion, grid, response, holdout, scorer, self.settings)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from .._diagnostics.caution import Caution
 from .._diagnostics.dependence import dependent_inputs
@@ -20,26 +21,27 @@ from .._inputs.input import Input
 from .._inputs.inputs import Inputs
 from .._inputs.laws import NO_LAW, Law
 from .._inputs.types import ColumnType, arrow_type
+from .._learning.dense import parts
+from .._learning.dense.process import DenseProcess
 from .._learning.posterior.base import Posterior, Seen
 from .._learning.posterior.link import LinkPosterior
 from .._learning.posterior.regression import RegressionPosterior
-from .._outputs.principal import Mixture
+from .._learning.sparse.process import SparseProcess
+from .._outputs.cautions import response_cautions
+from .._outputs.mixture import Mixture
 from .._outputs.result import FittedOutputs
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 
 State = dict[str, Any]
 
-#: What no class stands for any more is read as its bare fields.
-RETIRED: dict[str, Callable[..., Any]] = dict.fromkeys(
-    ("column", "dependence", "link posterior", "marginal", "ranges", "regression posterior"),
-    SimpleNamespace,
-)
 _KEPT = ("_hint", "_rows", "_factors", "_output", "_terms", "_is_mixed")
 _OF_SKLEARN = ("_sklearn", "_metadata", "_skl", "_parent")
 
 
 def migrated(old: State) -> State:
     new = {k: v for k, v in old.items() if k[0] != "_" or k in _KEPT or k.startswith(_OF_SKLEARN)}
+    if "gammas" in old or "n_components" in old:
+        new["on_failed"] = "raise"
     if "_expansion" in old:
         new["_fitted"] = _fitted(old)
     elif "_columns" in old:
@@ -147,6 +149,8 @@ def _dependence(old: State, inputs: Inputs) -> tuple[Caution, ...]:
 
 def _fitted_outputs(old: State) -> FittedOutputs:
     mixture = Mixture(old["mean_"], old["components_"], old["_left_out"], old["_correlations"])
+    labels = [f"principal component {k + 1}" for k in range(len(old["estimators_"]))]
+    findings = response_cautions(labels, [each._fitted.findings for each in old["estimators_"]])
     return FittedOutputs(
         (),
         tuple(old["output_names_"]),
@@ -155,4 +159,28 @@ def _fitted_outputs(old: State) -> FittedOutputs:
         old["_is_standardized"],
         old["_is_vector"],
         None if old["components_"] is None else mixture,
+        () if old["components_"] is None else tuple(findings),
     )
+
+
+def _dense_process(axes: Any, kernel: Any, warp: Any, rows: Any, **_: Any) -> DenseProcess:
+    """Format 2 has one value of the hyperparameters, as one record."""
+    is_numeric = np.array([axis.scale is not None for axis in axes])
+    own = [
+        parts.Bends(kernel.bends[is_numeric], np.zeros(is_numeric.sum())),
+        parts.Lengths(np.log(np.r_[kernel.nugget, kernel.rates])),
+        parts.Smoothness(logit([kernel.smoothness])),
+        *map(parts.Direction, kernel.directions.T),
+    ]
+    if kernel.cluster_distance:
+        own.append(parts.ScenarioDistance(np.log([kernel.cluster_distance])))
+    return DenseProcess(axes, (parts.Hyperparameters(tuple(own), warp),), (0.0,), rows)
+
+
+#: How to read what no class stands for any more. Most of it becomes its bare fields.
+RETIRED: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(("column", "dependence", "marginal", "radial kernel"), SimpleNamespace),
+    **dict.fromkeys(("link posterior", "ranges", "regression posterior"), SimpleNamespace),
+    "dense process": _dense_process,
+    "sparse process": lambda n_parameters, **fields: SparseProcess(**fields),
+}

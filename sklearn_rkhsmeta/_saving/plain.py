@@ -24,15 +24,19 @@ from .._inputs.runs import Runs
 from .._inputs.scales import Scale
 from .._inputs.types import ColumnType
 from .._learning.averaging import Average
-from .._learning.dense.kernel import Axis, RadialKernel
+from .._learning.dense import parts, rich_parts
+from .._learning.dense.axes import Axis
 from .._learning.dense.process import DenseProcess
+from .._learning.failures import Failures
+from .._learning.noise_shape import NoiseShape
 from .._learning.posterior.base import Posterior, Seen
 from .._learning.posterior.link import LinkPosterior
 from .._learning.posterior.regression import RegressionPosterior
+from .._learning.projection.remainder import ModelRemainder
 from .._learning.sparse.coefficients import Coefficients
 from .._learning.sparse.process import SparseProcess
-from .._learning.warps import ResponseWarp
-from .._outputs.principal import Mixture
+from .._learning.warps import LogWarp, ResponseWarp
+from .._outputs.mixture import Activity, Mixture
 from .._outputs.result import FittedOutputs
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from ..kernels._centred import CentredKernel
@@ -42,16 +46,18 @@ from .migration import RETIRED, migrated
 FORMAT = 3
 
 _STORED: dict[str, type] = {
+    "activity": Activity,
     "anchored terms": AnchoredTerms,
     "average": Average,
     "axis": Axis,
     "centred kernel": CentredKernel,
     "coefficients": Coefficients,
     "column type": ColumnType,
-    "dense process": DenseProcess,
+    "dense draws": DenseProcess,
     "design": Design,
     "expansion": Expansion,
     "factors": Factors,
+    "failures": Failures,
     "familiar": Familiar,
     "fitted": Fitted,
     "fitted outputs": FittedOutputs,
@@ -59,23 +65,41 @@ _STORED: dict[str, type] = {
     "input": Input,
     "inputs": Inputs,
     "law": Law,
+    "log warp": LogWarp,
     "mixture": Mixture,
+    "model remainder": ModelRemainder,
+    "noise shape": NoiseShape,
     "posterior": Posterior,
     "posterior of a link": LinkPosterior,
     "posterior of a regression": RegressionPosterior,
     "product features": ProductFeatures,
     "product terms": ProductTerms,
-    "radial kernel": RadialKernel,
     "response warp": ResponseWarp,
     "sample": Runs,
     "scale": Scale,
     "seen": Seen,
-    "sparse process": SparseProcess,
+    "sparse regression": SparseProcess,
     "spectral terms": SpectralTerms,
     "spectrum": Spectrum,
     "stacked spectra": Stacked,
     "switch": Switch,
     "tensor term": TensorTerm,
+    # The dense process's hyperparameters
+    "hyperparameters": parts.Hyperparameters,
+    "bends": parts.Bends,
+    "direction": parts.Direction,
+    "lengths": parts.Lengths,
+    "scenario distance": parts.ScenarioDistance,
+    "smoothness": parts.Smoothness,
+    "variance": parts.Variance,
+    "warping": parts.Warping,
+    "additive": rich_parts.Additive,
+    "amplitude": rich_parts.Amplitude,
+    "jump": rich_parts.Jump,
+    "ripple": rich_parts.Ripple,
+    "roughness": rich_parts.Roughness,
+    "varying noise": rich_parts.VaryingNoise,
+    "wiggles": rich_parts.Wiggles,
 }
 _LOSSES: dict[str, Loss] = {"squares": SquaredLoss(), "bernoulli": BernoulliLoss(), **FAMILIES}
 _TAGS = {kind: tag for tag, kind in _STORED.items()}

@@ -82,13 +82,19 @@ def given_splits(study: Study, splits: Iterable[tuple[Array, Array]]) -> Holdout
 
 def separate_set(runs: Runs, test: Runs) -> Holdout:
     """Train on all of `runs`. The origins of the rows of `test` are their own numbers."""
-    labels = (runs.clusters, runs.draws, runs.copies)
+    clusters, draws, copies = (
+        None if each is None else np.r_[each, np.full(len(test), -1)]
+        for each in (runs.clusters, runs.draws, runs.copies)
+    )
     both = Runs(
         np.vstack([runs.X, test.X]),
         np.r_[runs.y, test.y],
         np.r_[runs.weight, test.weight] / 2,
         2 * runs.total_weight,
-        *(None if each is None else np.r_[each, np.full(len(test), -1)] for each in labels),
+        clusters,
+        draws,
+        copies,
+        None if runs.noise_std is None else np.r_[runs.noise_std, np.zeros(len(test))],
     )
     origins = np.arange(-len(runs), len(test))
     return Holdout(both, [(np.flatnonzero(origins < 0), np.flatnonzero(origins >= 0))], origins)

@@ -1,12 +1,12 @@
 """Draws of the Sobol indices from a posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._inputs.laws import Law
-from .._learning.posterior.base import Posterior
+from .._learning.posterior.base import N_DRAWS, Posterior
 from .._learning.posterior.term_draws import TermDraws
 from .._typing import Array, Group
 from .indices import by_input
@@ -35,16 +35,16 @@ def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
     varying = np.array([each.varies for each in posterior.seen.inputs])
     n_inputs = len(varying)
     if len(posterior.features) == 0:  # Unless y is constant, any share is possible.
-        anything = np.outer([0.0, 0.0, 1.0, 1.0], varying) * (posterior.resolution > 0)
-        return IndexDraws([], np.zeros((4, 0)), anything, anything)
+        anything = np.outer(np.arange(N_DRAWS) % 2, varying) * (posterior.resolution > 0)
+        return IndexDraws([], np.zeros((N_DRAWS, 0)), anything, anything)
     draws = posterior.draws(rng)
     groups = list(draws.features.groups)
     variances = draws.variances()
     exact_law = variances / (variances.sum(axis=1) + draws.remainders)[:, None]
-    variances *= _law_factors(posterior, draws, rng)
+    logs = law_logs(posterior, draws, sorted({a for group in groups for a in group}), rng)
+    variances *= np.exp([logs[:, group].sum(axis=1) for group in groups]).T
     whole = (variances.sum(axis=1) + draws.remainders)[:, None]
-    widening = _WIDENING + _NOISE_FREE_WIDENING * (1 - posterior.noise_share) ** 2
-    shares = variances / whole + widening * (exact_law - exact_law.mean(axis=0))
+    shares = variances / whole + widening(posterior) * (exact_law - exact_law.mean(axis=0))
     first, total, _ = by_input(groups, shares, n_inputs)
     left_out = varying & ~total.any(axis=0)
     unseen = posterior.resolution * rng.chisquare(1, first.shape) * left_out
@@ -52,19 +52,24 @@ def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
     return IndexDraws(groups, shares, first + unseen, total + unseen)
 
 
-def _law_factors(posterior: Posterior, draws: TermDraws, rng: np.random.Generator) -> Array:
-    """Return what a law estimated from n rows may do to each term's variance.
+def widening(posterior: Posterior) -> float:
+    return _WIDENING + _NOISE_FREE_WIDENING * (1 - posterior.noise_share) ** 2
+
+
+def law_logs(
+    posterior: Posterior, draws: TermDraws, inputs: Iterable[int], rng: np.random.Generator
+) -> Array:
+    """Return what a law estimated from n rows may do to the log variance of each input's terms.
 
     The sample variance of an input's effect has the relative error √((κ − 1) / n), where κ is
-    the effect's kurtosis. A term takes the errors of all its inputs.
+    the effect's kurtosis.
     """
-    groups, laws = draws.features.groups, posterior.seen.inputs.laws
-    logs = np.zeros((draws.deviations.shape[1], len(groups)))
-    for a in sorted({a for group in groups for a in group if not laws[a].declared}):
+    laws = posterior.seen.inputs.laws
+    logs = np.zeros((draws.deviations.shape[1], len(laws)))
+    for a in (a for a in inputs if not laws[a].declared and len(laws[a].nodes)):
         spread = np.sqrt((_kurtosis(draws, a, laws) - 1) / posterior.seen.n_draws[a])
-        holds = [a in group for group in groups]
-        logs += np.outer(min(spread, 1.0) * rng.standard_normal(len(logs)), holds)
-    return np.exp(logs)
+        logs[:, a] = min(spread, 1.0) * rng.standard_normal(len(logs))
+    return logs
 
 
 def _kurtosis(draws: TermDraws, a: int, laws: Sequence[Law]) -> float:

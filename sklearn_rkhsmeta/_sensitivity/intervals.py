@@ -90,18 +90,18 @@ def read_confidence_level(level: Any) -> float:
     return float(level)
 
 
+def stretched(draws: Array, estimates: Array, level: float) -> Array:
+    """Return equal-tailed intervals along the first axis of `draws`, which hold `estimates`."""
+    low, high = np.clip(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0), 0, 1)
+    return np.stack([np.minimum(low, estimates), np.maximum(high, estimates)], axis=-1)
+
+
 def intervals_from_draws(
     draws: IndexDraws,
     estimates: Mapping[Group, float],
     names: Sequence[str],
     level: float,
 ) -> SobolIntervals:
-    """Return equal-tailed intervals of the `draws`, stretched to hold `estimates`."""
-
-    def interval(draws: Array, estimate: Array) -> Array:
-        low, high = np.clip(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0), 0, 1)
-        return np.column_stack([np.minimum(low, estimate), np.maximum(high, estimate)])
-
     values = np.array(list(estimates.values()))
     groups, shares = draws.groups, draws.shares
     first_estimate, total_estimate, _ = by_input(list(estimates), values, len(names))
@@ -109,10 +109,10 @@ def intervals_from_draws(
     for column, group in zip(of_estimates.T, estimates, strict=True):
         if group in groups:
             column[:] = shares[:, groups.index(group)]
-    ends = interval(of_estimates, values).tolist()
+    ends = stretched(of_estimates, values, level).tolist()
     return SobolIntervals(
-        interval(draws.first_order, first_estimate),
-        interval(draws.total, total_estimate),
+        stretched(draws.first_order, first_estimate, level),
+        stretched(draws.total, total_estimate, level),
         {group: (low, high) for group, (low, high) in zip(estimates, ends, strict=True)},
         level,
         tuple(names),

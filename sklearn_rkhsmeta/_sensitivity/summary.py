@@ -38,6 +38,11 @@ class Summary:
         the link scale, and have one entry a class with three or more classes.
     original_mean, original_variance : float, ndarray or None
         The same under the law of the fit.
+    remainder_share : float
+        The share of the variance that no term of the expansion holds. It is counted in the group
+        of the inputs that it depends on most.
+    notes : tuple of str
+        What is printed under the tables, of the noise and of the remainder.
     """
 
     title: str
@@ -53,6 +58,8 @@ class Summary:
     variance: float | Array | None = None
     original_mean: float | Array | None = None
     original_variance: float | Array | None = None
+    remainder_share: float = 0.0
+    notes: tuple[str, ...] = ()
 
     def to_frame(self, kind: Literal["inputs", "groups"] = "inputs") -> Any:
         """Return one of the two tables as a pandas frame.
@@ -85,10 +92,10 @@ class Summary:
         return frame
 
     def __repr__(self) -> str:
-        return text_report(self.title, self._tables(), self.cautions)
+        return text_report(self.title, self._tables(), self.cautions, self.notes)
 
     def _repr_html_(self) -> str:
-        return html_report(self.title, self._tables(), self.cautions)
+        return html_report(self.title, self._tables(), self.cautions, self.notes)
 
     def _tables(self) -> list[Table]:
         return [self._moments_table(), self._inputs_table(), self._groups_table()]

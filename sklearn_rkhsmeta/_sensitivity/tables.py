@@ -46,17 +46,23 @@ def as_html(table: Table) -> str:
     return f"<table><thead>{line('th', table[0])}</thead><tbody>{body}</tbody></table>"
 
 
-def text_report(title: str, tables: Sequence[Table], cautions: Sequence[str] = ()) -> str:
-    """Return the title, each table that has rows, shortened, and the cautions."""
-    notes = [textwrap.fill(f"Caution: {caution}", _LINE_WIDTH) for caution in cautions]
-    return "\n\n".join([title, *map(as_text, _shown(tables)), *notes])
+def text_report(
+    title: str, tables: Sequence[Table], cautions: Sequence[str] = (), notes: Sequence[str] = ()
+) -> str:
+    """Return the title, each table that has rows, shortened, the notes and the cautions."""
+    texts = [*notes, *(f"Caution: {caution}" for caution in cautions)]
+    paragraphs = [textwrap.fill(text, _LINE_WIDTH) for text in texts]
+    return "\n\n".join([title, *map(as_text, _shown(tables)), *paragraphs])
 
 
-def html_report(title: str, tables: Sequence[Table], cautions: Sequence[str] = ()) -> str:
+def html_report(
+    title: str, tables: Sequence[Table], cautions: Sequence[str] = (), notes: Sequence[str] = ()
+) -> str:
     """Return what `text_report` does, as HTML in which all the text is escaped."""
     lines = [f"<p>{escape(line)}</p>" for line in title.split("\n")]
-    notes = [f"<p><strong>Caution:</strong> {escape(caution)}</p>" for caution in cautions]
-    body = "".join([*lines, *map(as_html, _shown(tables)), *notes])
+    paragraphs = [f"<p>{escape(note)}</p>" for note in notes]
+    paragraphs += [f"<p><strong>Caution:</strong> {escape(caution)}</p>" for caution in cautions]
+    body = "".join([*lines, *map(as_html, _shown(tables)), *paragraphs])
     # These classes stop a notebook from typesetting a name that holds dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 

@@ -1,6 +1,6 @@
 """Pictures of fitted models and of paths. Drawing needs matplotlib, the extra ``plot``."""
 
-from ._fit import component
+from ._fit import component, profile
 from ._indices import interaction_matrix, largest_groups, sobol_indices
 from ._outputs import indices_along_outputs, output_map
 from ._penalties import pick_freeze_path, regularization_path, validation_surface
@@ -14,6 +14,7 @@ __all__ = [
     "output_map",
     "pick_freeze_path",
     "predicted_vs_observed",
+    "profile",
     "regularization_path",
     "sobol_indices",
     "validation_surface",

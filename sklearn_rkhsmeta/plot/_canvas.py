@@ -83,8 +83,11 @@ def legend_beside(ax: Axes, title: str | None = None) -> None:
 
 
 def name_ticks(axis: Any, names: Sequence[str]) -> None:
-    """Put `names` at 0, 1, ... along `axis`."""
-    step = -(-len(names) // _MAX_TICKS)
+    """Put `names` at 0, 1, ... along `axis`, or as many of them as its length has room for."""
+    box = axis.axes.get_window_extent()
+    points = 72 / axis.figure.dpi * (box.width if axis.axis_name == "x" else box.height)
+    font = _matplotlib().font_manager.FontProperties(size=_matplotlib().rcParams["ytick.labelsize"])
+    step = -(-len(names) // int(np.clip(points / font.get_size_in_points() / 1.05, 1, _MAX_TICKS)))
     crowded = axis.axis_name == "x" and room(names) * len(names) > 3.5
     turned = {"rotation": 90 if len(names) > 12 else 45, "ha": "right", "va": "center"}
     style = {**turned, "rotation_mode": "anchor"} if crowded else {}
@@ -157,7 +160,8 @@ def table(
     name_ticks(ax.xaxis, columns)
     name_ticks(ax.yaxis, rows)
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    if len(columns) <= _MAX_WRITTEN and len(rows) <= 3 * _MAX_WRITTEN:
+    has_room = len(ax.get_yticks()) == len(rows)
+    if has_room and len(columns) <= _MAX_WRITTEN and len(rows) <= 3 * _MAX_WRITTEN:
         for row, column in np.argwhere(np.isfinite(values)):
             value = values[row, column]
             brightness = np.dot(mesh.to_rgba(value)[:3], [0.3, 0.6, 0.1])

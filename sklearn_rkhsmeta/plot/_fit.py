@@ -1,4 +1,4 @@
-"""The fitted function: one term of it."""
+"""The fitted function along an input or two: a term, the noise, or the chance of failure."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from .._estimators.responses import Classifier
 from .._fitted.result import Fitted
 from .._inputs.header import Header
 from .._inputs.inputs import Inputs
+from .._learning.posterior.link import LinkPosterior
 from .._parallel import own_threads
 from .._sensitivity.intervals import read_confidence_level
 from .._sensitivity.tables import group_label
@@ -28,6 +29,8 @@ _MAX_LEVELS = 30
 _MAX_MARKS = 500
 _CURVE_POINTS = 128
 _MAP_CELLS = 64
+#: What each profile shows, and the power of a mean that gives it.
+_PROFILES = {"noise": ("noise's standard deviation", 0.5), "failure": ("chance of failure", 1.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +131,69 @@ def component(
         ax.set(xlabel=quantity, ylabel=side.label)
     if len(series) > 1:
         canvas.legend_beside(ax, "class")
+    return ax
+
+
+def profile(
+    model: object, X: Any, feature: Any, *, kind: str = "noise", ax: Axes | None = None
+) -> Axes:
+    """Draw the noise, or the chance of failure, against one input.
+
+    The curve or the bars average over the other inputs of X. Each dot is a row of X.
+
+    Parameters
+    ----------
+    model : RKHSMetaModelCV
+        A model fitted with ``kernel="auto"`` for the noise, or ``on_failed="model"`` for failures.
+    X : array-like or data frame of shape (n_samples, n_features)
+        Rows that set the range drawn and the other inputs, usually the training rows.
+    feature : str or int
+        The input, by column name or position.
+    kind : {"noise", "failure"}, default="noise"
+        The noise's standard deviation, or the probability that a run fails.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw: by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rkhsmeta import RKHSMetaModelCV, plot
+    >>> X = np.random.default_rng(0).random((40, 2))
+    >>> model = RKHSMetaModelCV(on_failed="model").fit(X, np.where(X[:, 0] < 0.7, X[:, 1], np.nan))
+    >>> plot.profile(model, X, 0, kind="failure").get_ylabel()
+    'chance of failure'
+    """
+    fitted, rows = result_of(model), encoded(model, X)
+    if kind not in _PROFILES:
+        raise ValueError(f"kind is {kind!r}; use one of {list(_PROFILES)}.")
+    if kind == "noise" and isinstance(fitted.posterior, LinkPosterior):
+        raise ValueError("Only RKHSMetaModelCV models the noise.")
+    quantity, power = _PROFILES[kind]
+    function = fitted.noise_variance if kind == "noise" else fitted.failure_probability
+    a = Header(fitted.inputs.names).position(feature, "feature")
+    side = _side(a, fitted.inputs, rows[:, a], 2)
+    rows = rows[np.random.default_rng(0).permutation(len(rows))[:_MAX_MARKS]]
+    is_own = np.arange(rows.shape[1]) == a
+    with own_threads():
+        dots = function(rows) ** power
+        means = np.array([function(np.where(is_own, x, rows)).mean() for x in side.points]) ** power
+    if side.levels is not None:
+        ax = canvas.bars(ax, side.levels, {quantity: means}, [])
+        ax.set(xlabel=quantity, ylabel=side.label)
+        return ax
+    ax = canvas.axes(ax, 5.8)
+    ax.plot(side.points, means)
+    ax.plot(rows[:, a], dots, ".k", markersize=3, alpha=0.3)
+    ax.set(
+        xlabel=side.label,
+        ylabel=quantity,
+        ylim=(0, 1.05 * (dots.max() or 1) if kind == "noise" else 1.02),
+    )
     return ax
 
 

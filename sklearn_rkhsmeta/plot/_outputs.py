@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
+from .._outputs.intervals import MultiOutputIntervals
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
@@ -34,6 +35,7 @@ def indices_along_outputs(
     *,
     kind: Kind = "total",
     max_inputs: int | None = 10,
+    intervals: MultiOutputIntervals | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each input's index as a curve along the outputs, such as the steps of a time series.
@@ -51,6 +53,8 @@ def indices_along_outputs(
         The index to draw.
     max_inputs : int or None, default=10
         The most inputs to show, by their largest index at any output. None shows all.
+    intervals : MultiOutputIntervals, default=None
+        The result of `sobol_intervals`, to draw as bands. There are none for Shapley effects.
     ax : matplotlib.axes.Axes, default=None
         Where to draw: by default a new figure.
 
@@ -69,8 +73,8 @@ def indices_along_outputs(
     >>> len(ax.lines)
     2
     """
-    values, names, quantity = _leading_indices(model, kind, max_inputs)
-    x = _read_positions(positions, model)
+    values, names, quantity, shown = _leading_indices(model, kind, max_inputs)
+    x, bands = _read_positions(positions, model), _read_bands(intervals, model, kind)
     if not model.output_variances_.any():
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     ax = canvas.axes(ax, 6.4 + canvas.room(names))
@@ -79,7 +83,12 @@ def indices_along_outputs(
     marker = "o" if model.n_outputs_ <= _MARKED_OUTPUTS else ""
     for number, (name, curve) in enumerate(zip(names, values.T, strict=True)):
         dashes = _DASHES[number // _N_COLOURS % len(_DASHES)]
-        ax.plot(places[order], curve[order], label=name, linestyle=dashes, marker=marker)
+        (line,) = ax.plot(places[order], curve[order], label=name, linestyle=dashes, marker=marker)
+        if bands is not None:
+            low, high = np.where(np.isnan(curve), np.nan, bands[:, shown[number]].T)[:, order]
+            ax.fill_between(
+                places[order], low, high, color=line.get_color(), alpha=0.2, linewidth=0
+            )
     if x is None and marker:
         canvas.name_ticks(ax.xaxis, canvas.labels(model.output_names_))
     ax.set(xlabel="output", ylabel=quantity)
@@ -124,7 +133,7 @@ def output_map(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['y0', 'y1']
     """
-    values, names, quantity = _leading_indices(model, kind, max_inputs)
+    values, names, quantity, _ = _leading_indices(model, kind, max_inputs)
     if not model.output_variances_.any():
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     filled = np.nan_to_num(values)
@@ -137,8 +146,8 @@ def output_map(
 
 def _leading_indices(
     model: MultiOutputMetaModel, kind: str, max_inputs: int | None
-) -> tuple[Array, list[str], str]:
-    """Return the indices of the inputs to show, their labels, and the name of the index."""
+) -> tuple[Array, list[str], str, Array]:
+    """Return the indices of the inputs to show, their labels, the index's name, and the inputs."""
     check_type(model, MultiOutputMetaModel, "model", "a fitted MultiOutputMetaModel")
     names = canvas.labels(outputs_of(model).inputs.names)
     check_limit(max_inputs, "max_inputs")
@@ -148,7 +157,16 @@ def _leading_indices(
     values = getattr(model, attribute)
     shown = np.argsort(-np.abs(values).max(axis=0), kind="stable")[:max_inputs]
     varies = model.output_variances_[:, None] > 0
-    return np.where(varies, values[:, shown], np.nan), [names[a] for a in shown], quantity
+    return np.where(varies, values[:, shown], np.nan), [names[a] for a in shown], quantity, shown
+
+
+def _read_bands(intervals: Any, model: MultiOutputMetaModel, kind: str) -> Array | None:
+    if intervals is None:
+        return None
+    check_type(intervals, MultiOutputIntervals, "intervals", "the result of sobol_intervals(model)")
+    if kind == "shapley" or intervals.output_total.shape[:2] != model.total_indices_.shape:
+        raise ValueError("intervals must be this model's own, and kind 'total' or 'first_order'.")
+    return intervals.output_total if kind == "total" else intervals.output_first_order
 
 
 def _read_positions(positions: Any, model: MultiOutputMetaModel) -> Array | None:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtri
 from sklearn.base import is_classifier
 
 from .._estimators.model import checked
 from .._estimators.uncertainty import UncertainRegressor
-from .._inputs.response import read_numeric_response, read_response
+from .._inputs.response import read_numeric_response, read_response, without_failures
 from .._sensitivity.intervals import read_confidence_level
 from .._typing import Array
 from . import _canvas as canvas
@@ -33,7 +32,7 @@ def predicted_vs_observed(
     y : array-like of shape (n_samples,)
         The observed response.
     confidence_level : float, default=None
-        If given, each prediction gets an error bar of this nominal coverage. It needs
+        If given, each prediction gets an bar of this coverage from `predict_quantiles`. That needs
         `RKHSMetaModelCV` with ``kernel="auto"``.
     ax : matplotlib.axes.Axes, default=None
         Where to draw: by default a new figure.
@@ -50,37 +49,38 @@ def predicted_vs_observed(
     >>> model = RKHSRidgeGroupSparse().fit(X[:200], y[:200])
     >>> ax = plot.predicted_vs_observed(model, X[200:], y[200:])
     """
-    checked(model)
-    predicted, halves = model.predict(X), None
+    if getattr(checked(model), "on_failed", None) == "model":
+        X, y, _ = without_failures(X, y, None)
+    predicted, ends = model.predict(X), None
     if confidence_level is not None:
-        halves = _half_widths(model, X, read_confidence_level(confidence_level))
+        ends = _bars(model, X, read_confidence_level(confidence_level))
     if is_classifier(model):
         ax = _counts(ax, model.classes_, read_response(y, len(predicted)).values, predicted)
     else:
-        ax = _scatter(ax, read_numeric_response(y, len(predicted)), predicted, halves)
+        ax = _scatter(ax, read_numeric_response(y, len(predicted)), predicted, ends)
     ax.set(xlabel="observed", ylabel="predicted")
     return ax
 
 
-def _half_widths(model: Any, X: Any, level: float) -> Array:
+def _bars(model: Any, X: Any, level: float) -> Array:
     if not isinstance(model, UncertainRegressor):
         raise ValueError(
             f"A {type(model).__name__} gives no error bars; leave confidence_level None, or fit "
             "RKHSMetaModelCV with kernel='auto'."
         )
-    return ndtri((1 + level) / 2) * model.predict(X, return_std=True)[1]
+    return model.predict_quantiles(X, [(1 - level) / 2, (1 + level) / 2])
 
 
-def _scatter(ax: Axes | None, observed: Array, predicted: Array, halves: Array | None) -> Axes:
+def _scatter(ax: Axes | None, observed: Array, predicted: Array, ends: Array | None) -> Axes:
     ax = canvas.axes(ax, 4.6, 4.4)
     opacity = float(np.clip(20 / np.sqrt(len(observed)), 0.05, 0.7))
     many = len(observed) > 5000
     ax.scatter(observed, predicted, s=14, alpha=opacity, linewidths=0, rasterized=many)
-    if halves is not None:
+    if ends is not None:
         style: dict[str, Any] = {"alpha": opacity / 2, "linewidth": 1, "rasterized": many}
-        ax.vlines(observed, predicted - halves, predicted + halves, **style)
-    ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
-    ax.plot(ends, ends, color="black", linewidth=0.8)
+        ax.vlines(observed, *ends.T, **style)
+    span = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
+    ax.plot(span, span, color="black", linewidth=0.8)
     return ax
 
 

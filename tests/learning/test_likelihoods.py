@@ -1,6 +1,7 @@
 """Each learner's algebra, against differences and against refits."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -8,18 +9,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
+from scipy.special import softmax
 
 from sklearn_rkhsmeta import RKHSMetaModelCV
 from sklearn_rkhsmeta._inputs.runs import Runs
-from sklearn_rkhsmeta._learning.dense.likelihood import DenseLikelihood
+from sklearn_rkhsmeta._learning.dense.inference import chain
+from sklearn_rkhsmeta._learning.dense.kriging import Kriging
+from sklearn_rkhsmeta._learning.dense.parts import Part, Warping
 from sklearn_rkhsmeta._learning.dense.process import DenseProcess
+from sklearn_rkhsmeta._learning.dense.recipe import enriched, plain_process, with_direction
+from sklearn_rkhsmeta._learning.dense.rich_parts import Jump, Ripple
+from sklearn_rkhsmeta._learning.dense.sites import Sites
 from sklearn_rkhsmeta._learning.library import KernelChoice, KernelLibrary
 from sklearn_rkhsmeta._learning.sparse.effort import Effort
 from sklearn_rkhsmeta._learning.sparse.evidence import Proposal
 from sklearn_rkhsmeta._learning.sparse.kernel_evidence import KernelEvidence
 from sklearn_rkhsmeta._learning.sparse.process import SparseProcess
 from sklearn_rkhsmeta._learning.sparse.structure import Structure
-from sklearn_rkhsmeta._learning.warps import ResponseWarp, bend
+from sklearn_rkhsmeta._learning.warps import UNBOUNDED, LogWarp, ResponseWarp, bend
 
 GROUPS = [(0,), (1,), (3,), (0, 1), (0, 2, 3)]
 
@@ -43,25 +50,74 @@ def kernel_evidence(study):
     return evidence
 
 
+def rich(study, runs):
+    """Return hyperparameters with every kind of part, and their sites."""
+    pilot = with_direction(plain_process(KernelLibrary(study), runs, UNBOUNDED).pilot)
+    n_columns = len(pilot.sites.points.owners)
+    jump = Jump(np.r_[0, 1, 0, np.ones(2 * n_columns) / 3])
+    return enriched(pilot).plus(Ripple(np.array([-1.0, 9]), 0), jump), pilot.sites
+
+
 @pytest.fixture(params=["dense", "sparse"])
 def learner(request, study):
     library, runs = KernelLibrary(study), study.runs
     if request.param == "dense":
-        return DenseProcess.fit(library, runs).with_direction()
+        hyper, sites = rich(study, runs)
+        hyper = hyper.at(hyper.point + np.random.default_rng(0).normal(0, 0.2, len(hyper.point)))
+        return DenseProcess.of([Kriging(hyper, sites)])
     structure = kernel_evidence(study).structure()
     return SparseProcess.of(structure, library, runs, ResponseWarp.standardising(runs))
 
 
-@pytest.mark.parametrize("clusters", [None, np.arange(60) // 3])
-def test_the_dense_gradient_is_the_slope(study, clusters):
-    runs = replace(study.runs, clusters=clusters)
-    process = DenseProcess.fit(KernelLibrary(study), runs).with_direction()
-    likelihood = DenseLikelihood(process.axes, runs, process.warp)
-    point = np.random.default_rng(0).normal(
-        0, 0.4, len(likelihood.pack(process.kernel, process.warp))
-    )
-    slopes = approx_fprime(point, lambda x: likelihood.cost_and_gradient(x)[0], 1e-6)
-    assert_allclose(likelihood.cost_and_gradient(point)[1], slopes, rtol=1e-3, atol=1e-3)
+def replicated(runs, **fields):
+    rows = np.r_[:40, :15, :5]
+    return replace(runs, X=runs.X[rows], **{name: values[rows] for name, values in fields.items()})
+
+
+@pytest.mark.parametrize(
+    "fields", [{}, {"clusters": np.arange(60) // 3}, {"noise_std": np.arange(60) / 300}]
+)
+@pytest.mark.parametrize("columns", [None, np.random.default_rng(1).normal(size=(3, 60))])
+def test_the_dense_gradient_is_the_slope(study, fields, columns):
+    hyper, sites = rich(study, replicated(study.runs, **fields))
+    if columns is not None:
+        parts = tuple(part for part in hyper.parts if not isinstance(part, Warping))
+        hyper, sites = replace(hyper, parts=parts), replace(sites, columns=columns, n_pooled=2.5)
+    point = np.random.default_rng(0).normal(0, 0.4, len(hyper.point))
+    slopes = approx_fprime(point, lambda x: Kriging(hyper.at(x), sites).cost, 1e-7)
+    gradient = Kriging(hyper.at(point), sites, with_slopes=True).gradient()
+    assert_allclose(gradient, slopes, rtol=1e-3, atol=1e-3)
+
+
+def test_replicates_give_the_likelihood_and_the_errors_of_their_rows(study):
+    runs = replicated(replace(study.runs, X=np.nan_to_num(study.runs.X, nan=1.0)))
+    hyper, sites = rich(study, runs)
+    by_site = Kriging(hyper, sites)
+    by_row = Kriging(hyper, Sites(sites.axes, runs, np.arange(60), np.arange(60)))
+    priors = [sum(part.prior_cost(n) for part in hyper.parts) for n in (40, 60)]
+    assert len(sites) == 40
+    assert by_site.cost - priors[0] == pytest.approx(by_row.cost - priors[1], abs=1e-4)
+    assert_allclose(by_site.left_out().mean, by_row.left_out().mean, atol=1e-4)
+    assert_allclose(by_site.row_precision(np.arange(60)), by_row.precision, rtol=1e-3, atol=1e-3)
+
+
+def test_a_chain_has_the_spread_of_the_posterior(study):
+    """With the smoothness alone free, the posterior can be integrated."""
+    pilot = plain_process(KernelLibrary(study), study.runs, UNBOUNDED).pilot
+
+    class Fixed(Part):
+        def apply(self, e):
+            for part in pilot.hyper.parts[:-1]:
+                part.apply(e)
+            return lambda by: np.empty(0)
+
+    hyper = replace(pilot.hyper, parts=(Fixed(np.empty(0)), pilot.hyper.parts[-1]))
+    grid = np.linspace(-8, 10, 73)
+    density = softmax([-Kriging(hyper.at(np.array([x])), pilot.sites).cost for x in grid])
+    mean, spread = density @ grid, np.sqrt(density @ (grid - density @ grid) ** 2)
+    steps = islice(chain(Kriging(hyper, pilot.sites), np.random.default_rng(0)), 1500)
+    draws = [state.hyper.point[0] for state in steps]
+    assert_allclose([np.mean(draws), np.std(draws)], [mean, spread], atol=0.3 * spread)
 
 
 def test_the_sparse_gradient_is_the_slope(study):
@@ -77,30 +133,41 @@ def test_the_sparse_gradient_is_the_slope(study):
     assert_allclose(state.derivatives(free)[0], slopes, rtol=0.02, atol=5e-3)
 
 
-def test_leave_one_out_is_a_refit_without_the_row(learner, study):
-    runs = replace(study.runs, weight=np.full(60, 1 / 60))
-    residuals = learner.given(runs)._leave_one_out(runs).residuals
-    for row in (10, 30, 59):
-        without = learner.given(runs.take(np.delete(np.arange(60), row)))
-        error = learner.warp(runs.y[row]) - without._mean(runs.X[[row]])[0]
-        assert residuals[row] == pytest.approx(error, rel=1e-3, abs=1e-5)
+@pytest.mark.parametrize("clusters", [None, np.arange(60) % 5])
+def test_a_held_out_mean_is_a_refit_without_its_rows(learner, study, clusters):
+    runs = replace(study.runs, weight=np.full(60, 1 / 60), clusters=clusters)
+    means = learner.given(runs).left_out(runs).mean
+    for row in (10, 33, 59):
+        without = learner.given(runs.take(np.flatnonzero(runs.units != runs.units[row])))
+        assert means[row] == pytest.approx(without.normals(runs.X[[row]])[0].mean[0], abs=1e-4)
 
 
 def test_draws_have_the_stated_covariance(learner, study):
     X = study.runs.X[10:16].copy()
     X[:, 0] = np.linspace(310, 490, 6)
-    covariance = learner._covariance(X)
-    draws = learner._deviations(X, 40_000, np.random.default_rng(0))
-    assert_allclose(covariance.diagonal(), learner._variance(X), rtol=1e-6)
+    (covariance,), (normal,) = learner._covariances(X), learner.normals(X, with_variance=True)
+    (draws,) = learner._deviations(X, 40_000, np.random.default_rng(0))
+    assert_allclose(covariance.diagonal(), normal.variance - normal.noise, rtol=1e-4)
     assert_allclose(np.cov(draws.T), covariance, atol=0.03 * covariance.max())
 
 
 def test_a_section_is_the_mean_along_one_input(learner, study):
-    X, grids = study.runs.X[10:13], {0: np.linspace(310, 490, 50), 1: np.arange(3.0)}
-    for a, section in learner._sections(X, grids).items():
+    X, grids = study.runs.X[10:13], {0: np.linspace(310, 490, 250), 1: np.arange(3.0)}
+    for a, section in learner.sections(X, grids).items():
         moved = np.repeat(X, len(grids[a]), axis=0)
         moved[:, a] = np.tile(grids[a], len(X))
-        assert_allclose(section.ravel(), learner._mean(moved), atol=1e-3)
+        (normal,) = learner.normals(moved)
+        assert_allclose(section.ravel(), normal.warp.inverse(normal.mean), atol=2e-3)
+
+
+@given(st.floats(-1, 1), st.sampled_from([-1, 1]))
+def test_a_logarithmic_warp_is_undone_and_keeps_its_sign(curvature, sign):
+    y = sign * np.exp(np.linspace(-20, 10, 30))
+    warp = LogWarp.standardising(Runs(np.empty((30, 0)), y, np.full(30, 1 / 30))).at([curvature])
+    slopes = (warp(y * (1 + 1e-6)) - warp(y)) / (1e-6 * y)
+    assert_allclose(warp.inverse(warp(y)), y, rtol=1e-9)
+    assert_allclose(np.exp(warp.log_slope(y)), slopes, rtol=1e-4)
+    assert np.all(sign * warp.inverse(np.linspace(-1e6, 1e6, 101)) >= 0)
 
 
 @given(st.floats(-3, 3), st.floats(0.01, 50))
@@ -110,7 +177,7 @@ def test_a_warp_is_undone_and_its_inverse_stays_finite(curvature, pole_distance)
     warp = replace(
         ResponseWarp.standardising(runs), curvature=curvature, pole_distance=pole_distance
     )
-    slopes = (warp(y + 1e-6) - warp(y - 1e-6)) / 2e-6 * warp.spread
+    slopes = (warp(y + 1e-6) - warp(y - 1e-6)) / 2e-6
     assert_allclose(warp.inverse(warp(y)), y, atol=1e-5)
     assert_allclose(np.exp(warp.log_slope(y)), slopes, rtol=1e-3, atol=1e-8)
     assert np.all(np.diff(warp.inverse(np.linspace(-1e6, 1e6, 101))) > 0)

@@ -1,6 +1,7 @@
 """The dense process: every input matters a little, and the response is smooth on some scale."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,209 +12,124 @@ from ..._linalg import pivoted_cholesky, squared_distances
 from ..._parallel import batches
 from ..._typing import Array
 from ...kernels._families import Categorical, Kernel, Matern
-from ..learner import EVIDENCE_ROWS, HeldOut, Learner
-from ..library import KernelLibrary
-from ..warps import ResponseWarp, bend
-from .kernel import Axis, RadialKernel, UnitRows
-from .likelihood import DenseLikelihood, Kriging
+from ..learner import EVIDENCE_ROWS, Learner, Normal
+from .axes import Axis, UnitRows
+from .censoring import settled
+from .kriging import Kriging
+from .parts import Hyperparameters
+from .rich_parts import Jump
+from .sites import Sites
 
-#: The hyperparameters are fitted to this many leading rows: a step costs their cube.
-PILOT_ROWS = 500
 #: A section is interpolated between this many knots, and this many more for each length scale.
-_KNOTS, _KNOTS_A_LENGTH = 12, 6
-#: An input's hyperparameters count as fitted if it explains this many rows' worth of error.
-_ROWS_TO_MATTER = 2.0
-#: What a rate or a bend, and what a loading, count for as parameters. With these, the corrected
-#: leave-one-out error matched the error on new runs; a loading bends the fit more freely.
-_COUNT_OF_RATE, _COUNT_OF_LOADING = 1.2, 1.6
+_KNOTS, _KNOTS_A_LENGTH = 16, 6
 _CHUNK_ROWS = 512
 
 
 @dataclass(frozen=True, eq=False)
 class DenseProcess(Learner):
-    """Kriging of the warped response on the `rows`, with a `RadialKernel` on the `axes`."""
+    """Kriging on the `rows`, averaged over `draws` of the hyperparameters.
+
+    Each draw has its own latent values of any censored runs, as their `excesses`. A process
+    that `is_hasty` predicts in single precision where that serves.
+    """
 
     axes: tuple[Axis, ...]
-    kernel: RadialKernel
-    warp: ResponseWarp
+    draws: tuple[Hyperparameters, ...]
+    excesses: tuple[Array | float, ...]
     rows: Runs
-    n_parameters: float = 0.0
+    is_hasty: bool = False
 
     @classmethod
-    def fit(cls, library: KernelLibrary, runs: Runs) -> "DenseProcess":
-        """Start from a cube whose diagonal is two length scales, with little noise."""
-        axes = tuple(Axis.of(a, library, runs) for a in library.varying)
-        start = RadialKernel(
-            rates=np.full(len(axes), 2 / np.sqrt(len(axes))),
-            bends=np.array([axis.straightening / 2 for axis in axes]),
-            directions=np.empty((sum(len(axis.mean) for axis in axes), 0)),
-            smoothness=0.5,
-            cluster_distance=0.1,
-            nugget=1e-3,
-        )
-        warp = ResponseWarp.standardising(runs)
-        return cls(axes, start, warp, runs.head(EVIDENCE_ROWS))._optimised()
+    def of(cls, states: list[Kriging], is_hasty: bool = False) -> "DenseProcess":
+        sites, draws = states[0].sites, tuple(state.hyper for state in states)
+        excesses = tuple(state.excess for state in states)
+        process = cls(tuple(sites.axes), draws, excesses, sites.rows, is_hasty)
+        process.__dict__["members"] = states
+        return process
 
-    def with_direction(self) -> "DenseProcess":
-        """Fit again with one more coordinate, which starts along the mean's steepest direction."""
-        gradients = self.given(self.rows.head(PILOT_ROWS))._gradients
-        steepest = np.linalg.svd(gradients, full_matrices=False)[2][0]
-        directions = np.column_stack([self.kernel.directions, steepest])
-        return replace(self, kernel=replace(self.kernel, directions=directions))._optimised()
+    @cached_property
+    def members(self) -> list[Kriging]:
+        sites = Sites.of(self.axes, self.rows)
+        return [Kriging(draw, sites, e) for draw, e in zip(self.draws, self.excesses, strict=True)]
 
     def given(self, runs: Runs) -> "DenseProcess":
-        return replace(self, rows=runs.head(EVIDENCE_ROWS))
+        sites = Sites.of(self.axes, runs, EVIDENCE_ROWS)
+        return self.of([settled(Kriging(draw, sites)) for draw in self.draws], self.is_hasty)
+
+    def thinned(self, n_draws: int | None) -> "DenseProcess":
+        return self.of(
+            self.members[:: -(-len(self.draws) // (n_draws or len(self.draws)))], is_hasty=True
+        )
 
     @property
-    def noise(self) -> float:
-        """It includes what sets one scenario apart from the next."""
-        return self._kriging.variance * (self.kernel.nugget + 1 - self._prior_variance)
+    def least_error(self) -> float:
+        """Beside a jump, about two new runs in n fall on the wrong side of the fitted boundary.
+
+        The jump's height shows in the largest differences between neighbours.
+        """
+        if not any(isinstance(part, Jump) for part in self.draws[0].parts):
+            return 0.0
+        e, sites = self.members[0].embedding, self.members[0].sites
+        z, y = e.z[:, : len(sites.points.owners)], sites.rows.y[sites.first]
+        nearest = np.argpartition(squared_distances(z, z), 2, axis=1)[:, :3]
+        return float(np.sort((y[:, None] - y[nearest]).ravel() ** 2)[-6:].mean() * 2 / len(y))
 
     @property
     def kernels(self) -> dict[int, Kernel]:
-        lengths = np.sqrt(5) / self.kernel.rates
+        lengths = np.sqrt(5) / np.median([each.embedding.rates for each in self.members], axis=0)
         return {
             axis.position: Categorical() if axis.scale is None else Matern(float(f"{ell:.2g}"), 2.5)
             for axis, ell in zip(self.axes, lengths, strict=True)
         }
 
-    def _optimised(self) -> "DenseProcess":
-        pilot = self.rows.head(PILOT_ROWS)
-        kernel, warp = DenseLikelihood(self.axes, pilot, self.warp).maximise(self.kernel)
-        n_parameters = DenseProcess(self.axes, kernel, warp, pilot)._count_parameters()
-        return DenseProcess(self.axes, kernel, warp, self.rows, n_parameters)
+    def normals(self, X: Array, with_variance: bool = False) -> list[Normal]:
+        chunks = (UnitRows.of(self.axes, X[rows]) for rows in batches(len(X), _CHUNK_ROWS))
+        members = [(each, each.dtype_of_means if self.is_hasty else float) for each in self.members]
+        pieces = [[m.at(points, with_variance, dtype) for m, dtype in members] for points in chunks]
+        return [Normal.joined(own) for own in zip(*pieces, strict=True)]
 
-    def _count_parameters(self) -> float:
-        """Count the warp's, the noise's, and an input's in so far as the input matters."""
-        points, n_directions = self._points, self.kernel.directions.shape[1]
-        spreads = self._z[:, : len(points.owners)].var(axis=0)
-        effects = np.bincount(points.owners, np.mean(self._gradients**2, axis=0) * spreads)
-        error = np.mean(self._leave_one_out(self.rows).residuals ** 2)
-        activity = effects / (effects + _ROWS_TO_MATTER * error / len(self.rows) + 1e-300)
-        has_bend = np.array([axis.scale is not None for axis in self.axes])
-        loadings = n_directions * np.bincount(points.owners)
-        counts = _COUNT_OF_RATE * (1 + has_bend) + _COUNT_OF_LOADING * loadings
-        return float(2 + activity @ counts)
+    def left_out(self, runs: Runs) -> Normal:
+        """The draws must share their warp."""
+        normals = [each.left_out().head(EVIDENCE_ROWS) for each in self.members]
+        return Normal(
+            normals[0].warp, *np.mean([(n.mean, n.noise, n.variance) for n in normals], axis=0)
+        )
 
-    @cached_property
-    def _points(self) -> UnitRows:
-        return UnitRows.of(self.axes, self.rows.X)
+    def _covariances(self, X: Array) -> Iterator[Array]:
+        points = UnitRows.of(self.axes, X)
+        return (each.covariance(points) for each in self.members)
 
-    @cached_property
-    def _z(self) -> Array:
-        return self.kernel.coordinates(self._points)
+    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Iterator[Array]:
+        for covariance in self._covariances(X):
+            root = pivoted_cholesky(covariance)[0]
+            yield rng.standard_normal((n_draws, len(root))) @ root
 
-    @cached_property
-    def _offsets(self) -> Array:
-        """What each training row adds to its squared distance from a row of a new scenario."""
-        return self.kernel.doubts(self._points) + self.kernel.cluster_distance
-
-    @cached_property
-    def _prior_variance(self) -> float:
-        return float(self.kernel(np.array([[self.kernel.cluster_distance]]))[0, 0])
-
-    def _own_squares(self) -> Array:
-        doubts = self.kernel.doubts(self._points)
-        return self.kernel.squares_within(self._z, doubts, self.rows.clusters)
-
-    @cached_property
-    def _kriging(self) -> Kriging:
-        matrix = self.kernel(self._own_squares())
-        noise = self.kernel.nugget / (len(self.rows) * self.rows.weight)
-        matrix[np.diag_indices_from(matrix)] += noise
-        return Kriging(matrix, self.warp(self.rows.y))
-
-    @property
-    def _gradients(self) -> Array:
-        """The gradient of the mean at each row, in the coordinates of the axes."""
-        slopes = self.kernel.with_derivatives(self._own_squares())[1]
-        slopes *= self._kriging.weights
-        gradients = 2 * (slopes.sum(axis=1)[:, None] * self._z - slopes @ self._z)
-        plain, extra = np.hsplit(gradients, [len(self._points.owners)])
-        return plain + extra @ self.kernel.directions.T
-
-    def _coordinates(self, X: Array) -> Array:
-        return self.kernel.coordinates(UnitRows.of(self.axes, X))
-
-    def _squares(self, z: Array) -> Array:
-        squares = squared_distances(z, self._z)
-        squares += self._offsets
-        return squares
-
-    def _from_squares(self, squares: Array) -> Array:
-        return self._kriging.constant + self.kernel(squares) @ self._kriging.weights
-
-    def _mean(self, X: Array) -> Array:
-        z = self._coordinates(X)
-        chunks = batches(len(X), _CHUNK_ROWS)
-        return np.concatenate([self._from_squares(self._squares(z[rows])) for rows in chunks])
-
-    def _explained(self, z: Array) -> tuple[Array, Array]:
-        """Return H and m, with which the posterior covariance is σ² (k − HᵀH + m mᵀ)."""
-        kriging, cross = self._kriging, self.kernel(self._squares(z))
-        for_mean = (1 - cross @ kriging.solved_ones) / np.sqrt(kriging.solved_ones.sum())
-        return kriging.factor.half_solve(cross.T), for_mean
-
-    def _variance(self, X: Array) -> Array:
-        z, shares = self._coordinates(X), np.empty(len(X))
-        for rows in batches(len(X), _CHUNK_ROWS):
-            half, for_mean = self._explained(z[rows])
-            shares[rows] = self._prior_variance - np.sum(half**2, axis=0) + for_mean**2
-        return self._kriging.variance * np.maximum(shares, 0.0)
-
-    def _covariance(self, X: Array) -> Array:
-        z = self._coordinates(X)
-        half, for_mean = self._explained(z)
-        covariance = self.kernel(squared_distances(z, z) + self.kernel.cluster_distance)
-        covariance -= half.T @ half
-        covariance += np.outer(for_mean, for_mean)
-        covariance *= self._kriging.variance
-        return covariance
-
-    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
-        root = pivoted_cholesky(self._covariance(X))[0]
-        return rng.standard_normal((n_draws, len(root))) @ root
-
-    def _sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
-        z, sections = self._coordinates(X), {}
-        squares = self._squares(z)
-        for number, axis in enumerate(self.axes):
-            if axis.position not in grids:
-                continue
-            unit = axis.coordinates(grids[axis.position])
-            values = self.kernel.rates[number] * bend(unit, self.kernel.bends[[number]])
-            columns = np.flatnonzero(self._points.owners == number)
-            # Moving along the axis moves the directions' coordinates too.
-            moves = np.hstack([np.eye(len(self.kernel.directions)), self.kernel.directions])[
-                columns
-            ]
-            length = np.ptp(values) * np.linalg.norm(moves)
-            n_knots = int(_KNOTS + _KNOTS_A_LENGTH * length)
-            if axis.scale is None or n_knots >= len(values):
-                sections[axis.position] = self._moved(z, squares, columns, moves, values)
-                continue
-            knots = np.linspace(values.min(), values.max(), n_knots)
-            at_knots = self._moved(z, squares, columns, moves, knots[:, None])
-            sections[axis.position] = CubicSpline(knots, at_knots, axis=1)(values[:, 0])
+    def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
+        sections = {}
+        for axis in self.axes:
+            if axis.position in grids:
+                sections[axis.position] = self._along(X, axis, grids[axis.position])
         return sections
 
-    def _moved(
-        self, z: Array, squares: Array, columns: Array, moves: Array, values: Array
-    ) -> Array:
-        """Return the mean at each row z with its `columns` set to each of `values`.
+    def _along(self, X: Array, axis: Axis, grid: Array) -> Array:
+        """Return the mean through each row. It is smooth in t, so a few knots give it."""
 
-        A step δ changes r² by 2 δ · (z − z') + ‖δ‖², which spares the other coordinates.
-        """
-        along = self._z @ moves.T
-        result = np.empty((len(z), len(values)))
-        for number, row in enumerate(z):
-            steps = values - row[columns]
-            own = 2 * steps @ (moves @ row) + np.sum((steps @ moves) ** 2, axis=1)
-            moved = squares[number] + own[:, None] - 2 * steps @ along.T
-            result[number] = self._from_squares(np.abs(moved))
-        return result
+        def moved(rows: Array, values: Array) -> Array:
+            result = np.repeat(rows, len(values), axis=0)
+            result[:, axis.position] = np.tile(values, len(rows))
+            return result
 
-    def _leave_one_out(self, rows: Runs) -> HeldOut:
-        kriging = self._kriging
-        precisions = np.maximum(kriging.precision().diagonal(), 1e-300)
-        return HeldOut(kriging.weights / precisions, kriging.variance / precisions)
+        knots = np.arange(len(grid))
+        if axis.scale is not None:
+            z = self.draws[0].embed(UnitRows.of(self.axes, moved(X[:1], grid)))[0].z
+            length = np.linalg.norm(np.diff(z, axis=0), axis=1).max() * len(grid)
+            n_knots = min(int(_KNOTS + _KNOTS_A_LENGTH * length), len(grid))
+            knots = np.linspace(0, len(grid) - 1, n_knots).round().astype(int)
+        total = np.zeros((len(X), len(grid)))
+        for normal in self.normals(moved(X, grid[knots])):
+            t = normal.mean.reshape(len(X), -1)
+            if len(knots) < len(grid):
+                unit = axis.coordinates(grid)[:, 0]
+                t = CubicSpline(unit[knots], t, axis=1)(unit)
+            total += normal.warp.inverse(t)
+        return total / len(self.draws)

@@ -14,6 +14,7 @@ from ..._inputs.study import Study
 from ..._solver.losses import Loss
 from ..._typing import Array, Group
 from ..library import KernelLibrary
+from ..warps import UNBOUNDED
 from .next_runs import Belief
 from .term_draws import TermDraws
 
@@ -49,7 +50,7 @@ class Seen:
         for a in study.inputs.varying:
             if study.inputs[a].levels is None:
                 low[a], high[a] = library.evenest_scale(a).low, library.evenest_scale(a).high
-        digests = row_digests(study.as_given[-_REMEMBERED_RUNS:])
+        digests = row_digests((study.attempts or study).as_given[-_REMEMBERED_RUNS:])
         return cls(study.inputs.compact, low, high, study.n_draws, digests)
 
     def unknown_shares(self, X: Array) -> Array:
@@ -91,11 +92,24 @@ class Posterior:
         """Return the expansion's mean square error for a new observation at rows with no gap."""
         return np.zeros(len(X))
 
+    def noise_at(self, X: Array, expansion: Expansion) -> Array:
+        return np.zeros(len(X))
+
+    def quantiles(self, X: Array, scores: Array, expansion: Expansion) -> Array:
+        """Return a new observation's quantiles at normal `scores`, one column a score."""
+        return np.tile(expansion.predict(X), len(scores))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return UNBOUNDED
+
     def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
         return []
 
-    def draws(self, rng: np.random.Generator) -> TermDraws:
-        return TermDraws(self.features, np.zeros((1, 0)), np.zeros((1, 1, 0)), np.zeros(1))
+    def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
+        return TermDraws(
+            self.features, np.zeros((1, 0)), np.zeros((1, n_draws, 0)), np.zeros(n_draws)
+        )
 
     def terms(self, X: Array, groups: tuple[Group, ...]) -> tuple[Array, Array]:
         """Return the terms' means and standard deviations, shape (n_rows, n_groups, n_outputs).

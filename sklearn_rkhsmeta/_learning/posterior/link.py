@@ -31,7 +31,7 @@ class LinkPosterior(Posterior):
             for each in self.coefficients
         ]
 
-    def draws(self, rng: np.random.Generator) -> TermDraws:
+    def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
         centres = np.array([each.coef[1:] for each in self.coefficients])
-        deviations = np.array([each.deviations(N_DRAWS, rng)[:, 1:] for each in self.coefficients])
-        return TermDraws(self.features, centres, deviations, np.zeros(N_DRAWS))
+        deviations = np.array([each.deviations(n_draws, rng)[:, 1:] for each in self.coefficients])
+        return TermDraws(self.features, centres, deviations, np.zeros(n_draws))

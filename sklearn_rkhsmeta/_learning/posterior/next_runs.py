@@ -52,19 +52,27 @@ class _Updated:
         self._n_rows += 1
 
 
-def best_runs(beliefs: Sequence[Belief], of_law: Array, ranks: Array, n_runs: int) -> Array:
-    """Return the numbers of `n_runs` points, each the best given those before it.
+def best_runs(
+    beliefs: Sequence[Belief],
+    of_law: Array,
+    ranks: Array,
+    n_runs: int,
+    started: Sequence[int] = (),
+    chances: Array | float = 1.0,
+) -> Array:
+    """Return the numbers of `n_runs` points, each the best given those `started` and before it.
 
     The loss is the variance at the points `of_law`, summed over the beliefs. A variance does not
-    depend on the responses, so a batch needs none. A point is chosen only when all those of lower
-    `ranks` have been.
+    depend on the responses, so a batch needs none. A run gains only with its `chances` of success.
+    A point is chosen only when all those of lower `ranks` have been.
     """
-    states = [_Updated(belief, of_law, n_runs) for belief in beliefs]
-    ranks, chosen = ranks.astype(float), np.empty(n_runs, dtype=np.intp)
-    for number in range(n_runs):
-        gains = sum((state.gains for state in states), np.zeros(len(ranks)))
-        point = chosen[number] = int(np.argmax(np.where(ranks == ranks.min(), gains, -1.0)))
-        ranks[point] = np.inf
+    states = [_Updated(belief, of_law, len(started) + n_runs) for belief in beliefs]
+    ranks, chosen = ranks.astype(float), list(started)
+    for number in range(len(started) + n_runs):
+        if number >= len(started):
+            gains = chances * sum((state.gains for state in states), np.zeros(len(ranks)))
+            chosen.append(int(np.argmax(np.where(ranks == ranks.min(), gains, -1.0))))
+        ranks[chosen[number]] = np.inf
         for state in states:
-            state.observe(point)
-    return chosen
+            state.observe(chosen[number])
+    return np.array(chosen[len(started) :], dtype=np.intp)

@@ -11,6 +11,7 @@ from ..._parallel import threaded_rows
 from ..._solver.losses import Loss
 from ..._typing import Array
 from ..averaging import Average
+from ..noise_shape import NoiseShape
 from ..sparse.coefficients import with_constant
 from .base import N_DRAWS, Posterior
 from .next_runs import Belief
@@ -33,6 +34,7 @@ class RegressionPosterior(Posterior):
     coef: Array
     error: float
     noise_variance: float
+    noise_shape: NoiseShape | None = None
 
     @property
     def noise(self) -> float:
@@ -42,16 +44,41 @@ class RegressionPosterior(Posterior):
     def noise_share(self) -> float:
         return self.noise / self.error if self.error else 1.0
 
+    def noise_at(self, X: Array, expansion: Expansion) -> Array:
+        if self.noise_shape is None or not self.noise_shape.effects:
+            return np.full(len(X), self.noise)
+        return self.noise_shape.variance(self.seen.inputs, X, expansion.predict(X)[:, 0])
+
     def variance(self, X: Array, expansion: Expansion) -> Array:
         """To the model's variance, add the expansion's squared distance from the model's mean."""
 
         def on_chunk(rows: Array) -> Array:
-            distances = self.model.mean(rows) - expansion.predict(rows)[:, 0]
-            return self.model.variance(rows) + distances**2
+            mean, variance = self._moments(rows)
+            return variance + (mean - expansion.predict(rows)[:, 0]) ** 2
 
         return threaded_rows(on_chunk, X)
 
-    def draws(self, rng: np.random.Generator) -> TermDraws:
+    def quantiles(self, X: Array, scores: Array, expansion: Expansion) -> Array:
+        def on_chunk(rows: Array) -> Array:
+            return self.model.quantiles(rows, scores, self._moments(rows)[1]).T
+
+        return threaded_rows(on_chunk, X)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.model.bounds
+
+    def _moments(self, X: Array) -> tuple[Array, Array]:
+        """The noise's own shape holds if it has one, and otherwise its level is a floor."""
+        (mean, variance, own), shape = self.model.moments(X), self.noise_shape
+        if shape is None:
+            return mean, variance
+        noise = shape.variance(self.seen.inputs, X, mean)
+        if shape.effects or shape.is_known:
+            return mean, np.maximum(variance - own, 0.0) + noise + shape.unshown
+        return mean, np.maximum(variance, noise)
+
+    def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
         """Draw the function at points of the law, and project each draw.
 
         Least squares give the leading coefficients. The others are the residual's correlations
@@ -59,7 +86,7 @@ class RegressionPosterior(Posterior):
         """
         features, coef = self._with_spare_functions()
         X = self.seen.inputs.draw(_DRAW_POINTS, rng)
-        residuals = self.model.deviations(X, N_DRAWS, rng)
+        residuals = self.model.thinned(6).deviations(X, n_draws, rng)
         leading, rest = np.split(with_constant(features, X), [_FITTED_FEATURES])
         gram = leading @ leading.T + np.eye(len(leading))  # One more point steadies rare levels.
         fitted = Cholesky(gram).solve(leading @ residuals.T).T
@@ -69,7 +96,10 @@ class RegressionPosterior(Posterior):
         return TermDraws(features, coef[None], deviations[None], np.maximum(missed, 0.0))
 
     def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
-        return self.model.beliefs(self.seen.inputs.filled(X))
+        X, model, shape = self.seen.inputs.filled(X), self.model.thinned(2), self.noise_shape
+        if shape is None or not (shape.effects or shape.is_known):
+            return model.beliefs(X, None)
+        return model.beliefs(X, shape.variance(self.seen.inputs, X, model.mean(X)))
 
     def _with_spare_functions(self) -> tuple[ProductFeatures, Array]:
         """Add each input's leading functions at zero, after the features that matter most."""

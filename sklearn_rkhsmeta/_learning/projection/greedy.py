@@ -17,6 +17,7 @@ from .points import Points
 
 #: The most features, and the fewest points that each one needs.
 _MAX_FEATURES, _POINTS_A_FEATURE = 1500, 8
+_MANY_FEATURES = 300
 #: A round adds this many features, or as many as there are.
 _LEAST_BATCH = 48
 _MAX_ROUNDS = 10
@@ -46,12 +47,14 @@ def project(
     points: Points,
     target: Array,
     tolerance: float,
+    enough: float,
     allows: Callable[[Group], bool],
     seeds: Iterable[Group],
 ) -> LeastSquares:
     """Choose features whose least squares leave a mean square error of about `tolerance`.
 
-    The target has about unit variance. Their groups pass `allows`. `seeds` are groups to try
+    Once they are many, an error of `enough` will do. The target has about unit variance.
+    Their groups pass `allows`. `seeds` are groups to try
     even if none of their parts is in.
     """
     limit = min(_MAX_FEATURES, len(target) // _POINTS_A_FEATURE)
@@ -60,7 +63,8 @@ def project(
     (coef, residual), previous = fit.solve(target), np.inf
     for _ in range(_MAX_ROUNDS):
         error = float(residual @ residual)
-        if error <= tolerance or (len(fit) == limit and error > _STALLED * previous):
+        is_stalled = len(fit) == limit and error > _STALLED * previous
+        if error <= (enough if len(fit) >= _MANY_FEATURES else tolerance) or is_stalled:
             break
         least = max(_SIGNIFICANT * error * np.sum(points.weight**2), _NEGLIGIBLE * tolerance)
         room = max(limit - len(fit), int(_TURNOVER * limit))

@@ -22,32 +22,39 @@ _WEIGHT_RANGE = 15.0
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Rows `X` with no gap, and weights that sum to 1."""
+    """Rows `X` with no gap, and weights that sum to 1.
+
+    The first rows stand for the input law, with the weights `of_law`, and the others for new rows.
+    """
 
     X: Array
     weight: Array
+    of_law: Array
 
 
 def projection_points(
-    model: Average, inputs: Inputs, runs: Runs, rng: np.random.Generator
+    model: Average, inputs: Inputs, runs: Runs, rng: np.random.Generator, is_fine: bool
 ) -> Points:
     """Return three strata: points of the law, the training rows, and points near those.
 
     The law's points make the indices right. With dependent inputs they miss where new rows will
     fall, hence the others. A stratum weighs as much as the model is sure of it, so the fit
-    follows the runs of a noise-free simulator closely, and spends little on guesses.
+    follows the runs of a noise-free simulator closely, and spends little on guesses. A third of
+    the points do unless the fit `is_fine`.
     """
-    half = int(np.clip(_POINTS_A_ROW * len(runs), *_POINT_BOUNDS)) // 2
+    half = int(np.clip(_POINTS_A_ROW * len(runs), *_POINT_BOUNDS)) // (2 if is_fine else 6)
     of_law, importance = _law_points(inputs, half, rng)
     rows = runs.X[:half]
     strata = [of_law, np.where(np.isnan(rows), of_law[: len(rows)], rows)]
     if len(rows) < half:
         strata.append(near_rows(rows, inputs, half - len(rows), rng))
-    variances = np.array([np.median(model.variance(X[:_PROBES])) for X in strata])
+    variances = np.array([np.median(model.thinned(2).moments(X[:_PROBES])[1]) for X in strata])
     variances = np.maximum(variances, variances.max() / _WEIGHT_RANGE) + 1e-300
     weight = np.repeat(variances.min() / variances, [len(X) for X in strata])
     weight[:half] *= importance
-    return Points(np.asfortranarray(np.vstack(strata)), weight / weight.sum())
+    return Points(
+        np.asfortranarray(np.vstack(strata)), weight / weight.sum(), importance / importance.sum()
+    )
 
 
 def near_rows(rows: Array, inputs: Inputs, n_points: int, rng: np.random.Generator) -> Array:

@@ -27,7 +27,7 @@ def input_shapes(model: Average, library: KernelLibrary, X: Array, tolerance: fl
     """
     grids = {a: _grid(library, a) for a in sorted(model.kernels)}
     spectra = []
-    for a, sections in model.sections(X, grids).items():
+    for a, sections in model.thinned(4).sections(X, grids).items():
         moments = library.moments(a, library.evenest(a))
         table = sections.T if moments.scale is None else interpolation_matrix() @ sections.T
         table = (table - moments.mean @ table) / np.sqrt(len(X))

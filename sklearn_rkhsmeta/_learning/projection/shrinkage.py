@@ -21,8 +21,10 @@ from ..._solver.lasso import Lasso
 from ..._solver.working_set import Penalty, Stopping
 from ..._typing import Array, Group
 from ..averaging import Average
+from ..warps import UNBOUNDED
 from .least_squares import LeastSquares
 from .points import Points
+from .remainder import ModelRemainder
 
 #: Gives the weights μ'_v and γ'_v that the user set for some groups.
 GivenWeights = Callable[[Sequence[Group]], tuple[Array, Array]]
@@ -33,7 +35,8 @@ class _UnitTerms:
     """The terms over their standard deviations `sizes`, as `unit_coef` on the features.
 
     On the points they have `means`, `norms`, and the covariances `gram`. Their sum with the
-    intercept has the mean `constant`.
+    intercept has the mean `constant`. In mean square it has `missed` so much of the target where
+    new rows will fall, and `missed_of_law` under the law.
     """
 
     unit_coef: Array
@@ -42,6 +45,8 @@ class _UnitTerms:
     norms: Array
     gram: Array
     constant: float
+    missed: float
+    missed_of_law: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,8 @@ class ShrinkageCriterion:
     """The criterion for the `model` that the rows `runs` give. `target` is its mean at `points`.
 
     A term's weight is μ'_v = `unit` / sd(g_v), so large terms are hardly shrunk at the μ at which
-    small ones leave.
+    small ones leave. If the projection misses more than `most_missed` in mean square, the remainder
+    is one more term, which is orthogonal to the others.
     """
 
     study: Study
@@ -59,6 +65,7 @@ class ShrinkageCriterion:
     projection: LeastSquares
     target: Array
     given_weights: GivenWeights
+    most_missed: float
     unit: float = 0.0
 
     @property
@@ -96,22 +103,48 @@ class ShrinkageCriterion:
         kept = np.flatnonzero(coef)
         outputs = (ProductTerms(features.subset(kept), coef[kept]),)
         expansion = Expansion.of(np.array([terms.constant - terms.means @ b]), outputs)
+        if len(kept):
+            expansion = self._with_remainder(expansion, penalty.mu)
         return Fit(expansion, penalty, lasso.value(miss), lasso.gap(miss), n_iter, [])
 
     def objective(self, fit: Fit) -> float:
         """Return the criterion with the training rows and their own y."""
         runs, expansion = self.runs, fit.expansion
         squares, empirical = expansion.sample_errors(runs.X, runs.y, runs.weight)
+        if expansion.remainders:
+            expansion = expansion.without_remainders()
+            empirical = expansion.sample_errors(runs.X, runs.y, runs.weight)[1]
         places = [self._groups.index(group) for group in expansion.groups]
         mu_weights, gamma_weights = (weights[places] for weights in self._weights)
         hilbert = fit.penalty.mu * mu_weights @ np.sqrt(expansion.variances())
         return float(squares + hilbert + fit.penalty.gamma * gamma_weights @ empirical)
 
+    def _with_remainder(self, expansion: Expansion, mu: float) -> Expansion:
+        terms, share = self._terms, 0.0
+        if terms.missed > self.most_missed:
+            share = max(1 - mu * self.largest_term / (2 * terms.missed), 0.0)
+        if share == 0 and self.model.bounds == UNBOUNDED:
+            return expansion
+        # No input's total index is more than doubled by the remainder's share.
+        totals = np.zeros(len(self.study.inputs))
+        for group, variance in self.term_variances.items():
+            totals[list(group)] += variance
+        least = min(max(terms.missed_of_law, self.most_missed), totals.max())
+        group = (
+            tuple(np.flatnonzero(totals >= least).tolist())
+            if share
+            else max(expansion.groups, key=len)
+        )
+        constant = np.array([terms.constant - terms.means @ terms.sizes])
+        projection = Expansion.of(constant, (ProductTerms(self._features, self.coef),))
+        own = self.model, projection, self.study.inputs.compact
+        return expansion.plus(ModelRemainder(group, share**2 * terms.missed_of_law, share, *own))
+
     def _on_rows(self, runs: Runs) -> "ShrinkageCriterion":
         """Give the learners other rows. Their hyperparameters and the features stay."""
         if runs is self.runs:
             return self
-        model = self.model.given(runs.shuffled(self.study.seed)[0])
+        model = self.model.thinned(1).given(runs.shuffled(self.study.seed)[0])
         target = threaded_rows(model.mean, self.points.X)
         return replace(self, runs=runs, model=model, target=target, unit=self.largest_term)
 
@@ -133,7 +166,11 @@ class ShrinkageCriterion:
         features, gram = self._features, self.projection.gram
         constant = float(self.points.weight @ self.target)
         spread = self.study.runs.spread  # Single precision needs values near 1.
-        coef = spread * self.projection.solve((self.target - constant) / spread)[0]
+        coef, residual = self.projection.solve((self.target - constant) / spread)
+        coef, squares = spread * coef, (spread * residual) ** 2 / self.points.weight
+        of_law, of_rows = np.split(squares, [len(self.points.of_law)])
+        missed_of_law = float(self.points.of_law @ of_law)
+        missed = max(float(of_rows.mean()), missed_of_law if self.study.inputs.is_declared else 0.0)
         # A term that these rows make exactly zero keeps a direction, at no size.
         coef = np.where(coef[1:] == 0, 1e-30 * spread, coef[1:])
         sizes = np.sqrt(np.bincount(features.members, coef**2))
@@ -141,4 +178,5 @@ class ShrinkageCriterion:
         adder = features.by_group(unit_coef)
         means, products = adder @ gram[0, 1:], adder @ (adder @ gram[1:, 1:]).T
         centred = products - np.outer(means, means) + 1e-6 * np.eye(len(sizes))
-        return _UnitTerms(unit_coef, sizes, means, np.sqrt(products.diagonal()), centred, constant)
+        norms = np.sqrt(products.diagonal())
+        return _UnitTerms(unit_coef, sizes, means, norms, centred, constant, missed, missed_of_law)

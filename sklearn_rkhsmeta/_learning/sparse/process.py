@@ -1,6 +1,6 @@
 """The sparse process: a few groups of inputs matter, each in a way of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +10,9 @@ from ..._inputs.runs import Runs
 from ..._parallel import batches
 from ..._typing import Array, Group
 from ...kernels._families import Kernel
-from ..learner import HeldOut, Learner
+from ..learner import EVIDENCE_ROWS, Learner, Normal
 from ..library import KernelLibrary
-from ..warps import ResponseWarp
+from ..warps import Warp
 from .coefficients import Coefficients, with_constant
 from .noise import RowNoise
 from .structure import Structure, prior_variances
@@ -21,7 +21,7 @@ from .structure import Structure, prior_variances
 _MAX_FEATURES, _MAX_WORK = 1100, 6e10
 #: Past this many rows, it is the rows and no longer the features that are cut to fit that bound.
 _MANY_ROWS = 100_000
-_CHUNK_ROWS = 1024
+_CHUNK_ROWS, _FOLDS = 1024, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class SparseProcess(Learner):
     """A Bayesian regression of the warped response on the leading features of a `Structure`.
 
     The coefficients have the prior `variances`. The noise has `dispersion`, and the rows of a
-    cluster share a further `shared` variance.
+    cluster share a further `shared` variance. Known errors weigh the rows, as in `Runs`.
     """
 
     features: ProductFeatures
@@ -37,13 +37,13 @@ class SparseProcess(Learner):
     dispersion: float
     shared: float
     input_kernels: dict[int, Kernel]
-    warp: ResponseWarp
-    n_parameters: float
+    warp: Warp
     coefficients: Coefficients
+    unknown_noise: float | None = None
 
     @classmethod
     def of(
-        cls, structure: Structure, library: KernelLibrary, runs: Runs, warp: ResponseWarp
+        cls, structure: Structure, library: KernelLibrary, runs: Runs, warp: Warp
     ) -> "SparseProcess":
         """`structure` is a model of `warp`(y)."""
         affordable = int(np.sqrt(_MAX_WORK / min(len(runs), _MANY_ROWS)))
@@ -60,22 +60,19 @@ class SparseProcess(Learner):
             structure.shared * structure.dispersion,
             {a: library.kernel(a, structure.choices[a]) for a in sorted(inputs)},
             warp,
-            structure.n_parameters,
             Coefficients(np.empty(0), np.empty(0), np.empty((0, 0))),
+            runs.unknown_noise,
         )
         return unfitted.given(runs)
 
     def given(self, runs: Runs) -> "SparseProcess":
+        runs = runs.weighted_by_noise(self.unknown_noise)
         rows = runs.head(max(_MANY_ROWS, int(_MAX_WORK / (1 + len(self.features)) ** 2)))
         noise = RowNoise(len(rows) * rows.weight / self.dispersion, rows.clusters, self.shared)
         t = self.warp(rows.y)
         return replace(
             self, coefficients=Coefficients.given(self.features, self.variances, rows.X, t, noise)
         )
-
-    @property
-    def noise(self) -> float:
-        return self.dispersion + self.shared
 
     @property
     def kernels(self) -> dict[int, Kernel]:
@@ -99,13 +96,18 @@ class SparseProcess(Learner):
             [self.coefficients.variances(with_constant(self.features, x)) for x in self._chunks(X)]
         )
 
-    def _covariance(self, X: Array) -> Array:
-        return self.coefficients.covariance(with_constant(self.features, X))
+    def normals(self, X: Array, with_variance: bool = False) -> list[Normal]:
+        noise = np.full(len(X), self.dispersion + self.shared)
+        variance = noise + self._variance(X) if with_variance else noise
+        return [Normal(self.warp, self._mean(X), noise, variance)]
 
-    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Array:
-        return self.coefficients.deviations(n_draws, rng) @ with_constant(self.features, X)
+    def _covariances(self, X: Array) -> Iterator[Array]:
+        yield self.coefficients.covariance(with_constant(self.features, X))
 
-    def _sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
+    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Iterator[Array]:
+        yield self.coefficients.deviations(n_draws, rng) @ with_constant(self.features, X)
+
+    def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         stack, factors, coef = self.features.stack, self.features.factors, self.coefficients.coef
         values, at_rows = stack.values(X), self._mean(X)
         sections = {a: np.repeat(at_rows[:, None], len(grid), axis=1) for a, grid in grids.items()}
@@ -120,9 +122,27 @@ class SparseProcess(Learner):
             np.add.at(slopes, factors[numbers, places] - start, coef[1 + numbers, None] * others)
             here = np.sum(slopes * values[start : start + len(spectrum)], axis=0)
             sections[a] += (spectrum.values(grids[a]) @ slopes - here).T
-        return sections
+        return {a: self.warp.inverse(t) for a, t in sections.items()}
 
-    def _leave_one_out(self, rows: Runs) -> HeldOut:
-        noise = self.dispersion / (len(rows) * rows.weight)
-        kept = np.maximum(1 - self._variance(rows.X) / noise, 1e-9)
-        return HeldOut((self.warp(rows.y) - self._mean(rows.X)) / kept, noise / kept)
+    def left_out(self, runs: Runs) -> Normal:
+        """Rows are left out one by one, or in five folds if they belong together."""
+        rows = runs.head(EVIDENCE_ROWS)
+        (normal,) = self.normals(rows.X)
+        normal = replace(normal, variance=normal.variance.copy())
+        if rows.noise_std is not None:  # What is known of the noise is no part of the model's.
+            whole = normal.noise / (len(rows) * rows.weight)
+            known = (rows.noise_std * np.exp(self.warp.log_slope(rows.y))) ** 2
+            normal = replace(normal, noise=np.maximum(whole - known, 0.0))
+        if runs.n_units == len(runs):
+            t, noise = self.warp(rows.y), self.dispersion / (len(runs) * runs.weight[: len(rows)])
+            kept = np.maximum(1 - self._variance(rows.X) / noise, 1e-9)
+            return replace(normal, mean=t - (t - normal.mean) / kept, variance=noise / kept)
+        folds = runs.units % _FOLDS
+        for fold in np.unique(folds[: len(rows)]):
+            test, model = (
+                folds[: len(rows)] == fold,
+                self.given(runs.take(np.flatnonzero(folds != fold))),
+            )
+            (own,) = model.normals(rows.X[test], with_variance=True)
+            normal.mean[test], normal.variance[test] = own.mean, own.variance
+        return normal

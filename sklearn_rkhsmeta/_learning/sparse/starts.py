@@ -145,12 +145,12 @@ def _starts(
     variance = rows.spread**2 if response.loss.quadratic else 1.0
     dispersion = _START_NOISE * variance if response.loss.quadratic else 1.0
     if 0 < len(mains) < len(rows) - 1:
-        yield _structure(dict.fromkeys(mains, variance / len(mains)), dispersion, _LINE_LENGTH)
+        yield structure_of(dict.fromkeys(mains, variance / len(mains)), dispersion, _LINE_LENGTH)
     if response.loss.quadratic and screen.scope.candidates.max_order > 1:
-        yield _structure(_convex_groups(library, rows, screen.scope), dispersion, LINEAR_LENGTH)
+        yield structure_of(_convex_groups(library, rows, screen.scope), dispersion, LINEAR_LENGTH)
 
 
-def _structure(variances: dict[Group, float], dispersion: float, length: float) -> Structure:
+def structure_of(variances: dict[Group, float], dispersion: float, length: float) -> Structure:
     choices = {a: KernelChoice(length=length) for group in variances for a in group}
     return Structure(variances, choices, {}, {}, dispersion)
 

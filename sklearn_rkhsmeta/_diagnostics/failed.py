@@ -1,0 +1,37 @@
+"""The caution for runs that failed."""
+
+import numpy as np
+
+from .._inputs.inputs import Inputs
+from .._learning.failures import Failures
+from .case import listing
+from .caution import Caution
+
+#: An input explains the failures if it has this total index of their log-odds.
+_EXPLAINS = 0.05
+#: Fewer failures than this cannot be told from chance.
+_TELLING = 4
+_LAW_POINTS = 4096
+
+
+def failed_caution(failures: Failures, inputs: Inputs) -> Caution | None:
+    if failures.count == 0:
+        return None
+    text = f"{failures.count:,} of the {failures.n_runs:,} runs failed"
+    share = failures.probability(inputs.draw(_LAW_POINTS, np.random.default_rng(0))).mean()
+    totals = failures.total_indices(len(inputs))
+    order = np.argsort(-totals, kind="stable")
+    if names := [
+        inputs.names[a] for a in order[totals[order] >= min(_EXPLAINS, totals.max() or 1)]
+    ]:
+        text += (
+            f", and about {share:.0%} of the input law would. Failure depends on {listing(names)}. "
+            "The indices extend the model over that region, where it has no run."
+        )
+    else:
+        few = ", though they are too few to tell" if failures.count < _TELLING else ""
+        text += (
+            f", and so would about {share:.0%} of the input law. The failures look random{few}. "
+            "The indices extend the model over the runs that failed."
+        )
+    return Caution(text, "failed")

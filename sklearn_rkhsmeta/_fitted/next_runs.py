@@ -1,0 +1,97 @@
+"""From the result of a fit to the rows that it would learn the most from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._learning.failures import Failures
+from .._learning.posterior.base import Seen, row_digests
+from .._learning.posterior.next_runs import Belief, best_runs
+from .._learning.posterior.regression import RegressionPosterior
+from .._typing import Array
+from .result import Fitted
+
+#: The runs are chosen among at least this many rows, and this many for each run.
+_LEAST_POOL, _POOL_A_RUN = 1536, 4
+#: A replicate may be the best run if noise is this share of the error, and of the variance of y.
+_NOISY_ERROR, _NOISY_VARIANCE = 0.5, 0.02
+#: A row is risky above this chance of failure, if this share of the rows is safer. The chance is
+#: taken this many standard errors above its estimate, since the best runs crowd the boundary.
+_RISKY, _SAFER, _MARGIN = 0.25, 0.3, 0.5
+#: The order in which rows are chosen.
+_NEW, _UNSAFE, _DONE, _NEVER = range(4)
+
+
+def pool_size(n_runs: int) -> int:
+    return max(_LEAST_POOL, _POOL_A_RUN * n_runs)
+
+
+@dataclass(frozen=True, eq=False)
+class Planner:
+    """What a choice of runs needs of a model. If it `is_noisy`, a run is worth repeating."""
+
+    seen: Seen
+    beliefs: Callable[[Array], list[Belief]]
+    failures: Failures | None
+    is_noisy: bool
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> "Planner":
+        posterior = fitted.held_posterior()
+        is_noisy = (
+            isinstance(posterior, RegressionPosterior)
+            and posterior.noise_share > _NOISY_ERROR
+            and posterior.noise > _NOISY_VARIANCE * fitted.expansion.variances().sum()
+        )
+        return cls(
+            posterior.seen, lambda X: posterior.beliefs(X, fitted.loss), fitted.failures, is_noisy
+        )
+
+    def choose(
+        self,
+        offered: Array,
+        labels: Array,
+        of_law: Array | None,
+        pending: Array,
+        n_runs: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Return the numbers of the best `offered` rows, of which equal ones share their `labels`.
+
+        The variance is measured where runs succeed, on the rows `of_law` or else on those offered.
+        A run that failed counts as `pending`: another just beside it would be no use.
+        """
+        if self.failures is not None and self.failures.count:
+            pending = np.vstack([pending, self.failures.rows])
+        first = np.unique(labels, return_index=True)[1]
+        ranks = self._ranks(offered[first], pending)
+        kept = np.lexsort([rng.random(len(first)), ranks])[: pool_size(n_runs)]
+        pool = first[kept]
+        if len(pool) < n_runs:
+            source = "The input law gave" if of_law is None else "candidates has"
+            raise ValueError(f"{source} only {len(pool)} distinct rows, but n_runs is {n_runs}.")
+        points = np.vstack([offered[pool], *([] if of_law is None else [of_law]), pending])
+        in_loss, all_ranks = np.zeros(len(points)), np.full(len(points), _NEVER)
+        all_ranks[: len(pool)], started = (
+            ranks[kept],
+            range(len(points) - len(pending), len(points)),
+        )
+        if of_law is None:
+            in_loss[: len(pool)] = np.bincount(labels)[labels[pool]]
+        else:
+            in_loss[len(pool) : started.start] = 1
+        chances = 1.0 if self.failures is None else 1 - self.failures.probability(points)
+        return pool[
+            best_runs(self.beliefs(points), in_loss * chances, all_ranks, n_runs, started, chances)
+        ]
+
+    def _ranks(self, rows: Array, pending: Array) -> Array:
+        ranks, digests = np.full(len(rows), _NEW), row_digests(rows)
+        if self.failures is not None and self.failures.coefficients is not None:
+            risks = self.failures.probability(rows, _MARGIN)
+            ranks[risks > max(_RISKY, np.quantile(risks, _SAFER))] = _UNSAFE
+        if not self.is_noisy:
+            ranks[np.isin(digests, self.seen.digests)] = _DONE
+        ranks[np.isin(digests, row_digests(pending))] = _DONE
+        return ranks

@@ -1,0 +1,109 @@
+"""The inputs as the dense process sees them: coordinates in which the runs span a unit cube."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._inputs.runs import Runs
+from ..._inputs.scales import Scale
+from ..._typing import Array
+from ..library import KernelLibrary
+
+#: The number of cosines of each input, and the orders of its sines.
+N_COSINES, SINE_ORDERS = 10, np.arange(2, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """How input `position` becomes coordinates.
+
+    A numeric input has one: its `scale`, stretched so that the training rows span `start` to
+    `start` + `width`. A categorical one has an indicator a level, with levels a unit apart. A gap
+    takes the `mean` of the coordinates, and their total `variance` says how far off that is.
+    """
+
+    position: int
+    scale: Scale | None
+    start: float
+    width: float
+    mean: Array
+    variance: float
+
+    @classmethod
+    def of(cls, position: int, library: KernelLibrary, runs: Runs) -> "Axis":
+        x, levels = runs.X[:, position], library.inputs[position].levels
+        # A fold may hold only gaps of an input.
+        x = library.laws[position].nodes if np.isnan(x).all() else x[~np.isnan(x)]
+        if levels is not None:
+            shares = np.bincount(x.astype(int), minlength=len(levels)) / len(x)
+            variance = float(1 - shares @ shares) / 2
+            return cls(position, None, 0.0, 1.0, shares / np.sqrt(2), variance)
+        scale = library.evenest_scale(position)
+        start, width = scale(x).min(), np.ptp(scale(x)) or 1.0
+        unit = (scale(x) - start) / width
+        return cls(position, scale, start, width, np.array([unit.mean()]), float(unit.var()))
+
+    def coordinates(self, x: Array) -> Array:
+        if self.scale is None:
+            values = (x[:, None] == np.arange(len(self.mean))) / np.sqrt(2)
+        else:
+            values = (self.scale(x)[:, None] - self.start) / self.width
+        values[np.isnan(x)] = self.mean
+        return values
+
+    @property
+    def straightening(self) -> float:
+        """The bend that about undoes the axis's scale: the log of the ratio of its end slopes."""
+        if self.scale is None or self.scale.width is None:
+            return 0.0
+        low, high = self.scale.warp(np.array([self.scale.low, self.scale.high]))
+        first, last = low + (high - low) * np.array([self.start, self.start + self.width])
+        return float(np.log(np.cosh(last) / np.cosh(first)))
+
+
+@dataclass(frozen=True, eq=False)
+class UnitRows:
+    """Rows as the axes' coordinates u. `owners` gives the axis of each column of `unit`.
+
+    `doubts` has a column an axis, with the axis's variance where a row has a gap. The columns
+    `numeric` are those of numeric inputs. Nothing here clips u, which would flatten the process
+    just beyond the runs.
+    """
+
+    unit: Array
+    owners: Array
+    doubts: Array
+    numeric: Array
+
+    @classmethod
+    def of(cls, axes: Sequence[Axis], X: Array) -> "UnitRows":
+        blocks = [axis.coordinates(X[:, axis.position]) for axis in axes]
+        owners = np.repeat(np.arange(len(axes)), [block.shape[1] for block in blocks])
+        doubts = np.isnan(X[:, [axis.position for axis in axes]]) * [a.variance for a in axes]
+        numeric = np.flatnonzero(np.array([axis.scale is not None for axis in axes])[owners])
+        return cls(np.hstack(blocks), owners, doubts, numeric)
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    @cached_property
+    def centred(self) -> Array:
+        return self.unit - 0.5
+
+    @cached_property
+    def sines(self) -> Array:
+        """sin(kπu) / kπ, shape (n_orders, n_rows, n_numeric)."""
+        rates = np.pi * SINE_ORDERS[:, None, None]
+        return np.sin(rates * self.unit[:, self.numeric]) / rates
+
+    @cached_property
+    def cosines(self) -> Array:
+        """The cosines on [−⅓, 4/3] of unit variance, one order after another along a row."""
+        first = np.cos(0.6 * np.pi * (self.unit[:, self.numeric] + 1 / 3))
+        orders = [np.ones_like(first), first]
+        while len(orders) <= N_COSINES:
+            orders.append(2 * first * orders[-1] - orders[-2])
+        present = self.doubts[:, self.owners[self.numeric]] == 0
+        return np.hstack([np.sqrt(2) * present * each for each in orders[1:]])

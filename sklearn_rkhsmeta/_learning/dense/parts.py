@@ -1,0 +1,224 @@
+"""The parts of the plain dense process. Each has its parameters, its prior and its gradient."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import expit
+
+from ..._typing import Array
+from .. import priors
+from ..warps import Warp, bend
+from .axes import UnitRows
+from .covariance import Embedding, Quantities
+
+#: The step of the differences that give the warps' derivatives, which cost little.
+_STEP = 1e-5
+
+
+@dataclass(eq=False, kw_only=True)
+class Slopes(Quantities):
+    """The slopes of a cost. `of_warp` gives that cost to first order under another warp."""
+
+    of_warp: Callable[[Warp], float]
+    log_rates: Array
+
+
+Pullback = Callable[[Slopes], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Part(ABC):
+    """A vector of unconstrained `values`. Its `limits` only keep the arithmetic sound."""
+
+    values: Array
+    limits: ClassVar[tuple[float, float]] = (-30.0, 30.0)
+
+    @abstractmethod
+    def apply(self, e: Embedding) -> Pullback:
+        """Change `e`, and return the chain rule.
+
+        That turns the slopes after this part into those before it, and returns those in `values`.
+        """
+
+    @property
+    def law(self) -> priors.Prior:
+        return priors.FLAT
+
+    def prior_cost(self, n_rows: int) -> float:
+        return float(self.law.cost(self.values).sum())
+
+    def prior_slope(self, n_rows: int) -> Array:
+        return self.law.slope(self.values)
+
+    def at(self, values: Array) -> Self:
+        moved = object.__new__(type(self))  # A chain would spend a tenth of its time in `replace`.
+        moved.__dict__.update(self.__dict__, values=values)
+        return moved
+
+    def bounds(self) -> Array:
+        return np.tile(self.limits, (len(self.values), 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Warping(Part):
+    """The parameters of the response's warp."""
+
+    limits = (-4.5, 4.5)
+
+    def apply(self, e: Embedding) -> Pullback:
+        warp = e.warp = e.warp.at(self.values)
+
+        def slopes(by: Slopes) -> Array:
+            def cost(step: Array) -> float:
+                return by.of_warp(warp.at(self.values + step))
+
+            return np.array([cost(step) - cost(-step) for step in _STEP * np.eye(2)]) / (2 * _STEP)
+
+        return slopes
+
+    @property
+    def law(self) -> priors.Prior:
+        return priors.RESPONSE_WARP
+
+
+@dataclass(frozen=True, eq=False)
+class Bends(Part):
+    """A `bend` of each numeric input. Its `straightening` would undo the input's own scale."""
+
+    straightening: Array
+    limits = (-10.0, 10.0)
+
+    def apply(self, e: Embedding) -> Pullback:
+        columns = e.points.numeric
+        unit, e.z = e.points.unit[:, columns], e.z.copy()
+        bent = e.z[:, columns] = bend(unit, self.values)
+
+        def slopes(by: Slopes) -> Array:
+            change = bend(unit, self.values + _STEP) - bent
+            return np.sum(by.z[:, columns] * change, axis=0) / _STEP
+
+        return slopes
+
+    @property
+    def law(self) -> priors.Prior:
+        return priors.bend_prior(self.straightening)
+
+
+@dataclass(frozen=True, eq=False)
+class Lengths(Part):
+    """The log of the nugget, then that of each axis's inverse length. They share a prior."""
+
+    def apply(self, e: Embedding) -> Pullback:
+        points, rates = e.points, np.exp(self.values[1:])
+        z = e.z = e.z * rates[points.owners]
+        e.rates, e.doubts = rates, points.doubts @ rates**2
+        e.log_noise = e.log_noise + self.values[0]
+
+        def slopes(by: Slopes) -> Array:
+            by_rates = by.log_rates + np.bincount(points.owners, np.sum(by.z * z, axis=0))
+            by_rates += 2 * rates**2 * (by.doubts @ points.doubts)
+            by.z = by.z * rates[points.owners]
+            return np.concatenate([[by.log_noise.sum()], by_rates])
+
+        return slopes
+
+    def prior_cost(self, n_rows: int) -> float:
+        logs, nugget = self.values[1:], np.exp(self.values[0])
+        cost = priors.jointly_robust(np.exp(logs), nugget, n_rows)[0]
+        return cost + float(priors.LOG_RATE.cost(logs - logs.mean()).sum())
+
+    def prior_slope(self, n_rows: int) -> Array:
+        logs, nugget = self.values[1:], np.exp(self.values[0])
+        _, by_rates, by_nugget = priors.jointly_robust(np.exp(logs), nugget, n_rows)
+        pooled = priors.LOG_RATE.slope(logs - logs.mean())
+        return np.concatenate([[by_nugget], by_rates + pooled - pooled.mean()])
+
+    def bounds(self) -> Array:
+        return np.array([(np.log(1e-12), 3.0), *[(-9.0, 5.0)] * (len(self.values) - 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Direction(Part):
+    """One more coordinate, z · p, for a response that is near a function of a weighted sum."""
+
+    def apply(self, e: Embedding) -> Pullback:
+        z = e.z[:, : len(self.values)]
+        e.z = np.column_stack([e.z, z @ self.values])
+
+        def slopes(by: Slopes) -> Array:
+            by.z, own = by.z[:, :-1], by.z[:, -1]
+            by.z[:, : len(self.values)] += np.outer(own, self.values)
+            return own @ z
+
+        return slopes
+
+    @property
+    def law(self) -> priors.Prior:
+        return priors.LOADING
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothness(Part):
+    """The log-odds of the Gaussian kernel's share."""
+
+    limits = (-8.0, 10.0)
+
+    def apply(self, e: Embedding) -> Pullback:
+        share = e.smoothness = float(expit(self.values[0]))
+        return lambda by: np.array([by.smoothness * share * (1 - share)])
+
+    @property
+    def law(self) -> priors.Prior:
+        return priors.SMOOTHNESS
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioDistance(Part):
+    """The log of what two scenarios add to r²."""
+
+    limits = (-30.0, 3.0)
+
+    def apply(self, e: Embedding) -> Pullback:
+        distance = e.cluster_distance = float(np.exp(self.values[0]))
+        return lambda by: np.array([by.cluster_distance * distance])
+
+
+@dataclass(frozen=True, eq=False)
+class Variance(Part):
+    """log σ², which cannot be integrated out beside errors of a known size."""
+
+    def apply(self, e: Embedding) -> Pullback:
+        e.log_variance = float(self.values[0])
+        return lambda by: np.array([by.log_variance])
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperparameters:
+    """The `parts`, in the order in which they act, and the kind of `warp` that they set."""
+
+    parts: tuple[Part, ...]
+    warp: Warp
+
+    @property
+    def point(self) -> Array:
+        return np.concatenate([part.values for part in self.parts])
+
+    def bounds(self) -> Array:
+        return np.vstack([part.bounds() for part in self.parts])
+
+    def at(self, point: Array) -> "Hyperparameters":
+        parts, start = [], 0
+        for part in self.parts:
+            parts.append(part.at(point[start : start + len(part.values)].copy()))
+            start += len(part.values)
+        return Hyperparameters(tuple(parts), self.warp)
+
+    def plus(self, *parts: Part) -> "Hyperparameters":
+        return replace(self, parts=(*self.parts, *parts))
+
+    def embed(self, points: UnitRows) -> tuple[Embedding, list[Pullback]]:
+        e = Embedding.blank(points, self.warp)
+        return e, [part.apply(e) for part in self.parts]

@@ -1,0 +1,35 @@
+"""What a projection misses of its model, kept as one more term."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._expansion import Expansion
+from ..._inputs.inputs import Inputs
+from ..._typing import Array, Group
+from ..averaging import Average
+
+
+@dataclass(frozen=True, eq=False)
+class ModelRemainder:
+    """`share` of the `model`'s mean less its `projection`, and what keeps the sum within bounds.
+
+    It is an interaction of high order, so it averages to zero where an input is unknown.
+    """
+
+    group: Group
+    variance: float
+    share: float
+    model: Average
+    projection: Expansion
+    inputs: Inputs
+
+    def values(self, X: Array, f: Array) -> Array:
+        added = np.zeros_like(f)
+        known = np.flatnonzero(~self.inputs.unknown(X)[:, self.group].any(axis=1))
+        if self.share and len(known):
+            rows = self.inputs.filled(X[known])
+            added[known] = self.share * (
+                self.model.mean(rows)[:, None] - self.projection.predict(rows)
+            )
+        return np.clip(f + added, *self.model.bounds) - f

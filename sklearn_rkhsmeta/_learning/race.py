@@ -1,0 +1,207 @@
+"""The learners of a numeric response, in turn. One that cannot help the average is not run.
+
+Neither kind can be spared. Real simulators are dense: most inputs matter a little, smoothly. On a
+sum of a few small groups the sparse process is orders of magnitude ahead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._inputs.runs import Runs
+from .._solver.losses import Response, SquaredLoss
+from .._typing import Array, Group
+from .averaging import Average, stack
+from .dense.pooled import Guide
+from .dense.recipe import Mode, plain_process, rich_process, with_direction, with_jumps
+from .learner import EVIDENCE_ROWS, Candidate, HeldOut
+from .library import KernelLibrary
+from .priors import LINEAR_LENGTH
+from .projection.points import near_rows
+from .sparse.process import SparseProcess
+from .sparse.starts import SEARCH_ROWS, resume_search, search_groups, search_kernels, structure_of
+from .sparse.structure import Scope, Structure
+from .warps import UNBOUNDED, ResponseWarp
+
+#: With more inputs than this, a response that can be learned at all is sparse.
+DENSE_INPUTS = 256
+#: With fewer rows, nothing is left to judge the dense process's warps by.
+DENSE_ROWS = 4
+#: A response rests on a bound if this many sites tie there, and it has this many values.
+_TIES, _BOUNDED_VALUES = 3, 8
+#: The sparse process's kernels are learned on this many rows.
+_KERNEL_ROWS = 400
+#: The sparse search gives up when it cannot come within this factor of the dense processes.
+_OUT_OF_REACH = 1.5
+#: A learner whose error is within this factor of the best may still improve the average.
+_USEFUL = 3.0
+#: Kernels are worth learning if stock ones come within this factor of the plain process, and
+#: either leave less than this share of the variance or lead by this factor.
+_PROMISING, _STALLED, _LEADING = 1.1, 0.2, 0.6
+#: With so few rows they cost little, and any useful start is followed.
+_FEW_ROWS = 64
+#: A learner this far behind is not worth a look.
+_FAR_BEHIND = 30.0
+#: Each other is looked at on this many new points. Where it strays, its error is taken to be at
+#: most this many times the variance that it claims.
+_PROBES, _UNSURE = 512, 4.0
+#: Sampling does not make up for this factor between the plain process and a sparse one.
+_SETTLED = 50.0
+#: Nor does it go on if it falls this far behind the plain process.
+_HOPELESS = 3.0
+#: Beside the known errors, a sparse process takes at least this share of the error for noise.
+_LEAST_UNKNOWN = 0.02
+_SQUARES = Response(SquaredLoss())
+
+
+@dataclass(frozen=True, eq=False)
+class Race:
+    """What every learner is fitted to. `runs` holds the distinct runs in random order.
+
+    The user `allowed` some groups of the whole `scope`. `report` takes a line after each learner.
+    Other outputs may `guide` this one.
+    """
+
+    library: KernelLibrary
+    runs: Runs
+    allowed: Scope
+    scope: Scope
+    seed: int
+    report: Callable[[str], None]
+    guide: Guide | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self.guide is None or self.guide.races
+
+    def average(self, candidates: list[Candidate]) -> tuple[Average, HeldOut]:
+        """Stack the learners. An average that predicts no better than the mean gives way to it.
+
+        A shared covariance was judged on all the outputs, in which its errors partly cancel.
+        """
+        rows, limit = self.runs.head(EVIDENCE_ROWS), _FAR_BEHIND * min(map(self._error, candidates))
+        probes = near_rows(rows.X, self.library.inputs, _PROBES, np.random.default_rng(self.seed))
+        tamed = [self._tamed(each, probes) for each in candidates if self._error(each) <= limit]
+        model, held_out = stack(tamed, rows)
+        constant = self._sparse(Structure({}, {}, {}, {}, 1.0), self.runs)
+        if self.is_open and held_out.error(self.runs) >= self._error(constant):
+            model, held_out = stack([constant], rows)
+        least = model.weights @ [learner.least_error for learner in model.learners]
+        held_out = held_out.at_least(least / self.runs.spread**2, self.runs)
+        return replace(model, bounds=response_bounds(self.runs)), held_out
+
+    def from_groups(self, variances: dict[Group, float], best: float) -> list[Candidate]:
+        """Return sparse processes that start from groups with these shares of the variance."""
+        rows, start = (
+            _standardised(self.runs, SEARCH_ROWS),
+            structure_of(variances, best, LINEAR_LENGTH),
+        )
+        structure = resume_search(self.library, rows, _SQUARES, self.scope, start).structure
+        sparse = self._reported(self._sparse(structure, self.runs), "sparse process of its groups")
+        return [sparse, *self._with_learned_kernels(self.runs, structure, best)]
+
+    def candidates(self) -> list[Candidate]:
+        shared = [] if self.guide is None else self.guide.candidates(self.runs)
+        return shared + self._own_candidates() if self.is_open or not shared else shared
+
+    def _own_candidates(self) -> list[Candidate]:
+        runs, n_inputs = self.runs, len(self.library.varying)
+        if not 0 < n_inputs <= DENSE_INPUTS or len(runs) < DENSE_ROWS:
+            weighted = runs.weighted_by_noise(_LEAST_UNKNOWN * runs.spread**2)
+            structure, sparse = self._with_stock_kernels(weighted, np.inf)
+            return [sparse, *self._with_learned_kernels(weighted, structure, self._error(sparse))]
+        modes = [plain_process(self.library, runs, response_bounds(runs))]
+        plain = self._error(self._reported(modes[0].candidate, "plain dense process"))
+        held_out = modes[0].candidate.held_out
+        unknown = float(
+            np.mean(held_out.noises) + _LEAST_UNKNOWN * held_out.error(runs) * runs.spread**2
+        )
+        weighted = runs.weighted_by_noise(unknown)
+        structure, sparse = self._with_stock_kernels(weighted, _OUT_OF_REACH * plain)
+        found, is_promising = [sparse], self._error(sparse) < _PROMISING * plain
+        is_cheap = len(runs) <= _FEW_ROWS and self._error(sparse) < _USEFUL * plain
+        # Stock kernels estimate what a scenario shares too roughly to judge by.
+        has_scenarios = runs.clusters is not None and len(modes[0].pilot.sites) > runs.n_units
+        if is_cheap or has_scenarios or (is_promising and self._error(sparse) < _STALLED):
+            is_promising = False
+            found += self._with_learned_kernels(
+                weighted, structure, min(plain, self._error(sparse))
+            )
+        start, needed = with_jumps(modes[0].pilot, runs), min(map(self._error, found))
+        dense: list[Candidate] = []
+        if start is None:
+            if needed * _SETTLED < plain and not modes[0].is_saturated:
+                return found
+            if n_inputs > 1:
+                modes.append(Mode.of(with_direction(modes[0].pilot), runs))
+                self._reported(modes[1].candidate, "dense process with a direction")
+            start, dense = modes[-1].pilot, [m.candidate for m in modes if not m.is_saturated]
+        rich = rich_process(
+            start, runs, self.seed, min(needed, _HOPELESS * plain) if dense else np.inf
+        )
+        dense += [] if rich is None else [self._reported(rich, "rich dense process")]
+        if is_promising and self._error(sparse) < _LEADING * min(map(self._error, dense)):
+            found += self._with_learned_kernels(weighted, structure, self._error(sparse))
+        return [*found, *dense]
+
+    def _tamed(self, candidate: Candidate, probes: Array) -> Candidate:
+        """Raise the errors to how far it strays beyond the responses, where it is itself unsure."""
+        mean, variance, _ = Average((candidate.learner.thinned(3),), np.ones(1)).moments(probes)
+        beyond = mean - np.clip(mean, self.runs.y.min(), self.runs.y.max())
+        strayed = np.mean(np.minimum(beyond**2, _UNSURE * variance)) / self.runs.spread**2
+        return replace(candidate, held_out=candidate.held_out.at_least(strayed, self.runs))
+
+    def _with_stock_kernels(self, runs: Runs, needed_error: float) -> tuple[Structure, Candidate]:
+        library, rows = self.library, _standardised(runs, SEARCH_ROWS)
+        structure = search_groups(library, rows, _SQUARES, self.allowed, needed_error).structure
+        if self.allowed is not self.scope:
+            structure = resume_search(library, rows, _SQUARES, self.scope, structure).structure
+        return structure, self._reported(self._sparse(structure, runs), "sparse process")
+
+    def _with_learned_kernels(self, runs: Runs, start: Structure, best: float) -> list[Candidate]:
+        """Select the groups again while learning the kernels, unless that cannot help the average.
+
+        It does not replace the stock kernels: on a noisy table its hyperparameters fit the noise.
+        """
+        many, pilot = _standardised(runs, SEARCH_ROWS), _standardised(runs, _KERNEL_ROWS)
+        if len(pilot) > _KERNEL_ROWS:
+            return []
+        needed = _USEFUL * best * len(many) / len(pilot)
+        structure = search_kernels(self.library, pilot, self.scope, start, needed)
+        if structure is None:
+            return []
+        if len(pilot) < len(many):
+            structure = resume_search(self.library, many, _SQUARES, self.scope, structure).structure
+        return [
+            self._reported(self._sparse(structure, runs), "sparse process with learned kernels")
+        ]
+
+    def _sparse(self, structure: Structure, runs: Runs) -> Candidate:
+        process = SparseProcess.of(structure, self.library, runs, ResponseWarp.standardising(runs))
+        return Candidate.at_mode(process, runs, structure.n_parameters)
+
+    def _error(self, candidate: Candidate) -> float:
+        return candidate.held_out.error(self.runs)
+
+    def _reported(self, candidate: Candidate, name: str) -> Candidate:
+        self.report(f"{name}: held-out 1 − R² {self._error(candidate):.2g}")
+        return candidate
+
+
+def response_bounds(runs: Runs) -> tuple[float, float]:
+    """Return the least and the greatest response, each if runs pile up there as nowhere near."""
+    distinct = slice(None) if runs.draws is None else np.unique(runs.ranks(), return_index=True)[1]
+    values, counts = np.unique(runs.y[distinct], return_counts=True)
+    if len(values) < _BOUNDED_VALUES:
+        return UNBOUNDED
+    rests = (counts[[0, -1]] >= _TIES) & (counts[[0, -1]] > 2 * counts[[1, -2]])
+    low, high = np.where(rests, values[[0, -1]], UNBOUNDED).tolist()
+    return low, high
+
+
+def _standardised(runs: Runs, n_rows: int) -> Runs:
+    """Return leading rows with y standardised, or all rows if y is constant on those."""
+    rows = runs.head(n_rows)
+    rows = rows if rows.spread > 0 else runs
+    return replace(rows, y=ResponseWarp.standardising(runs)(rows.y))
