@@ -2,6 +2,8 @@
 
 import resource
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 from _report import header, row, timed
@@ -88,6 +90,31 @@ def curves():
     print(f"\nPeak memory, with both workers: at most {peak_megabytes()} MB")
 
 
+def fit_field(n_outputs):
+    """A plume that ten inputs move and shape, on a square grid."""
+    U = stats.qmc.LatinHypercube(10, seed=0).random(200).T[:, :, None]
+    x, y = stats.qmc.Halton(2, seed=0).random(n_outputs).T
+    squares = (x - 0.4 - 0.2 * U[0]) ** 2 / (1 + U[1]) + (y - 0.4 - 0.2 * U[2]) ** 2 / (1 + U[3])
+    Y = (1 + U[4]) * np.exp(-squares / (0.04 + 0.02 * U[5]))
+    del squares
+    Y += 0.2 * U[6] * x + 0.1 * np.sin(3 * U[7] * y) + 0.05 * U[8] * U[9]
+    model, seconds = timed(MultiOutputMetaModel().fit, U[:, :, 0].T, Y)
+    score = 1 - model.summary().validation_r2
+    return (
+        model.n_components_,
+        f"{seconds:.0f}",
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        f"{score:.1g}",
+    )
+
+
+def field():
+    header("outputs", "components", "seconds", "peak MB", "1 − validation R²")
+    for n_outputs in (10_000, 100_000):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            row(f"{n_outputs:,}", *fresh.submit(fit_field, n_outputs).result())
+
+
 def dependent():
     rng, steps = np.random.default_rng(0), np.abs(np.subtract.outer(range(15), range(15)))
     slopes = np.r_[np.linspace(2, 0.2, 14), 0]
@@ -120,6 +147,6 @@ def linear_indices(covariance, slopes):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (curves, cardiac, dependent)}
+    parts = {part.__name__: part for part in (curves, field, cardiac, dependent)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,19 +1,20 @@
-"""The default beside kriging. Usage: python benchmarks/simulators.py [unseen]
+"""The default beside other emulators. Usage: python benchmarks/simulators.py [unseen]
 
-It needs the extra `benchmarks`. Real simulators are scored on the runs that training left out.
-With `unseen`, ten functions that no default was tuned on take their place.
+It needs the extra `benchmarks`. Real simulators are scored beside kriging, on the runs that
+training left out. With `unseen`, simulators that no default was tuned on meet every peer.
 """
 
 import sys
+from collections import defaultdict
 
 import numpy as np
-import pylibkriging
+from _peers import CURVE_PEERS, KRIGING, PEERS, predict
 from _report import header, row, timed
 from _simulators import load
 from _unseen import STUDIES
 from scipy.stats import gmean, norm
 
-from sklearn_rkhsmeta import RKHSMetaModelCV
+from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSMetaModelCV
 
 #: Each study's training runs, about ten an input, and the outputs that are scored.
 REAL = {
@@ -23,7 +24,7 @@ REAL = {
     "climate1": (330, (0, 2, 4)),
     "engineering1": (60, (0, 1)),
 }
-N_DESIGNS, N_TEST = 3, 4000
+N_DESIGNS, N_TEST = 2, 2000
 
 
 def real_splits():
@@ -31,63 +32,67 @@ def real_splits():
         X, Y = (table.to_numpy(float) for table in load(name))
         train, test = np.split(np.random.default_rng(0).permutation(len(X)), [n_train])
         for k in outputs:
-            yield f"{name}, {k}", [(X[train], Y[train, k], X[test], Y[test, k])]
+            yield "real", f"{name}, {k}", KRIGING, [(X[train], Y[train, k], X[test], Y[test, k])]
 
 
 def unseen_splits():
-    for study in STUDIES:
+    for study in sorted(STUDIES, key=lambda study: study.kind, reverse=True):
         X_test, y_test = study.sample(N_TEST, seed=999)
+        spread = study.noise * np.sqrt(y_test.var(axis=0).mean())
         splits = []
         for seed in range(N_DESIGNS):
-            X, y = study.sample(study.n_samples, seed)
-            noise = study.noise * y_test.std() * np.random.default_rng(seed).normal(size=len(y))
-            splits.append((X, y + noise, X_test, y_test))
-        yield study.name, splits
+            (X, y), rng = study.sample(study.n_samples, seed), np.random.default_rng(seed)
+            noisy, noisy_test = (rng.normal(values, spread) for values in (y, y_test))
+            splits.append((X, noisy, X_test, noisy_test))
+        yield study.kind, study.name, CURVE_PEERS if y_test.ndim == 2 else PEERS, splits
 
 
 def ours(X, y, X_test):
-    return RKHSMetaModelCV(random_state=0).fit(X, y).predict(X_test, return_std=True)
+    model = MultiOutputMetaModel() if y.ndim == 2 else RKHSMetaModelCV(random_state=0)
+    return model.fit(X, y).predict(X_test, return_std=True)
 
 
-def kriging(X, y, X_test, objective):
-    """Matérn 5/2 with a nugget. The objective "LMP" is RobustGaSP's, and "LL" the likelihood."""
-    low, width = X.min(axis=0), np.ptp(X, axis=0)
-    model = pylibkriging.Kriging(
-        (y - y.mean()) / y.std(),
-        (X - low) / width,
-        "matern5_2",
-        noise="nugget",
-        objective=objective,
-    )
-    mean, std = model.predict((X_test - low) / width, True, False, False)[:2]
-    return y.mean() + y.std() * mean.ravel(), y.std() * std.ravel()
-
-
-def scores(method, X, y, X_test, y_test, *options):
-    """Return 1 − Q², the CRPS over sd(y), the coverage of 90% intervals, and the seconds."""
-    (mean, std), seconds = timed(method, X, y, X_test, *options)
-    z = (y_test - mean) / np.maximum(std, 1e-12 * y.std())
-    crps = (y_test - mean) * (2 * norm.cdf(z) - 1) + std * (2 * norm.pdf(z) - np.pi**-0.5)
-    unexplained = np.mean((y_test - mean) ** 2) / y_test.var()
-    return unexplained, crps.mean() / y_test.std(), np.mean(abs(z) < norm.ppf(0.95)), seconds
+def scores(y, mean, std):
+    """Return 1 − Q², the CRPS over sd(y), and the coverage of 90% intervals."""
+    variance = y.var(axis=0).mean()
+    z = (y - mean) / np.maximum(std, 1e-12 * variance**0.5)
+    crps = (y - mean) * (2 * norm.cdf(z) - 1) + std * (2 * norm.pdf(z) - np.pi**-0.5)
+    covered = abs(z) < norm.ppf(0.95)
+    return np.mean((y - mean) ** 2) / variance, crps.mean() / variance**0.5, covered.mean()
 
 
 def main(problems):
     header(
-        "output", "d", "n", "ours", "kriging", "ratio", "CRPS ratio", "coverage", "our s", "its s"
+        "output",
+        "d",
+        "n",
+        "ours",
+        "best peer",
+        "its error",
+        "ratio",
+        "CRPS ratio",
+        "coverage",
+        "our s",
     )
-    ratios, coverages = [], []
-    for name, splits in problems:
-        own = np.median([scores(ours, *split) for split in splits], axis=0)
-        peers = [[scores(kriging, *split, goal) for split in splits] for goal in ("LMP", "LL")]
-        best = np.median(peers, axis=1).min(axis=0)
-        ratios.append(own[:2] / best[:2])
-        coverages.append(own[2])
-        errors = (f"{error:.2g}" for error in (own[0], best[0]))
-        shares = (f"{share:.2f}" for share in (*ratios[-1], own[2]))
-        row(name, *splits[0][0].shape[::-1], *errors, *shares, f"{own[3]:.1f}", f"{best[3]:.1f}")
-    print("\nGeometric means of the ratios: {:.2f} and {:.2f}".format(*gmean(ratios)))
-    print(f"Mean coverage: {np.mean(coverages):.2f}")
+    by_kind = defaultdict(list)
+    for kind, name, peers, splits in problems:
+        found, seconds = zip(*(timed(ours, *split[:3]) for split in splits), strict=True)
+        own = np.array([scores(split[3], *each) for split, each in zip(splits, found, strict=True)])
+        theirs = {
+            peer: gmean([scores(split[3], *predict(peer, *split[:3]))[:2] for split in splits])
+            for peer in peers
+        }
+        best = min(theirs, key=lambda peer: theirs[peer][0])
+        error, crps = gmean(own[:, :2]) / np.min(list(theirs.values()), axis=0)
+        by_kind[kind].append((error, crps, own[:, 2].mean()))
+        errors = f"{gmean(own[:, 0]):.2g}", best, f"{theirs[best][0]:.2g}", f"{error:.2f}"
+        bars = "" if peers is CURVE_PEERS else f"{crps:.2f}", f"{own[:, 2].mean():.2f}"
+        row(name, *splits[0][0].shape[::-1], *errors, *bars, f"{np.mean(seconds):.1f}")
+    header("kind", "outputs", "ratio", "worst", "CRPS ratio", "coverage")
+    for kind, figures in by_kind.items():
+        errors, crps, coverages = np.transpose(figures)
+        bars = "" if kind == "curves" else f"{gmean(crps):.2f}", f"{coverages.mean():.2f}"
+        row(kind, len(errors), f"{gmean(errors):.2f}", f"{errors.max():.2f}", *bars)
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ class Specification:
     basis: str
     n_basis: int
     tol: float
+    n_jobs: int | None
 
     @property
     def learns(self) -> bool:

@@ -7,8 +7,6 @@ from .._learning.failures import Failures
 from .case import listing
 from .caution import Caution
 
-#: An input explains the failures if it has this total index of their log-odds.
-_EXPLAINS = 0.05
 #: Fewer failures than this cannot be told from chance.
 _TELLING = 4
 _LAW_POINTS = 4096
@@ -19,11 +17,7 @@ def failed_caution(failures: Failures, inputs: Inputs) -> Caution | None:
         return None
     text = f"{failures.count:,} of the {failures.n_runs:,} runs failed"
     share = failures.probability(inputs.draw(_LAW_POINTS, np.random.default_rng(0))).mean()
-    totals = failures.total_indices(len(inputs))
-    order = np.argsort(-totals, kind="stable")
-    if names := [
-        inputs.names[a] for a in order[totals[order] >= min(_EXPLAINS, totals.max() or 1)]
-    ]:
+    if names := [inputs.names[a] for a in failures.causes]:
         text += (
             f", and about {share:.0%} of the input law would. Failure depends on {listing(names)}. "
             "The indices extend the model over that region, where it has no run."

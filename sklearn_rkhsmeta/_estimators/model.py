@@ -189,6 +189,7 @@ class ANOVAModel(TableEstimator):
             self.basis,
             self.n_basis,
             self.tol,
+            getattr(self, "n_jobs", None),
         )
 
     def _stopping(self, verbose: bool = False) -> Stopping:

@@ -105,7 +105,8 @@ def fit_separately(task: OutputTask) -> OutputFits:
 
 def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
     rows, is_gap = task.study.rows, np.isnan(task.Y)[task.study.rows]
-    Y, flattery = _without_gaps(task) if is_gap.any() else (task.Y[rows], np.ones(task.Y.shape[1]))
+    whole = task.Y if len(rows) == len(task.Y) else task.Y[rows]
+    Y, flattery = _without_gaps(task) if is_gap.any() else (whole, np.ones(task.Y.shape[1]))
     components = PrincipalComponents.of(Y, task.study.runs.weight, task.standardize, task.pools)
     # A penalty is in the units of y, so each component is fitted at its size in a typical output.
     sizes = np.sqrt(np.mean(components.loadings**2, axis=1))

@@ -129,8 +129,8 @@ _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
     "n_jobs": (
         [a.INTEGER, a.NONE],
         "int or None",
-        "The number of joblib workers for the grid. The results do not depend on it. Learning "
-        'uses threads instead, and so does the grid of `RKHSMetaModelCV` with ``kernel="auto"``.',
+        "The number of joblib workers for the grid. With over 500 distinct rows, `RKHSMetaModelCV` "
+        "also learns on two. The results do not depend on it.",
     ),
     "tol": (
         [a.NON_NEGATIVE],

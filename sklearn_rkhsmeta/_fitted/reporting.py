@@ -90,11 +90,11 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         share, totals = fitted.noise_analysis
         order = np.argsort(-totals)[:_NAMED]
         drivers = [
-            f"{names[a]} ({totals[a]:.2f})" for a in order if totals[a] > _DRIVES * totals.max()
+            f"{names[a]} (total index {totals[a]:.2f})"
+            for a in order
+            if totals[a] > _DRIVES * totals.max()
         ]
-        varies = (
-            f" Its size varies with {listing(drivers)}, by their total indices." if drivers else ""
-        )
+        varies = f" Its size varies with {listing(drivers)}." if drivers else ""
         yield f"Noise is {_percent(share)} of the variance of y.{varies}"
     for group in (each.group for each in fitted.expansion.remainders if each.variance):
         label = group_label(group, names) if len(group) <= _NAMED else f"{len(group)} inputs"

@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 from .._inputs.runs import Runs
 from .._typing import Array, Group
 from ..kernels._families import Kernel
+from .dense.process import DenseProcess
 from .learner import Candidate, HeldOut, Learner
 from .posterior.next_runs import Belief
 from .warps import UNBOUNDED
@@ -20,6 +21,9 @@ _N_BOOTSTRAPS = 32
 _LEAST_WEIGHT = 0.1
 #: The shape of the bootstrap's gamma weights. Below 1, they allow for errors with heavy tails.
 _SHAPE = 0.25
+#: The dense processes' errors flatter them unequally, and by amounts that no row shows. So those
+#: within this factor of the best move this share of the way to equal weights.
+_ALIKE, _EVENNESS = 2.5, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,11 @@ class Average:
     @property
     def groups(self) -> list[Group]:
         return list(dict.fromkeys(group for learner in self.learners for group in learner.groups))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it is a sum of terms already, so that a projection has nothing to miss."""
+        return all(learner.groups for learner in self.learners)
 
     @property
     def kernels(self) -> dict[int, Kernel]:
@@ -110,11 +119,13 @@ def stack(candidates: Sequence[Candidate], rows: Runs) -> tuple[Average, HeldOut
     candidates = [each for each in candidates if each.held_out.error(rows) < np.inf]
     learners, held_out = [c.learner for c in candidates], [c.held_out for c in candidates]
     residuals = np.array([each.residuals for each in held_out])
-    kept = list(range(len(learners)))
-    weights = _bagged_weights(residuals, rows)
-    while weights.min() < _LEAST_WEIGHT:
-        del kept[int(weights.argmin())]
-        weights = _bagged_weights(residuals[kept], rows)
+    weights, errors = _bagged_weights(residuals, rows), residuals**2 @ rows.weight
+    is_kin = np.array([isinstance(learner, DenseProcess) for learner in learners])
+    is_kin &= errors <= _ALIKE * errors.min(initial=np.inf, where=is_kin)
+    if is_kin.any():
+        weights[is_kin] += _EVENNESS * (weights[is_kin].mean() - weights[is_kin])
+    kept = np.flatnonzero(weights >= min(_LEAST_WEIGHT, weights.max())).tolist()
+    weights = weights[kept] / weights[kept].sum()
     variances, noises = np.tensordot(
         weights, [(held_out[k].variances, held_out[k].noises) for k in kept], 1
     )

@@ -9,12 +9,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._inputs.runs import Runs
+from .._inputs.runs import Runs, cells
+from .._parallel import in_background
 from .._solver.losses import Response, SquaredLoss
 from .._typing import Array, Group
 from .averaging import Average, stack
 from .dense.pooled import Guide
-from .dense.recipe import Mode, plain_process, rich_process, with_direction, with_jumps
+from .dense.recipe import (
+    PILOT_SITES,
+    Mode,
+    on_more_sites,
+    plain_process,
+    rich_mode,
+    rich_process,
+    with_direction,
+    with_jumps,
+)
 from .learner import EVIDENCE_ROWS, Candidate, HeldOut
 from .library import KernelLibrary
 from .priors import LINEAR_LENGTH
@@ -38,9 +48,12 @@ _OUT_OF_REACH = 1.5
 _USEFUL = 3.0
 #: Kernels are worth learning if stock ones come within this factor of the plain process, and
 #: either leave less than this share of the variance or lead by this factor.
-_PROMISING, _STALLED, _LEADING = 1.1, 0.2, 0.6
+_PROMISING, _STALLED, _LEADING = 1.1, 0.2, 0.55
 #: With so few rows they cost little, and any useful start is followed.
 _FEW_ROWS = 64
+#: Of many runs, this many sites give the plain process its start, and the sparse ones their mark.
+#: Sites are counted among this many rows.
+_FIRST_SITES, _SURVEYED_ROWS = 200, 20_000
 #: A learner this far behind is not worth a look.
 _FAR_BEHIND = 30.0
 #: Each other is looked at on this many new points. Where it strays, its error is taken to be at
@@ -48,8 +61,8 @@ _FAR_BEHIND = 30.0
 _PROBES, _UNSURE = 512, 4.0
 #: Sampling does not make up for this factor between the plain process and a sparse one.
 _SETTLED = 50.0
-#: Nor does it go on if it falls this far behind the plain process.
-_HOPELESS = 3.0
+#: Nor does it go on if it falls this far behind the others.
+_HOPELESS = 2.5
 #: Beside the known errors, a sparse process takes at least this share of the error for noise.
 _LEAST_UNKNOWN = 0.02
 _SQUARES = Response(SquaredLoss())
@@ -60,7 +73,8 @@ class Race:
     """What every learner is fitted to. `runs` holds the distinct runs in random order.
 
     The user `allowed` some groups of the whole `scope`. `report` takes a line after each learner.
-    Other outputs may `guide` this one.
+    With many runs and `n_jobs`, a worker fits the sparse processes. Other outputs
+    may `guide` this one.
     """
 
     library: KernelLibrary
@@ -69,6 +83,7 @@ class Race:
     scope: Scope
     seed: int
     report: Callable[[str], None]
+    n_jobs: int | None = None
     guide: Guide | None = None
 
     @property
@@ -106,44 +121,66 @@ class Race:
         return shared + self._own_candidates() if self.is_open or not shared else shared
 
     def _own_candidates(self) -> list[Candidate]:
-        runs, n_inputs = self.runs, len(self.library.varying)
-        if not 0 < n_inputs <= DENSE_INPUTS or len(runs) < DENSE_ROWS:
-            weighted = runs.weighted_by_noise(_LEAST_UNKNOWN * runs.spread**2)
-            structure, sparse = self._with_stock_kernels(weighted, np.inf)
-            return [sparse, *self._with_learned_kernels(weighted, structure, self._error(sparse))]
-        modes = [plain_process(self.library, runs, response_bounds(runs))]
-        plain = self._error(self._reported(modes[0].candidate, "plain dense process"))
-        held_out = modes[0].candidate.held_out
-        unknown = float(
-            np.mean(held_out.noises) + _LEAST_UNKNOWN * held_out.error(runs) * runs.spread**2
+        runs = self.runs
+        if not 0 < len(self.library.varying) <= DENSE_INPUTS or len(runs) < DENSE_ROWS:
+            return self._sparse_candidates(np.inf, _LEAST_UNKNOWN * runs.spread**2)
+        is_large = cells(runs.X[:_SURVEYED_ROWS]).max() >= PILOT_SITES
+        n_sites = _FIRST_SITES if is_large else PILOT_SITES
+        pilot = plain_process(self.library, runs, response_bounds(runs), n_sites)
+        held_out = HeldOut.of(pilot.left_out(), pilot.sites.rows.y)
+        error = held_out.error(pilot.sites.rows)
+        unknown = float(held_out.noises.mean() + _LEAST_UNKNOWN * error * runs.spread**2)
+        if not is_large:
+            return self._in_turn(Mode.of(pilot, runs), unknown)
+        sparse = in_background(
+            replace(self, report=print)._sparse_and_lines, (error, unknown), self.n_jobs
         )
-        weighted = runs.weighted_by_noise(unknown)
-        structure, sparse = self._with_stock_kernels(weighted, _OUT_OF_REACH * plain)
-        found, is_promising = [sparse], self._error(sparse) < _PROMISING * plain
-        is_cheap = len(runs) <= _FEW_ROWS and self._error(sparse) < _USEFUL * plain
-        # Stock kernels estimate what a scenario shares too roughly to judge by.
-        has_scenarios = runs.clusters is not None and len(modes[0].pilot.sites) > runs.n_units
-        if is_cheap or has_scenarios or (is_promising and self._error(sparse) < _STALLED):
-            is_promising = False
-            found += self._with_learned_kernels(
-                weighted, structure, min(plain, self._error(sparse))
-            )
-        start, needed = with_jumps(modes[0].pilot, runs), min(map(self._error, found))
-        dense: list[Candidate] = []
-        if start is None:
-            if needed * _SETTLED < plain and not modes[0].is_saturated:
-                return found
-            if n_inputs > 1:
-                modes.append(Mode.of(with_direction(modes[0].pilot), runs))
-                self._reported(modes[1].candidate, "dense process with a direction")
-            start, dense = modes[-1].pilot, [m.candidate for m in modes if not m.is_saturated]
-        rich = rich_process(
-            start, runs, self.seed, min(needed, _HOPELESS * plain) if dense else np.inf
-        )
-        dense += [] if rich is None else [self._reported(rich, "rich dense process")]
-        if is_promising and self._error(sparse) < _LEADING * min(map(self._error, dense)):
-            found += self._with_learned_kernels(weighted, structure, self._error(sparse))
+        pilot = on_more_sites(pilot, runs)
+        rich = Mode.of(rich_mode(with_jumps(pilot, runs) or pilot), runs).candidate
+        dense = [self._reported(Mode.of(pilot, runs).candidate, "plain dense process")]
+        dense.append(self._reported(rich, "rich dense process"))
+        found, lines = sparse()
+        for line in lines:
+            self.report(line)
         return [*found, *dense]
+
+    def _in_turn(self, plain: Mode, unknown: float) -> list[Candidate]:
+        """With few runs the sparse processes go first, and may spare the sampling."""
+        runs, error = self.runs, self._error(self._reported(plain.candidate, "plain dense process"))
+        found = self._sparse_candidates(error, unknown)
+        start, needed, modes = with_jumps(plain.pilot, runs), min(map(self._error, found)), [plain]
+        if start is None:
+            if needed * _SETTLED < error and not plain.is_saturated:
+                return found
+            if len(self.library.varying) > 1:
+                modes.append(Mode.of(with_direction(plain.pilot), runs))
+                self._reported(modes[1].candidate, "dense process with a direction")
+            start = modes[-1].pilot
+        dense = [each.candidate for each in modes if not each.is_saturated]
+        is_needed = not dense or start is not modes[-1].pilot
+        rich = rich_process(
+            start, self.seed, np.inf if is_needed else _HOPELESS * min(needed, error)
+        )
+        return [*found, *dense, *([self._reported(rich, "rich dense process")] if rich else [])]
+
+    def _sparse_candidates(self, plain: float, unknown: float) -> list[Candidate]:
+        """`plain` is the error to beat, and `unknown` the noise beside any that is known."""
+        runs = self.runs.weighted_by_noise(unknown)
+        structure, sparse = self._with_stock_kernels(runs, _OUT_OF_REACH * plain)
+        error = self._error(sparse)
+        is_promising = error < (_PROMISING if error < _STALLED else _LEADING) * plain
+        is_cheap = len(runs) <= _FEW_ROWS and error < _USEFUL * plain
+        # Stock kernels estimate what a scenario shares too roughly to judge by.
+        has_scenarios = (
+            runs.clusters is not None and cells(runs.X[:_SURVEYED_ROWS]).max() >= runs.n_units
+        )
+        if is_promising or is_cheap or has_scenarios:
+            return [sparse, *self._with_learned_kernels(runs, structure, min(plain, error))]
+        return [sparse]
+
+    def _sparse_and_lines(self, plain: float, unknown: float) -> tuple[list[Candidate], list[str]]:
+        lines: list[str] = []
+        return replace(self, report=lines.append)._sparse_candidates(plain, unknown), lines
 
     def _tamed(self, candidate: Candidate, probes: Array) -> Candidate:
         """Raise the errors to how far it strays beyond the responses, where it is itself unsure."""

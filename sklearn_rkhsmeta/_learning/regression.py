@@ -62,7 +62,7 @@ def learn_regression(
     given_weights = specification.weights_reader(header)
     library = KernelLibrary(study, extrapolates=True)
     scopes = read_scopes(specification, header, TOP_ORDER)
-    race = Race(library, runs, *scopes, study.seed, report, guide)
+    race = Race(library, runs, *scopes, study.seed, report, specification.n_jobs, guide)
     candidates = race.candidates()
     finish = partial(_learned, study, race, given_weights, specification.is_unlimited)
     learned = finish(*race.average(candidates))
@@ -106,7 +106,7 @@ def _learned(
     shape = learn_noise(study.inputs, rows, held_out)
     error = held_out.error(runs) * runs.spread**2
     noise = float(rows.weight @ shape.variance(study.inputs, rows.X, rows.y - held_out.residuals))
-    noise = min(noise, error)
+    noise, error = (noise, max(noise, error)) if shape.is_known else (min(noise, error), error)
     error += _FLATTERY * (error - noise) * max(1 - error / runs.spread**2, 0.0) ** 2
     posterior = RegressionPosterior(
         Seen.of(study, library),
@@ -116,6 +116,7 @@ def _learned(
         error=error,
         noise_variance=noise,
         noise_shape=shape,
+        span=(float(runs.y.min()), float(runs.y.max())),
     )
     nothing = Learned(None, None, *describe_inputs({}, {}, len(header)), posterior)
     error_of = partial(_error_of, posterior, runs, study.seed)
@@ -126,13 +127,13 @@ def _learned(
     own_error = max(error - noise, _LEAST_SHARE_OF_ERROR * error, _LEAST_ERROR * runs.spread**2)
     project = partial(_projected, study, race, model, own_error, given_weights)
     criterion = whole = project(race.allowed)
-    if is_unlimited:
+    if is_unlimited and not model.is_sparse:
         criterion = replace(whole, most_missed=_COSTLY * max(error, own_error))
     elif race.allowed is not race.scope:
         whole = project(race.scope)
     features, order = whole.projection.features, np.argsort(-np.abs(whole.coef), kind="stable")
     ranked = ProductFeatures(features.stack, features.factors[order])
-    posterior = replace(posterior, features=ranked, coef=whole.coef[order])
+    posterior = replace(posterior, features=ranked, coef=whole.coef[order], missed=whole.missed)
     features = criterion.projection.features
     race.report(f"expansion: {len(features):,} features in {len(features.groups):,} groups")
     if len(features) == 0:
@@ -172,7 +173,7 @@ def _projected(
         """Sparse processes have no other terms than their own."""
         return scope.allows(group) and (not is_sparse or group in groups)
 
-    is_sparse = scope is race.scope and all(learner.groups for learner in model.learners)
+    is_sparse = scope is race.scope and model.is_sparse
     groups = set(model.groups)
     standardised = (target - target.mean()) / spread
     projection = project(shapes, points, standardised, tolerance, enough, allows, seeds)

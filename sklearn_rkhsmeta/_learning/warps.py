@@ -20,7 +20,7 @@ _TRUSTED_LOG_SLOPE, _TRUSTED_TAILS, _TRUSTED_RANGES = 3.0, 12.0, (0.1, 3.0)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 #: Beyond the responses, a logarithm is trusted for this share of their range, or for this much.
-_TRUSTED_SHARE, _LEAST_TRUSTED = 0.4, 1.5
+_TRUSTED_SHARE, _LEAST_TRUSTED = 0.8, 1.5
 UNBOUNDED = (-np.inf, np.inf)
 
 
@@ -103,7 +103,7 @@ class LogWarp(Warp):
         logs = self.spread * (logs + (t - inside) * np.exp(-self.curvature * logs))
         reach = max(_TRUSTED_SHARE * np.ptp(self.spread * ends), _LEAST_TRUSTED)
         trusted = np.minimum(logs, np.max(self.spread * ends) + reach)
-        return self.reference * np.exp(trusted) * (1 + logs - trusted)
+        return self.reference * np.exp(trusted) * (1 + np.minimum(logs - trusted, 1e3))
 
     def _bent(self, logs: Array) -> Array:
         return logs * exprel(self.curvature * logs)
@@ -136,10 +136,11 @@ class ResponseWarp(Warp):
         return cls(centre, runs.spread, float(s[0]), float(s[-1]), tuple(margins.tolist()))
 
     def __call__(self, y: Array) -> Array:
-        return self._bent(self._shifted_log((y - self.centre) / self.spread))
+        s = (y - self.centre) / self.spread
+        return self._bent(self._shifted_log(s)) if self.curvature else s
 
     def log_slope(self, y: Array) -> Array:
-        logs = self._shifted_log((y - self.centre) / self.spread)
+        logs = self._shifted_log((y - self.centre) / self.spread) if self.curvature else 0 * y
         return self.curvature * logs - np.log(self.spread)
 
     def at(self, parameters: Array) -> "ResponseWarp":
@@ -164,7 +165,7 @@ class ResponseWarp(Warp):
 
     @property
     def _pole(self) -> float:
-        distance = self.pole_distance + _LEAST_POLE_DISTANCE
+        distance = max(self.pole_distance + _LEAST_POLE_DISTANCE, 1e-9 * (self.high - self.low))
         return distance - self.low if self.curvature < 0 else -distance - self.high
 
     @property

@@ -14,6 +14,7 @@ from .._sensitivity.intervals import SobolIntervals, intervals_from_draws, stret
 from .._sensitivity.sets import Partition
 from .._typing import Array, Group
 from .indices import OutputIndices
+from .mixture import Mixture
 
 #: Of components, this many draws are integrated on this many points.
 _N_DRAWS, _POINTS = 128, 512
@@ -64,15 +65,19 @@ class Question:
         return self._answer(shares, sums, ends)
 
     def of_mixture(
-        self, fits: Sequence[Fitted], loadings: Array, seed: int
+        self, fits: Sequence[Fitted], mixture: Mixture, seed: int
     ) -> MultiOutputIntervals:
-        """Term v of output j has the variance L_jᵀ C_v L_j, where C_v is drawn."""
+        """Term v of output j has the variance L_jᵀ C_v L_j, where C_v is drawn.
+
+        So is L_j, as a regression on the components with what they leave out for its noise.
+        """
+        loadings, rng = mixture.loadings, np.random.default_rng(seed)
         n_sets, n_fits, n_outputs = len(self.partition.names), len(fits), loadings.shape[1]
         check_memory(2 * n_sets * _N_DRAWS * n_fits**2, "The intervals", "Use fewer components.")
         pooled = (loadings * self.weights / np.maximum(self.indices.variances, 1e-300)) @ loadings.T
         sums = np.zeros((1 + 2 * n_sets, 1 + _N_DRAWS, n_fits, n_fits))
         shares: dict[Group, Array] = {}
-        for group, held, covariances in _term_covariances(fits, np.random.default_rng(seed)):
+        for group, held, covariances in _term_covariances(fits, rng):
             (sets,), _ = self.partition.merge([group], np.ones(1))
             for place in [
                 0,
@@ -84,10 +89,22 @@ class Question:
             shares[sets] = shares.get(sets, 0.0) + own
         spread = 1 + np.mean([widening(fit.held_posterior()) for fit in fits if fit.indices] or 0)
         estimates = np.hstack([self.indices.first_order, self.indices.total])
-        ends = np.empty((n_outputs, 2 * n_sets, 2))
-        for outputs in batches(n_outputs, _CHUNK_FLOATS // (len(sums) * _N_DRAWS + n_fits**2)):
+        ends, n_runs = (
+            np.empty((n_outputs, 2 * n_sets, 2)),
+            fits[0].held_posterior().seen.n_draws.max(),
+        )
+        sizes = np.sqrt(
+            n_runs * np.maximum(sums[0, 0].diagonal(), mixture.left_out.mean()) + 1e-300
+        )
+        shocks = (rng.standard_normal((_N_DRAWS, n_fits)) / sizes)[..., None]
+        for outputs in batches(
+            n_outputs, _CHUNK_FLOATS // ((len(sums) + n_fits) * _N_DRAWS + n_fits**2)
+        ):
             own = loadings[:, outputs]
             variances = np.tensordot(sums, own[:, None] * own, 2)
+            moved = own + shocks * np.sqrt(mixture.left_out[outputs])
+            for each, covariance in zip(variances, sums[:, 0], strict=True):
+                each[1:] += np.sum(covariance @ moved * moved, axis=1) - each[0]
             found = (variances[1:] / np.maximum(variances[0], 1e-300)).transpose(1, 2, 0)
             draws = estimates[outputs] + spread * (found[1:] - found[0])
             ends[outputs] = stretched(draws, estimates[outputs], self.level)

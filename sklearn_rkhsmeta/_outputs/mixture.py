@@ -47,10 +47,12 @@ class Activity:
 
     def factors(self, predicted: Array) -> Array:
         own, nearby = self._features(predicted)
-        return 1 + self.slopes[0] * own + self.slopes[1] * nearby
+        own *= self.slopes[0]
+        own += self.slopes[1] * nearby
+        return own + 1
 
     def _features(self, predicted: Array) -> tuple[Array, Array]:
-        squares = np.minimum(((predicted - self.median) / self.spread) ** 2, 100.0)
+        squares = np.clip((predicted - self.median) / self.spread, -10, 10).astype(np.float32) ** 2
         width = 1 + 2 * int(np.ceil(_NEARBY * squares.shape[1]))
         return squares, np.abs(uniform_filter1d(squares, width, axis=1))
 

@@ -143,7 +143,7 @@ class FittedOutputs:
         question = Question(indices or self.indices, partition, self.weights, level)
         if self.mixture is None:
             return question.of_separate(self.fits, seed)
-        return question.of_mixture(self.fits, self.mixture.loadings, seed)
+        return question.of_mixture(self.fits, self.mixture, seed)
 
     def terms_under(self, law: InputLaw | None) -> OutputTerms:
         """Return the terms of each output, under the law of the fit if no `law` is given."""

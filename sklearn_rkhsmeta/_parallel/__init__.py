@@ -7,12 +7,13 @@ chunks of rows instead. Results are added up in a fixed order, so no result depe
 """
 
 from .progress import Progress, stage_reporter
-from .tasks import run_tasks
+from .tasks import in_background, run_tasks
 from .threads import batches, own_threads, threaded_map, threaded_rows, threaded_sums
 
 __all__ = [
     "Progress",
     "batches",
+    "in_background",
     "own_threads",
     "run_tasks",
     "stage_reporter",

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -34,6 +35,18 @@ def run_tasks(
         if progress is not None:
             progress.advance()
         yield result
+
+
+def in_background(
+    function: Callable[..., Result], arguments: tuple[Any, ...], n_jobs: int | None
+) -> Callable[[], Result]:
+    """Start a call on a worker if there is one to spare. Return a function that waits for it."""
+    if effective_n_jobs(n_jobs) > 1:
+        with suppress(ValueError):  # The backend cannot return before its results are in.
+            parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+            results = parallel([delayed(call_with_threads)(1, function, *arguments)])
+            return lambda: list(results).pop()
+    return partial(function, *arguments)
 
 
 def _in_rounds(

@@ -14,6 +14,8 @@ from .job import Job, Method, Tuned
 
 #: The rows to hold out by default for a named kernel.
 _HELD_OUT = 200
+#: After learning, the default split trains on at most this many rows.
+_TRAINED = 12_000
 #: No run counts as having less than this share of the mean variance of the known errors.
 _LEAST_UNKNOWN = 0.02
 #: With a named kernel, ``max_order="auto"`` is 3 up to the first number of inputs, then 2.
@@ -45,6 +47,9 @@ def _on_a_grid(job: Job) -> Tuned:
 def _learned(job: Job, learned: Learned) -> Tuned:
     """Shrink the learned terms. Unless rows were set aside, the learners' errors give the score."""
     holdout = job.held_out(1)  # Learning leaves so little to choose that one split does.
+    if job.holdout is None and job.settings.refit:
+        ((train, test),) = holdout.splits
+        holdout = replace(holdout, splits=[(train[:: 1 + len(train) // _TRAINED], test)])
     # These fits take milliseconds, and their data are large.
     in_process = replace(job, settings=replace(job.settings, n_jobs=1, verbose=False))
     tuned = in_process.tune_learned(learned, holdout)

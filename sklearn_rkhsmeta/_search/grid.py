@@ -20,6 +20,7 @@ from .splits import Holdout
 _FEW_TEST_ROWS = 10
 #: A validation score settles long before the duality gap does, and on a coarser basis.
 _LOOSER_TOLERANCE, _COARSER_MU = 30, 8
+_MANY_GAMMAS = 4
 #: Halving μ twice must leave less than this share of the error for the search to go on.
 _STILL_GAINING = 0.998
 
@@ -69,18 +70,18 @@ class GridSearch:
         return list(self.trials)[int(np.nanargmax(scores))]
 
     def run(self, mus: Sequence[float], gammas: Sequence[float]) -> None:
-        """Try every pair. Each γ is a path of warm starts down the μ.
+        """Try every pair. Each γ is a path of warm starts down the μ, unless the γ are many.
 
         A path depends on no other, so the results are the same however the paths are shared out.
         The paths of one task share their blocks.
         """
         mus, splits = sorted(mus, reverse=True), self.holdout.splits
         maker = self.criterion.maker(_COARSER_MU * mus[-1])
-        n_shares = min(len(gammas), -(-effective_n_jobs(self.n_jobs) // len(splits)))
+        n_shares = -(-effective_n_jobs(self.n_jobs) // len(splits))
         tasks = [
-            (split, [self._path(mus, gamma, split) for gamma in sorted(gammas)[share::n_shares]])
+            (split, share)
             for split in range(len(splits))
-            for share in range(n_shares)
+            for share in _shared_out(self._paths(mus, sorted(gammas), split), n_shares)
         ]
         stopping = replace(self.stopping, tol=self.tol)
         label = f"mu from {mus[0]:.3g} to {mus[-1]:.3g}" if self.verbose else None
@@ -120,17 +121,34 @@ class GridSearch:
         last, *earlier = (errors[mu] for mu in sorted(errors)[:3])
         return not earlier or last < _STILL_GAINING * earlier[-1]
 
-    def _path(self, mus: Sequence[float], gamma: float, split: int) -> "_Path":
-        above = [p for p in self.trials if p.gamma == gamma and p.mu > mus[0]]
+    def _paths(self, mus: Sequence[float], gammas: Sequence[float], split: int) -> list["_Path"]:
+        """Many γ lie so close that each μ is better a path up them. Its cost grows as μ falls."""
+        if len(gammas) < _MANY_GAMMAS:
+            return [self._path([Penalty(mu, gamma) for mu in mus], 1.0, split) for gamma in gammas]
+        return [
+            self._path([Penalty(mu, g) for g in gammas], (mus[0] / mu) ** 0.6, split) for mu in mus
+        ]
+
+    def _path(self, penalties: list[Penalty], cost: float, split: int) -> "_Path":
+        above = [p for p in self.trials if p.gamma == penalties[0].gamma and p.mu > penalties[0].mu]
         nearest = min(above, key=lambda penalty: penalty.mu, default=None)
         hint = self.first_hint if nearest is None else self.trials[nearest][split].hint
-        return _Path([Penalty(mu, gamma) for mu in mus], hint)
+        return _Path(penalties, hint, cost)
 
 
 @dataclass(frozen=True)
 class _Path:
     penalties: list[Penalty]
     hint: Hint | None
+    cost: float
+
+
+def _shared_out(paths: Sequence[_Path], n_shares: int) -> list[list[_Path]]:
+    """Give each path in turn, the costliest first, to the share that has the least."""
+    shares: list[list[_Path]] = [[] for _ in range(min(n_shares, len(paths)))]
+    for path in sorted(paths, key=lambda path: -path.cost):
+        min(shares, key=lambda share: sum(each.cost for each in share)).append(path)
+    return shares
 
 
 @dataclass(frozen=True, eq=False)

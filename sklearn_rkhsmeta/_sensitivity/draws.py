@@ -40,16 +40,18 @@ def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
     draws = posterior.draws(rng)
     groups = list(draws.features.groups)
     variances = draws.variances()
-    exact_law = variances / (variances.sum(axis=1) + draws.remainders)[:, None]
+    exact_law = variances / (variances.sum(axis=1) + draws.remainders + posterior.missed)[:, None]
     logs = law_logs(posterior, draws, sorted({a for group in groups for a in group}), rng)
     variances *= np.exp([logs[:, group].sum(axis=1) for group in groups]).T
-    whole = (variances.sum(axis=1) + draws.remainders)[:, None]
+    whole = (variances.sum(axis=1) + draws.remainders + posterior.missed)[:, None]
     shares = variances / whole + widening(posterior) * (exact_law - exact_law.mean(axis=0))
     first, total, _ = by_input(groups, shares, n_inputs)
     left_out = varying & ~total.any(axis=0)
     unseen = posterior.resolution * rng.chisquare(1, first.shape) * left_out
     unseen = unseen / (whole + unseen)
-    return IndexDraws(groups, shares, first + unseen, total + unseen)
+    # What the features miss is interaction, of which any part may be an input's that matters.
+    missed = posterior.missed / whole * rng.random(total.shape) * np.sqrt(np.abs(total))
+    return IndexDraws(groups, shares, first + unseen, total + unseen + missed)
 
 
 def widening(posterior: Posterior) -> float:

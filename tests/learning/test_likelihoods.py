@@ -52,7 +52,7 @@ def kernel_evidence(study):
 
 def rich(study, runs):
     """Return hyperparameters with every kind of part, and their sites."""
-    pilot = with_direction(plain_process(KernelLibrary(study), runs, UNBOUNDED).pilot)
+    pilot = with_direction(plain_process(KernelLibrary(study), runs, UNBOUNDED))
     n_columns = len(pilot.sites.points.owners)
     jump = Jump(np.r_[0, 1, 0, np.ones(2 * n_columns) / 3])
     return enriched(pilot).plus(Ripple(np.array([-1.0, 9]), 0), jump), pilot.sites
@@ -103,7 +103,7 @@ def test_replicates_give_the_likelihood_and_the_errors_of_their_rows(study):
 
 def test_a_chain_has_the_spread_of_the_posterior(study):
     """With the smoothness alone free, the posterior can be integrated."""
-    pilot = plain_process(KernelLibrary(study), study.runs, UNBOUNDED).pilot
+    pilot = plain_process(KernelLibrary(study), study.runs, UNBOUNDED)
 
     class Fixed(Part):
         def apply(self, e):

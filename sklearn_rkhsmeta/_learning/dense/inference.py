@@ -32,12 +32,14 @@ def mode(start: Hyperparameters, sites: Sites, n_steps: int = MAX_STEPS) -> Krig
 
     def cost_and_gradient(point: Array) -> tuple[float, Array]:
         nonlocal dtype
-        try:
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             kriging = Kriging(start.at(point), sites, 0.0, True, dtype)
-        except np.linalg.LinAlgError:
-            return 1e12, np.zeros(len(point))
-        dtype = np.float32 if kriging.sharpness < _SINGLE_SHARPNESS else float
-        return kriging.cost, kriging.gradient()
+            cost, gradient = kriging.cost, kriging.gradient()
+            dtype = np.float32 if kriging.sharpness < _SINGLE_SHARPNESS else float
+            if np.isfinite(cost + gradient @ gradient):
+                return cost, gradient
+        dtype = float
+        return 1e12, np.zeros(len(point))  # The line search turns back.
 
     def stop_if_level(intermediate_result: OptimizeResult) -> None:
         costs.append(intermediate_result.fun)

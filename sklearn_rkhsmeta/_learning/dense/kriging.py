@@ -99,7 +99,7 @@ class Kriging:
     def dtype_of_means(self) -> type:
         """Single precision serves a mean if its rounding is far below the held-out error."""
         rounding = np.sum((1.2e-7 * self.weights * self.embedding.amplitude) ** 2)
-        error = self.variance / np.median(self.precision.diagonal())
+        error = self.variance / max(float(np.median(self.precision.diagonal())), 1e-100)
         return np.float32 if rounding < _ROUNDING_SHARE * error else float
 
     def row_precision(self, rows: Array) -> Array:

@@ -10,11 +10,11 @@ from ..._inputs.runs import Runs
 from ..._typing import Array
 from ..learner import EVIDENCE_ROWS, MOST_PARAMETERS_A_ROW, Candidate, HeldOut
 from ..library import KernelLibrary
-from ..warps import LogWarp, ResponseWarp, Warp
+from ..warps import UNBOUNDED, LogWarp, ResponseWarp, Warp
 from . import clues
 from .axes import SINE_ORDERS, Axis
 from .censoring import settled
-from .inference import chain, mode
+from .inference import MAX_STEPS, chain, mode
 from .kriging import Kriging
 from .parts import (
     Bends,
@@ -35,7 +35,7 @@ from .sites import Sites
 PILOT_SITES = 500
 #: The chain takes between these numbers of steps as the sites grow between those. The more the
 #: sites, the nearer the draws are to the mode.
-_STEPS, _SITES = (200, 80), (200, PILOT_SITES)
+_STEPS, _SITES = (180, 80), (150, 450)
 #: A search that goes on from a mode takes this many steps.
 _FURTHER_STEPS = 30
 #: Of the last three quarters of the chain, every third step gives its held-out errors, and this
@@ -46,6 +46,8 @@ _FIRST_LOOK = 3
 _WILD = 3.0
 #: A warp is strong if the log of its slope changes by this much over the runs.
 _STRONG = 1.5
+#: It gives way to none if that leaves this share of its error.
+_CLEARLY = 0.75
 #: A logarithm is tried if the responses have one sign and span this ratio.
 _DECADES = 8.0
 #: A fit is precise if it leaves this share of the variance.
@@ -80,36 +82,51 @@ class Mode:
         return self.n_parameters >= MOST_PARAMETERS_A_ROW * len(self.pilot.t)
 
 
-def plain_process(library: KernelLibrary, runs: Runs, bounds: tuple[float, float]) -> Mode:
+def plain_process(
+    library: KernelLibrary, runs: Runs, bounds: tuple[float, float], n_sites: int = PILOT_SITES
+) -> Kriging:
     """Fit the response as it is, and as censored at any `bounds`. Held-out errors choose."""
     axes = tuple(Axis.of(a, library, runs) for a in library.varying)
-    sites = Sites.of(axes, runs, PILOT_SITES)
+    sites = Sites.of(axes, runs, n_sites)
     best = _with_ripples(_on_best_scale(sites, runs))
     inside = np.flatnonzero((bounds[0] < runs.y) & (runs.y < bounds[1]))
     if len(inside) < len(runs):
         warp = replace(ResponseWarp.standardising(runs), bounds=bounds)
-        within = Sites.of(axes, runs.take(inside), PILOT_SITES)
+        within = Sites.of(axes, runs.take(inside), n_sites)
         hyper = mode(first_guess(within, warp), within).hyper
-        best = min(best, settled(Kriging(hyper, sites)), key=_error)
-    return Mode.of(best, runs)
+        best = min(best, settled(Kriging(hyper, sites)), key=held_out_error)
+    return best
+
+
+def on_more_sites(plain: Kriging, runs: Runs) -> Kriging:
+    """Go on from a mode of few sites to that of the whole pilot."""
+    start = Kriging(plain.hyper, Sites.of(plain.sites.axes, runs, PILOT_SITES))
+    best = _further(start.hyper, start, MAX_STEPS)
+    return _with_ripples(best) if best.warp.bounds == UNBOUNDED else best
+
+
+def rich_mode(plain: Kriging) -> Kriging:
+    """Of more sites than the pilot's, the mode of all the parts does as well as draws."""
+    start = plain.hyper if len(plain.sites.axes) == 1 else plain.hyper.plus(_steepest(plain))
+    return _further(enriched(plain, start), plain, MAX_STEPS)
 
 
 def with_direction(plain: Kriging) -> Kriging:
     """Fit again with one more coordinate, which starts along the mean's steepest direction."""
+    return _further(plain.hyper.plus(_steepest(plain)), plain)
+
+
+def _steepest(plain: Kriging) -> Direction:
     gradients = plain.steepness()[:, : len(plain.sites.points.owners)]
-    direction = Direction(np.linalg.svd(gradients, full_matrices=False)[2][0])
-    return _further(plain.hyper.plus(direction), plain)
+    return Direction(np.linalg.svd(gradients, full_matrices=False)[2][0])
 
 
-def rich_process(pilot: Kriging, runs: Runs, seed: int, needed_error: float) -> Candidate | None:
+def rich_process(pilot: Kriging, seed: int, needed_error: float) -> Candidate | None:
     """Add the other parts, and average over all the hyperparameters.
 
-    Give up if the first steps do not reach `needed_error`, though their errors flatter them. Of
-    more sites than the pilot's, the mode does as well.
+    Give up if the first steps do not reach `needed_error`, though their errors flatter them.
     """
     sites = pilot.sites
-    if len(sites.rows) < len(runs) and len(sites) == PILOT_SITES:
-        return Mode.of(_further(enriched(pilot), pilot), runs).candidate
     steps = chain(Kriging(enriched(pilot), sites, pilot.excess), np.random.default_rng(seed))
     n_steps = int(np.interp(len(sites), _SITES, _STEPS))
     y, states, errors, log_densities = sites.rows.y, [], [], []
@@ -117,7 +134,8 @@ def rich_process(pilot: Kriging, runs: Runs, seed: int, needed_error: float) -> 
         normal = state.left_out()
         states.append((state.hyper, state.excess))
         errors.append(HeldOut.of(normal, y))
-        misfit = (state.t - normal.mean) ** 2 / normal.variance + np.log(normal.variance)
+        spread = np.sqrt(normal.variance + 1e-200)
+        misfit = np.minimum(abs(state.t - normal.mean) / spread, 1e3) ** 2 + 2 * np.log(spread)
         log_densities.append(state.warp.log_slope(y) - misfit / 2)
         if len(errors) == _FIRST_LOOK and min(e.error(sites.rows) for e in errors) > needed_error:
             return None
@@ -129,17 +147,17 @@ def rich_process(pilot: Kriging, runs: Runs, seed: int, needed_error: float) -> 
     return Candidate(process, held_out)
 
 
-def _further(hyper: Hyperparameters, last: Kriging) -> Kriging:
+def _further(hyper: Hyperparameters, last: Kriging, n_steps: int = _FURTHER_STEPS) -> Kriging:
     """Go on to the mode. Latent values would flatter it, so censored runs are left out."""
     sites = last.sites
     inside = np.flatnonzero(last.warp.sides(sites.rows.y) == 0)
     if len(inside) in (0, len(sites.rows)):
-        return mode(hyper, sites, _FURTHER_STEPS)
+        return mode(hyper, sites, n_steps)
     within = Sites.of(sites.axes, sites.rows.take(inside))
-    return settled(Kriging(mode(hyper, within, _FURTHER_STEPS).hyper, sites))
+    return settled(Kriging(mode(hyper, within, n_steps).hyper, sites))
 
 
-def _error(kriging: Kriging) -> float:
+def held_out_error(kriging: Kriging) -> float:
     return HeldOut.of(kriging.left_out(), kriging.sites.rows.y).error(kriging.sites.rows)
 
 
@@ -155,13 +173,16 @@ def first_guess(sites: Sites, warp: Warp, nugget: float = 1e-3) -> Hyperparamete
     ]
     if sites.clusters is not None:
         parts.append(ScenarioDistance(np.log([0.1])))
-    if sites.rows.noise_std is not None:
-        parts.append(Variance(np.zeros(1)))
-    return Hyperparameters(tuple(parts), warp)
+    start = Hyperparameters(tuple(parts), warp)
+    if sites.rows.noise_std is None:
+        return start
+    # A search that must also find σ² takes the noise for signal, so one without it goes first.
+    blind = mode(start, sites, _FURTHER_STEPS)
+    return blind.hyper.plus(Variance(np.log([blind.variance])))
 
 
 def _on_best_scale(sites: Sites, runs: Runs) -> Kriging:
-    """A strong warp is checked in the units of y, against none and against a logarithm.
+    """A strong warp is checked against a logarithm, and in the units of y against none.
 
     The likelihood is drawn to a warp that spreads out a cluster of small responses, whatever
     that does to the large ones. A logarithm can explode beyond the runs, so it must be precise.
@@ -174,20 +195,21 @@ def _on_best_scale(sites: Sites, runs: Runs) -> Kriging:
     is_concave = np.sign(y[0]) * (at_least - at_greatest) > 0 and (y.min() > 0 or y.max() < 0)
     if is_concave and np.abs(y).max() > _DECADES * np.abs(y).min():
         other = mode(first_guess(sites, LogWarp.standardising(runs)), sites)
-        if other.cost < best.cost and _error(other) < min(_error(best) / 2, _PRECISE):
+        if other.cost < best.cost and np.mean((other.t - other.left_out().mean) ** 2) < _PRECISE:
             return other
-    if _error(best) < _PRECISE:
+    if held_out_error(best) < _PRECISE:
         return best
-    return min(best, mode(replace(start, parts=start.parts[1:]), sites), key=_error)
+    other = mode(replace(start, parts=start.parts[1:]), sites)
+    return other if held_out_error(other) < _CLEARLY * held_out_error(best) else best
 
 
 def _with_ripples(best: Kriging) -> Kriging:
     """The lengths start afresh, since they had been bent to follow what a ripple explains."""
-    fresh = {type(part): part for part in first_guess(best.sites, best.hyper.warp).parts}
     for _ in range(_MOST_CLUES):
         part = clues.ripple(best)
         if part is None:
             break
+        fresh = {type(each): each for each in first_guess(best.sites, best.hyper.warp).parts}
         parts = (*(fresh.get(type(each), each) for each in best.hyper.parts), part)
         trial = mode(replace(best.hyper, parts=parts), best.sites)
         if trial.cost > best.cost - _PRICE:
@@ -229,9 +251,9 @@ def _count_parameters(kriging: Kriging) -> float:
     )
 
 
-def enriched(plain: Kriging) -> Hyperparameters:
+def enriched(plain: Kriging, start: Hyperparameters | None = None) -> Hyperparameters:
     """The new parts start near doing nothing."""
-    points, parts = plain.sites.points, list(plain.hyper.parts)
+    points, parts = plain.sites.points, list((start or plain.hyper).parts)
     n_columns, n_numeric = len(points.owners), len(points.numeric)
     small = min(float(plain.embedding.log_noise[0]) + 4, -4.0)
     if n_numeric:

@@ -1,6 +1,6 @@
 """What every posterior holds, and what it remembers of its study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
 
@@ -71,12 +71,14 @@ class Seen:
 class Posterior:
     """A belief about the coefficients of `features`. By itself, it is that of a constant response.
 
-    `resolution` is the variance of an effect that the rows could only just have seen.
+    `resolution` is the variance of an effect that the rows could only just have seen, and
+    `missed` is that of the part of the mean that the features do not hold.
     """
 
     seen: Seen
     features: ProductFeatures = NO_FEATURES
     resolution: float = 0.0
+    missed: float = field(default=0.0, kw_only=True)
 
     @property
     def noise(self) -> float:

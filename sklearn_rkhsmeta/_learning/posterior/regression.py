@@ -13,6 +13,7 @@ from ..._typing import Array
 from ..averaging import Average
 from ..noise_shape import NoiseShape
 from ..sparse.coefficients import with_constant
+from ..warps import UNBOUNDED
 from .base import N_DRAWS, Posterior
 from .next_runs import Belief
 from .term_draws import TermDraws
@@ -21,6 +22,9 @@ from .term_draws import TermDraws
 _DRAW_POINTS, _FITTED_FEATURES = 1024, 192
 #: The draws of a main effect have at least this many functions, however few its estimate has.
 _MAIN_FUNCTIONS = 5
+#: The relative error of what a model claims far beyond every response. Its own draws all take
+#: for granted that the trend of the runs goes on.
+_FAR_DOUBT = 0.6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +32,7 @@ class RegressionPosterior(Posterior):
     """The averaged `model`, and its mean as `coef` on `features`, the largest first.
 
     `error` is its honest mean square error on new rows, and `noise_variance` the noise's part.
+    The responses lay within `span`.
     """
 
     model: Average
@@ -35,6 +40,7 @@ class RegressionPosterior(Posterior):
     error: float
     noise_variance: float
     noise_shape: NoiseShape | None = None
+    span: tuple[float, float] = UNBOUNDED
 
     @property
     def noise(self) -> float:
@@ -87,6 +93,7 @@ class RegressionPosterior(Posterior):
         features, coef = self._with_spare_functions()
         X = self.seen.inputs.draw(_DRAW_POINTS, rng)
         residuals = self.model.thinned(6).deviations(X, n_draws, rng)
+        residuals += np.outer(_FAR_DOUBT * rng.standard_normal(n_draws), self._far_beyond(X))
         leading, rest = np.split(with_constant(features, X), [_FITTED_FEATURES])
         gram = leading @ leading.T + np.eye(len(leading))  # One more point steadies rare levels.
         fitted = Cholesky(gram).solve(leading @ residuals.T).T
@@ -94,6 +101,11 @@ class RegressionPosterior(Posterior):
         deviations = np.hstack([fitted[:, 1:], residuals @ rest.T / len(X)])
         missed = residuals.var(axis=1) - np.sum(deviations[:, len(leading) - 1 :] ** 2, axis=1)
         return TermDraws(features, coef[None], deviations[None], np.maximum(missed, 0.0))
+
+    def _far_beyond(self, X: Array) -> Array:
+        """Return how far the mean lies beyond the responses, past half their range."""
+        mean, (low, high) = self.model.thinned(1).mean(X), self.span
+        return mean - np.clip(mean, low - (high - low) / 2, high + (high - low) / 2)
 
     def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
         X, model, shape = self.seen.inputs.filled(X), self.model.thinned(2), self.noise_shape

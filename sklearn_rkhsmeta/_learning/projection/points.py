@@ -11,7 +11,7 @@ from ..._typing import Array
 from ..averaging import Average
 
 #: There are this many points a training row, within these bounds.
-_POINTS_A_ROW, _POINT_BOUNDS = 28, (6144, 13312)
+_POINTS_A_ROW, _POINT_BOUNDS = 22, (4608, 12288)
 #: In half of the law's points, about this many inputs are pushed towards their tails.
 _PUSHED_INPUTS = 6
 #: The model's variance in a stratum is measured on this many points.
@@ -25,11 +25,13 @@ class Points:
     """Rows `X` with no gap, and weights that sum to 1.
 
     The first rows stand for the input law, with the weights `of_law`, and the others for new rows.
+    Of those, the first `n_rows` are the training rows themselves.
     """
 
     X: Array
     weight: Array
     of_law: Array
+    n_rows: int
 
 
 def projection_points(
@@ -42,9 +44,14 @@ def projection_points(
     follows the runs of a noise-free simulator closely, and spends little on guesses. A third of
     the points do unless the fit `is_fine`.
     """
-    half = int(np.clip(_POINTS_A_ROW * len(runs), *_POINT_BOUNDS)) // (2 if is_fine else 6)
+    half = int(
+        np.clip(
+            _POINTS_A_ROW * (len(runs) if runs.draws is None else len(np.unique(runs.draws))),
+            *_POINT_BOUNDS,
+        )
+    ) // (2 if is_fine else 6)
     of_law, importance = _law_points(inputs, half, rng)
-    rows = runs.X[:half]
+    rows = runs.X[: half if runs.draws is None else half // 4]
     strata = [of_law, np.where(np.isnan(rows), of_law[: len(rows)], rows)]
     if len(rows) < half:
         strata.append(near_rows(rows, inputs, half - len(rows), rng))
@@ -53,7 +60,10 @@ def projection_points(
     weight = np.repeat(variances.min() / variances, [len(X) for X in strata])
     weight[:half] *= importance
     return Points(
-        np.asfortranarray(np.vstack(strata)), weight / weight.sum(), importance / importance.sum()
+        np.asfortranarray(np.vstack(strata)),
+        weight / weight.sum(),
+        importance / importance.sum(),
+        len(rows),
     )
 
 

@@ -14,12 +14,14 @@ from ..averaging import Average
 class ModelRemainder:
     """`share` of the `model`'s mean less its `projection`, and what keeps the sum within bounds.
 
-    It is an interaction of high order, so it averages to zero where an input is unknown.
+    That difference is cut to ±`limit`. It is an interaction of high order, so it averages to zero
+    where an input is unknown.
     """
 
     group: Group
     variance: float
     share: float
+    limit: float
     model: Average
     projection: Expansion
     inputs: Inputs
@@ -29,7 +31,6 @@ class ModelRemainder:
         known = np.flatnonzero(~self.inputs.unknown(X)[:, self.group].any(axis=1))
         if self.share and len(known):
             rows = self.inputs.filled(X[known])
-            added[known] = self.share * (
-                self.model.mean(rows)[:, None] - self.projection.predict(rows)
-            )
+            missed = self.model.mean(rows)[:, None] - self.projection.predict(rows)
+            added[known] = self.share * np.clip(missed, -self.limit, self.limit)
         return np.clip(f + added, *self.model.bounds) - f

@@ -26,8 +26,25 @@ from .least_squares import LeastSquares
 from .points import Points
 from .remainder import ModelRemainder
 
+#: A remainder reaches this many times as far as it does at any run. Beyond that it is where the
+#: model strays, and the projection was right not to follow.
+_REACH = 3.0
+
 #: Gives the weights μ'_v and γ'_v that the user set for some groups.
 GivenWeights = Callable[[Sequence[Group]], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class _Missing:
+    """The mean squares of what a projection misses, each value cut to the `limit`.
+
+    They are `of_rows` where new rows will fall, and `of_law` under the law, or `uncut` there.
+    """
+
+    of_rows: float
+    of_law: float
+    uncut: float
+    limit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +52,7 @@ class _UnitTerms:
     """The terms over their standard deviations `sizes`, as `unit_coef` on the features.
 
     On the points they have `means`, `norms`, and the covariances `gram`. Their sum with the
-    intercept has the mean `constant`. In mean square it has `missed` so much of the target where
-    new rows will fall, and `missed_of_law` under the law.
+    intercept has the mean `constant`.
     """
 
     unit_coef: Array
@@ -45,8 +61,7 @@ class _UnitTerms:
     norms: Array
     gram: Array
     constant: float
-    missed: float
-    missed_of_law: float
+    missing: _Missing
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +96,10 @@ class ShrinkageCriterion:
     def coef(self) -> Array:
         """The coefficients of the projection's features, before any shrinkage."""
         return self._terms.unit_coef * self._terms.sizes[self._features.members]
+
+    @property
+    def missed(self) -> float:
+        return self._terms.missing.uncut
 
     @property
     def term_variances(self) -> dict[Group, float]:
@@ -121,15 +140,15 @@ class ShrinkageCriterion:
 
     def _with_remainder(self, expansion: Expansion, mu: float) -> Expansion:
         terms, share = self._terms, 0.0
-        if terms.missed > self.most_missed:
-            share = max(1 - mu * self.largest_term / (2 * terms.missed), 0.0)
+        if terms.missing.of_rows > self.most_missed:
+            share = max(1 - mu * self.largest_term / (2 * terms.missing.of_rows), 0.0)
         if share == 0 and self.model.bounds == UNBOUNDED:
             return expansion
         # No input's total index is more than doubled by the remainder's share.
         totals = np.zeros(len(self.study.inputs))
         for group, variance in self.term_variances.items():
             totals[list(group)] += variance
-        least = min(max(terms.missed_of_law, self.most_missed), totals.max())
+        least = min(max(terms.missing.of_law, self.most_missed), totals.max())
         group = (
             tuple(np.flatnonzero(totals >= least).tolist())
             if share
@@ -138,7 +157,9 @@ class ShrinkageCriterion:
         constant = np.array([terms.constant - terms.means @ terms.sizes])
         projection = Expansion.of(constant, (ProductTerms(self._features, self.coef),))
         own = self.model, projection, self.study.inputs.compact
-        return expansion.plus(ModelRemainder(group, share**2 * terms.missed_of_law, share, *own))
+        return expansion.plus(
+            ModelRemainder(group, share**2 * terms.missing.of_law, share, terms.missing.limit, *own)
+        )
 
     def _on_rows(self, runs: Runs) -> "ShrinkageCriterion":
         """Give the learners other rows. Their hyperparameters and the features stay."""
@@ -169,8 +190,14 @@ class ShrinkageCriterion:
         coef, residual = self.projection.solve((self.target - constant) / spread)
         coef, squares = spread * coef, (spread * residual) ** 2 / self.points.weight
         of_law, of_rows = np.split(squares, [len(self.points.of_law)])
-        missed_of_law = float(self.points.of_law @ of_law)
-        missed = max(float(of_rows.mean()), missed_of_law if self.study.inputs.is_declared else 0.0)
+        limit = _REACH**2 * of_rows[: self.points.n_rows].max()
+        missed_of_law, kept_of_law = (
+            float(self.points.of_law @ np.minimum(of_law, k)) for k in (np.inf, limit)
+        )
+        missed = max(
+            float(np.minimum(of_rows, limit).mean()), kept_of_law * self.study.inputs.is_declared
+        )
+        missing = _Missing(missed, kept_of_law, missed_of_law, float(np.sqrt(limit)))
         # A term that these rows make exactly zero keeps a direction, at no size.
         coef = np.where(coef[1:] == 0, 1e-30 * spread, coef[1:])
         sizes = np.sqrt(np.bincount(features.members, coef**2))
@@ -179,4 +206,4 @@ class ShrinkageCriterion:
         means, products = adder @ gram[0, 1:], adder @ (adder @ gram[1:, 1:]).T
         centred = products - np.outer(means, means) + 1e-6 * np.eye(len(sizes))
         norms = np.sqrt(products.diagonal())
-        return _UnitTerms(unit_coef, sizes, means, norms, centred, constant, missed, missed_of_law)
+        return _UnitTerms(unit_coef, sizes, means, norms, centred, constant, missing)

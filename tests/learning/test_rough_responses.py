@@ -1,0 +1,143 @@
+"""Bounds, ripples, jumps, heavy tails and precise ridges, each against its known answer."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_tables import by_kind
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import lognorm, norm, qmc, uniform
+
+from sklearn_rkhsmeta import RKHSMetaModelCV, sobol_intervals
+from sklearn_rkhsmeta._inputs.runs import Runs
+from sklearn_rkhsmeta._learning.race import response_bounds
+
+
+def latin(n, d):
+    return qmc.LatinHypercube(d, seed=3).random(n)
+
+
+def new_rows(d):
+    return np.random.default_rng(7).random((2000, d))
+
+
+def fit(X, y, law=None, **settings):
+    return RKHSMetaModelCV(input_distribution=law or uniform(), random_state=0, **settings).fit(
+        X, y
+    )
+
+
+def spill(X):
+    return np.clip(3 * X[:, 0] * X[:, 1] + np.cos(3 * X[:, 2]) + 1.8, 2, 3.5)
+
+
+@pytest.fixture(scope="module")
+def bounded():
+    X = latin(70, 3)
+    return pickle.loads(pickle.dumps(fit(X, spill(X))))
+
+
+def test_a_clipped_response_is_learned_precisely_and_never_predicted_past_its_bounds(bounded):
+    X = 1.2 * new_rows(3) - 0.1
+    X[::9, 1] = np.nan
+    for values in (bounded.predict(X), bounded.predict_quantiles(X, [0.001, 0.999])):
+        assert_allclose([values.min(), values.max()], [2, 3.5], atol=1e-12)
+    assert bounded.score(new_rows(3), spill(new_rows(3))) > 0.9997
+
+
+def test_the_remainder_is_a_component_with_a_share(bounded):
+    X, summary = new_rows(3), bounded.summary()
+    assert_allclose(
+        bounded.predict_components(X).sum(axis=1) + bounded.intercept_, bounded.predict(X)
+    )
+    assert 0 < summary.remainder_share < 0.01
+    assert "A remainder holds" in str(summary)
+    assert sum(bounded.sobol_indices_.values()) == pytest.approx(1)
+
+
+def test_another_law_has_the_moments_of_the_whole_model(bounded):
+    summary, values = (
+        bounded.summary(input_distribution=uniform(0.4, 0.3)),
+        0.4 + 0.3 * latin(8000, 3),
+    )
+    values = bounded.predict(values)
+    assert_allclose([summary.mean, summary.variance], [values.mean(), values.var()], rtol=0.04)
+
+
+def test_a_limit_on_the_order_leaves_no_remainder():
+    X = latin(50, 3)
+    model = fit(X, np.tanh(5 * X.sum(axis=1) - 7), max_order=1)
+    assert {len(group) for group in model.groups_} == {1}
+    assert model.summary().remainder_share == 0
+
+
+def test_ties_of_a_rounded_response_are_no_bound():
+    X, weight = latin(90, 2), np.full(90, 1 / 90)
+    assert response_bounds(Runs(X, np.floor(15 * X[:, 0]), weight)) == (-np.inf, np.inf)
+    assert response_bounds(Runs(X, np.maximum(X[:, 0], 0.1), weight)) == (0.1, np.inf)
+
+
+def test_a_sum_of_many_like_pairs_gets_those_groups_alone():
+    X = 2 * latin(130, 12) - 1
+    model = fit(X, np.sum(X * np.roll(X, 1, axis=1), axis=1), uniform(-1, 2))
+    assert set(model.groups_) == {tuple(sorted((a, (a + 1) % 12))) for a in range(12)}
+
+
+def test_a_ripple_that_another_input_swells_is_learned():
+    def f(X):
+        return X[:, 0] + 0.4 * (1 + X[:, 0]) * np.cos(2 * np.pi * 11 * X[:, 1])
+
+    assert fit(latin(120, 3), f(latin(120, 3))).score(new_rows(3), f(new_rows(3))) > 0.99
+
+
+def test_bars_are_wide_beside_a_jump_and_narrow_elsewhere():
+    def height(X):
+        return X @ [0.6, -0.8] + 0.1
+
+    def f(X):
+        return 3 * (height(X) > 0) + np.cos(3 * X[:, 0]) * X[:, 1]
+
+    model, X = fit(latin(90, 2), f(latin(90, 2))), new_rows(2)
+    mean, std = model.predict(X, return_std=True)
+    assert np.mean((abs(mean - f(X)) < 1.645 * std)[abs(height(X)) < 0.08]) > 0.8
+    assert np.median(std[abs(height(X)) > 0.2]) < 0.1
+    assert 0.3 < (1 - model.summary().validation_r2) / (1 - model.score(X, f(X))) < 6
+
+
+def test_a_product_of_lognormal_inputs_has_its_exact_indices():
+    sigmas = np.array([1.1, 0.7, 0.4])
+    X = np.exp(sigmas * norm.ppf(latin(70, 3)))
+    model = fit(X, -X.prod(axis=1), [lognorm(s) for s in sigmas])
+    truth = -np.expm1(-(sigmas**2)) / -np.expm1(-sigmas @ sigmas)
+    low, high = sobol_intervals(model, random_state=0).total.T
+    assert_allclose(model.total_indices_, truth, atol=0.03)
+    assert np.all((low - 0.03 < truth) & (truth < high + 0.03))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_the_runs_that_hold_the_variance_are_named():
+    X = latin(60, 3)
+    y = np.exp(9 * X[:, 0] * X[:, 1])
+    assert f"positions {', '.join(map(str, np.argsort(-y)[:3]))})" in by_kind(fit(X, y))["tails"]
+    assert "tails" not in by_kind(fit(X, np.log(y)))
+
+
+def test_quantiles_follow_the_skew_and_widen_at_a_gap():
+    def run(X, seed):
+        return np.exp(2 * X[:, 0] + np.random.default_rng(seed).normal(0, 0.6, len(X)))
+
+    model, X = fit(latin(160, 2), run(latin(160, 2), 0)), new_rows(2)
+    quantiles = model.predict_quantiles(X, [0.1, 0.5, 0.9])
+    assert_allclose(np.mean(run(X, 1)[:, None] < quantiles, axis=0), [0.1, 0.5, 0.9], atol=0.06)
+    assert np.all(quantiles[:, 1] < model.predict(X))
+    known, unknown = np.ptp(model.predict_quantiles([[0.5, 0.5], [np.nan, 0.5]]), axis=1)
+    assert unknown > 1.1 * known
+    with pytest.raises(ValueError, match=r"quantiles is \[5, 95\]"):
+        model.predict_quantiles(X, [5, 95])
+
+
+def test_many_rows_are_learned_alike_on_any_number_of_workers():
+    X = pd.DataFrame({"a": latin(520, 1)[:, 0], "k": np.resize(["p", "q"], 520)})
+    y = np.sin(4 * X["a"]) * (1 + (X["k"] == "p")) + np.random.default_rng(0).normal(0, 0.1, 520)
+    assert_array_equal(*(fit(X, y, n_jobs=n_jobs).predict(X) for n_jobs in (None, 2)))
