@@ -1,4 +1,4 @@
-"""Run a simulator in rounds, until every total index is known to within ±0.01."""
+"""Run a simulator that can crash in rounds, until every total index is known to within ±0.01."""
 
 import numpy as np
 from scipy import stats
@@ -15,20 +15,21 @@ laws = [
 
 
 def simulator(X):
-    """The amplitude of a driven oscillator."""
+    """The amplitude of a driven oscillator. Its solver fails when a light mass is driven hard."""
     mass, stiffness, damping, frequency = X.T
-    return 1 / np.hypot(stiffness - mass * frequency**2, damping * frequency)
+    amplitude = 1 / np.hypot(stiffness - mass * frequency**2, damping * frequency)
+    return np.where(frequency / mass > 1.25, np.nan, amplitude)
 
 
 unit = stats.qmc.LatinHypercube(len(laws), seed=0).random(20)
 X = np.column_stack([law.ppf(u) for law, u in zip(laws, unit.T, strict=True)])
 y = simulator(X)
-model = RKHSMetaModelCV(input_distribution=laws, random_state=0)
+model = RKHSMetaModelCV(input_distribution=laws, on_failed="model", random_state=0)
 
 while True:
     intervals = sobol_intervals(model.fit(X, y), random_state=0)
     widest = np.diff(intervals.total).max()
-    print(f"{len(X)} runs: the widest interval is {widest:.3f}")
+    print(f"{len(X)} runs, {np.isnan(y).sum()} crashed: the widest interval is {widest:.3f}")
     if widest <= WIDTH or len(X) >= BUDGET:
         break
     batch = suggest_runs(model, BATCH, random_state=len(X))
@@ -36,3 +37,4 @@ while True:
 
 print("Narrow enough." if widest <= WIDTH else "The budget is spent.")
 print(intervals)
+print(*model.summary().cautions)

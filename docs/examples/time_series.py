@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSMetaModelCV, plot
+from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSMetaModelCV, plot, sobol_intervals
 
 laws = {
     "dose": stats.uniform(80, 40),
@@ -33,5 +33,6 @@ for step in (0, 24, 119):
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.2), layout="constrained")
 axes[0].plot(hours, curves.T, color="grey", linewidth=0.5)
 axes[0].set(xlabel="hours", ylabel="concentration")
-plot.indices_along_outputs(model, hours, ax=axes[1]).set_xlabel("hours")
+intervals = sobol_intervals(model, random_state=0)
+plot.indices_along_outputs(model, hours, intervals=intervals, ax=axes[1]).set_xlabel("hours")
 plt.show()

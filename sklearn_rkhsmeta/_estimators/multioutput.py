@@ -10,14 +10,11 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.caution import warn_of
-from .._diagnostics.failed import failed_caution
 from .._diagnostics.rounding import without_rounding
 from .._inputs.outputs import Outputs, read_outputs
 from .._inputs.response import read_weights
 from .._inputs.table import read_table
-from .._learning.failures import NO_FAILURES, Failures
 from .._limits import check_memory
-from .._outputs.cautions import mixed_output_cautions, scarce_outputs
 from .._outputs.result import FittedOutputs
 from .._outputs.summary import MultiOutputSummary
 from .._parallel import own_threads
@@ -26,6 +23,7 @@ from .base import AtomicEstimator
 from .constraints import BOOLEAN, COUNT, INTEGER, NONE, VERBOSITY, one_of
 from .model import result_of
 from .output_fits import OutputFits, OutputTask, fit_components, fit_separately
+from .output_result import fitted_outputs
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
 from .uncertainty import read_levels
@@ -407,22 +405,10 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         return True
 
     def _adopt(self, fits: OutputFits, outputs: Outputs, task: OutputTask) -> None:
-        mixture, is_seen = fits.mixture, ~np.isnan(task.Y) & (task.weight > 0)[:, None]
-        counts, Y = is_seen.sum(axis=0), np.where(is_seen, task.Y, 0.0)
-        masses = np.maximum(task.weight @ is_seen, 1e-300)
-        Y -= task.weight @ Y / masses
-        Y *= is_seen
-        self._fitted = FittedOutputs(
-            tuple(map(result_of, fits.estimators)),
-            tuple(outputs.names),
-            task.weight @ np.square(Y, out=Y) / masses,
-            fits.validation_r2,
-            bool(self.standardize),
-            outputs.is_vector,
-            mixture,
-            unseen=tuple(np.flatnonzero(counts == 0).tolist()),
+        self._fitted, mixture = (
+            fitted_outputs(task, fits, outputs, self.on_failed == "model"),
+            fits.mixture,
         )
-        self._fitted = self._examined(self._fitted, fits, task, counts)
         self.estimators_, self.validation_r2_ = fits.estimators, fits.validation_r2
         self.mean_ = None if mixture is None else mixture.mean
         self.components_ = None if mixture is None else mixture.loadings
@@ -433,26 +419,6 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         self.shapley_effects_, self.aggregate_sobol_indices_ = indices.shapley, indices.groups
         first_order, total, self.feature_importances_ = indices.aggregate
         self.aggregate_first_order_indices_, self.aggregate_total_indices_ = first_order, total
-
-    def _examined(
-        self, fitted: FittedOutputs, fits: OutputFits, task: OutputTask, counts: Array
-    ) -> FittedOutputs:
-        """Add the failures, and the cautions that no one fit has. `counts` runs gave an output."""
-        findings, failures = (
-            scarce_outputs(fitted.names, counts, len(task.study.runs), len(fitted.inputs)),
-            None,
-        )
-        if self.on_failed == "model":
-            failures = (
-                NO_FAILURES if task.study.attempts is None else Failures.of(task.study.attempts)
-            )
-            findings += filter(None, [failed_caution(failures, fitted.inputs)])
-        if fits.Y is not None and fits.errors is not None:
-            totals = fitted.indices.total
-            findings += mixed_output_cautions(task.study, fitted.names, fits.Y, fits.errors, totals)
-        examined = replace(fitted, findings=tuple(findings), failures=failures)
-        vars(examined).update(terms=fitted.terms, indices=fitted.indices)
-        return examined
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the fits, which `estimators_` hold."""

@@ -16,12 +16,13 @@ from .._typing import Array
 from .learner import HeldOut
 
 #: The chance that a constant noise is given an effect.
-_FALSE_ALARM = 0.025
+_FALSE_ALARM = 0.01
 #: An effect is a polynomial of one of these degrees in a rank.
 _DEGREES = (1, 2, 4)
 _MOST_EFFECTS, _FISHER_STEPS, _RANK_KNOTS = 5, 15, 33
-#: Held-out errors show the noise only if it is this share of them.
-_VISIBLE = 0.3
+#: Held-out errors show the noise only if it is the first share of them, and the second of the
+#: response's variance. Less than that is the misfit of an exact response.
+_VISIBLE, _NEGLIGIBLE = 0.3, 1e-4
 #: The position that stands for the response's mean among the inputs.
 MEAN = -1
 
@@ -78,7 +79,8 @@ def learn_noise(inputs: Inputs, rows: Runs, held_out: HeldOut) -> NoiseShape:
     seen = float(np.average(squares.values, weights=squares.freedom)) if is_direct else level
     knots = np.quantile(squares.f, np.linspace(0, 1, _RANK_KNOTS))
     shape = NoiseShape((), np.log([max(seen, 1e-300)]), knots, rows.noise_std is not None)
-    if seen > 0 and (is_direct or noise > _VISIBLE * error):
+    spread = rows.weight @ (rows.y - rows.weight @ rows.y) ** 2
+    if seen > 0 and (is_direct or noise > max(_VISIBLE * error, _NEGLIGIBLE * spread)):
         for _ in range(_MOST_EFFECTS):
             effect = _next_effect(shape, inputs, squares)
             if effect is None:

@@ -161,7 +161,9 @@ class ResponseWarp(Warp):
         logs = np.log1p(power * inside) / power if power else inside
         low_slope, high_slope = np.maximum(np.exp(self.curvature * self._observed), 1.0)
         beyond = (t - inside) / np.where(t < inside, low_slope, high_slope)
-        return self.centre + self.spread * (self._pole * np.expm1(logs / self._pole) + beyond)
+        return self.centre + self.spread * (
+            self._pole * np.expm1(np.minimum(logs / self._pole, 50.0)) + beyond
+        )
 
     @property
     def _pole(self) -> float:

@@ -133,7 +133,8 @@ def rich_process(pilot: Kriging, seed: int, needed_error: float) -> Candidate | 
     for state in islice(steps, n_steps // 4, n_steps, _THINNING):
         normal = state.left_out()
         states.append((state.hyper, state.excess))
-        errors.append(HeldOut.of(normal, y))
+        with np.errstate(over="ignore", invalid="ignore"):  # Such a draw is dropped as wild.
+            errors.append(HeldOut.of(normal, y))
         spread = np.sqrt(normal.variance + 1e-200)
         misfit = np.minimum(abs(state.t - normal.mean) / spread, 1e3) ** 2 + 2 * np.log(spread)
         log_densities.append(state.warp.log_slope(y) - misfit / 2)

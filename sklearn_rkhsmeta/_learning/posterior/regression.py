@@ -103,9 +103,9 @@ class RegressionPosterior(Posterior):
         return TermDraws(features, coef[None], deviations[None], np.maximum(missed, 0.0))
 
     def _far_beyond(self, X: Array) -> Array:
-        """Return how far the mean lies beyond the responses, past half their range."""
+        """Return how far the mean lies beyond the responses, past their range again."""
         mean, (low, high) = self.model.thinned(1).mean(X), self.span
-        return mean - np.clip(mean, low - (high - low) / 2, high + (high - low) / 2)
+        return mean - np.clip(mean, 2 * low - high, 2 * high - low)
 
     def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
         X, model, shape = self.seen.inputs.filled(X), self.model.thinned(2), self.noise_shape

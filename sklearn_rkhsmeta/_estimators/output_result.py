@@ -1,0 +1,49 @@
+"""From the fits of many outputs to their one result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._diagnostics.failed import failed_caution
+from .._inputs.outputs import Outputs
+from .._learning.failures import NO_FAILURES, Failures
+from .._outputs.cautions import mixed_output_cautions, scarce_outputs
+from .._outputs.result import FittedOutputs
+from .._typing import Array
+from .model import result_of
+from .output_fits import OutputFits, OutputTask
+
+
+def fitted_outputs(
+    task: OutputTask, fits: OutputFits, outputs: Outputs, models_failures: bool
+) -> FittedOutputs:
+    """Join the fits, and add the failures and the cautions that no one of them has."""
+    study, is_seen = task.study, ~np.isnan(task.Y) & (task.weight > 0)[:, None]
+    counts, failures = is_seen.sum(axis=0), None
+    fitted = FittedOutputs(
+        tuple(map(result_of, fits.estimators)),
+        tuple(outputs.names),
+        _variances(task.Y, is_seen, task.weight),
+        fits.validation_r2,
+        task.standardize,
+        outputs.is_vector,
+        fits.mixture,
+        unseen=tuple(np.flatnonzero(counts == 0).tolist()),
+    )
+    findings = scarce_outputs(fitted.names, counts, len(study.runs), len(study.inputs))
+    if models_failures:
+        failures = NO_FAILURES if study.attempts is None else Failures.of(study.attempts)
+        findings += filter(None, [failed_caution(failures, fitted.inputs)])
+    if fits.Y is not None and fits.errors is not None:
+        totals = fitted.indices.total
+        findings += mixed_output_cautions(study, fitted.names, fits.Y, fits.errors, totals)
+    examined = replace(fitted, findings=tuple(findings), failures=failures)
+    vars(examined).update(terms=fitted.terms, indices=fitted.indices)  # They take long to find.
+    return examined
+
+
+def _variances(Y: Array, is_seen: Array, weight: Array) -> Array:
+    Y, masses = np.where(is_seen, Y, 0.0), np.maximum(weight @ is_seen, 1e-300)
+    Y -= weight @ Y / masses
+    Y *= is_seen
+    return weight @ np.square(Y, out=Y) / masses
