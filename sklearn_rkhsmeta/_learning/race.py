@@ -25,7 +25,7 @@ from .dense.recipe import (
     with_direction,
     with_jumps,
 )
-from .learner import EVIDENCE_ROWS, Candidate, HeldOut
+from .learner import EVIDENCE_ROWS, Candidate, HeldOut, Learner
 from .library import KernelLibrary
 from .priors import LINEAR_LENGTH
 from .projection.points import near_rows
@@ -56,6 +56,8 @@ _FEW_ROWS = 64
 _FIRST_SITES, _SURVEYED_ROWS = 200, 20_000
 #: A learner this far behind is not worth a look.
 _FAR_BEHIND = 30.0
+#: Nor is one whose error on new runs must be this many times another's, whatever it held out.
+_OUTDONE = 2.0
 #: Each other is looked at on this many new points. Where it strays, its error is taken to be at
 #: most this many times the variance that it claims.
 _PROBES, _UNSURE = 512, 4.0
@@ -95,6 +97,8 @@ class Race:
 
         A shared covariance was judged on all the outputs, in which its errors partly cancel.
         """
+        sure = min(self._error(each) + self._least_error(each.learner) for each in candidates)
+        candidates = [c for c in candidates if self._least_error(c.learner) <= _OUTDONE * sure]
         rows, limit = self.runs.head(EVIDENCE_ROWS), _FAR_BEHIND * min(map(self._error, candidates))
         probes = near_rows(rows.X, self.library.inputs, _PROBES, np.random.default_rng(self.seed))
         tamed = [self._tamed(each, probes) for each in candidates if self._error(each) <= limit]
@@ -102,8 +106,8 @@ class Race:
         constant = self._sparse(Structure({}, {}, {}, {}, 1.0), self.runs)
         if self.is_open and held_out.error(self.runs) >= self._error(constant):
             model, held_out = stack([constant], rows)
-        least = model.weights @ [learner.least_error for learner in model.learners]
-        held_out = held_out.at_least(least / self.runs.spread**2, self.runs)
+        least = model.weights @ [self._least_error(learner) for learner in model.learners]
+        held_out = held_out.at_least(least, self.runs)
         return replace(model, bounds=response_bounds(self.runs)), held_out
 
     def from_groups(self, variances: dict[Group, float], best: float) -> list[Candidate]:
@@ -220,6 +224,9 @@ class Race:
 
     def _error(self, candidate: Candidate) -> float:
         return candidate.held_out.error(self.runs)
+
+    def _least_error(self, learner: Learner) -> float:
+        return learner.least_error / (self.runs.spread**2 or 1.0)
 
     def _reported(self, candidate: Candidate, name: str) -> Candidate:
         self.report(f"{name}: held-out 1 − R² {self._error(candidate):.2g}")

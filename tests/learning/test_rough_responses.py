@@ -105,6 +105,14 @@ def test_bars_are_wide_beside_a_jump_and_narrow_elsewhere():
     assert 0.3 < (1 - model.summary().validation_r2) / (1 - model.score(X, f(X))) < 6
 
 
+def test_a_boundary_that_parts_the_runs_exactly_does_not_displace_a_step_in_one_input():
+    def f(X):
+        return (X[:, 0] > 0.6) * (1 + X[:, 1]) + np.sin(3 * X[:, 2]) * X[:, 3]
+
+    X, new = qmc.LatinHypercube(5, seed=2).random(120), new_rows(5)
+    assert fit(X, f(X)).score(new, f(new)) > 0.98
+
+
 def test_a_product_of_lognormal_inputs_has_its_exact_indices():
     sigmas = np.array([1.1, 0.7, 0.4])
     X = np.exp(sigmas * norm.ppf(latin(70, 3)))
