@@ -113,6 +113,14 @@ def test_a_boundary_that_parts_the_runs_exactly_does_not_displace_a_step_in_one_
     assert fit(X, f(X)).score(new, f(new)) > 0.98
 
 
+def test_the_projection_of_a_saturating_ridge_does_not_overshoot_in_the_corners():
+    def f(X):
+        return np.tanh(4 * (X @ [1, 0.8, 0.6, -0.7, 0.5, 0.3] - 1.25))
+
+    corners = np.array(list(np.ndindex((2,) * 6)), dtype=float)
+    assert abs(fit(latin(120, 6), f(latin(120, 6))).predict(corners)).max() < 1.5
+
+
 def test_a_product_of_lognormal_inputs_has_its_exact_indices():
     sigmas = np.array([1.1, 0.7, 0.4])
     X = np.exp(sigmas * norm.ppf(latin(70, 3)))

@@ -14,14 +14,15 @@ from ..averaging import Average
 class ModelRemainder:
     """`share` of the `model`'s mean less its `projection`, and what keeps the sum within bounds.
 
-    That difference is cut to ±`limit`. It is an interaction of high order, so it averages to zero
-    where an input is unknown.
+    That difference is cut to ±`limit`, unless it leads back to the `span` of the responses. It is
+    an interaction of high order, so it averages to zero where an input is unknown.
     """
 
     group: Group
     variance: float
     share: float
     limit: float
+    span: tuple[float, float]
     model: Average
     projection: Expansion
     inputs: Inputs
@@ -31,6 +32,12 @@ class ModelRemainder:
         known = np.flatnonzero(~self.inputs.unknown(X)[:, self.group].any(axis=1))
         if self.share and len(known):
             rows = self.inputs.filled(X[known])
-            missed = self.model.mean(rows)[:, None] - self.projection.predict(rows)
-            added[known] = self.share * np.clip(missed, -self.limit, self.limit)
+            projected, (low, high) = self.projection.predict(rows), self.span
+            reach = (
+                np.minimum(projected, high) - self.limit,
+                np.maximum(projected, low) + self.limit,
+            )
+            added[known] = self.share * (
+                np.clip(self.model.mean(rows)[:, None], *reach) - projected
+            )
         return np.clip(f + added, *self.model.bounds) - f

@@ -156,7 +156,8 @@ class ShrinkageCriterion:
         )
         constant = np.array([terms.constant - terms.means @ terms.sizes])
         projection = Expansion.of(constant, (ProductTerms(self._features, self.coef),))
-        own = self.model, projection, self.study.inputs.compact
+        span = float(self.study.runs.y.min()), float(self.study.runs.y.max())
+        own = span, self.model, projection, self.study.inputs.compact
         return expansion.plus(
             ModelRemainder(group, share**2 * terms.missing.of_law, share, terms.missing.limit, *own)
         )
