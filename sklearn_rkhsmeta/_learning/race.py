@@ -107,7 +107,7 @@ class Race:
         if self.is_open and held_out.error(self.runs) >= self._error(constant):
             model, held_out = stack([constant], rows)
         least = model.weights @ [self._least_error(learner) for learner in model.learners]
-        held_out = held_out.at_least(least, self.runs)
+        held_out = held_out.at_least(float(least), self.runs)
         return replace(model, bounds=response_bounds(self.runs)), held_out
 
     def from_groups(self, variances: dict[Group, float], best: float) -> list[Candidate]:
