@@ -9,7 +9,7 @@ from .._typing import Array
 from .newton import newton_seconds, newton_steps
 from .system import System
 
-_SWEEPS_A_CYCLE = 5
+_SWEEPS_A_CYCLE = 4
 
 
 @dataclass(frozen=True)
@@ -42,22 +42,23 @@ def update_block(
     The block is zero if ‖√l z‖ ≤ B/2. Otherwise t solves ‖√l z / (1 + t l)‖ = B/2, and
     g = z t l / (1 + t l) is shrunk by max(0, 1 − A / 2‖g‖). The given t is a first guess.
     """
-    if (eigenvalues * z) @ z <= hilbert * hilbert / 4:
+    energy = z * z
+    if energy.dot(eigenvalues) <= hilbert * hilbert / 4:
         return None, 0.0
-    inverse = 1 / eigenvalues
-    scaled = z * np.sqrt(inverse)
+    inverse = np.reciprocal(eigenvalues)
+    energy *= inverse
     for _ in range(100):
         # Newton's method on the reciprocal of the norm, which is concave and nearly linear.
-        shifted = inverse + t
-        kept = scaled / shifted
-        square = float(kept.dot(kept))
-        step = square * (2 * sqrt(square) / hilbert - 1) / float(kept.dot(kept / shifted))
+        kept = np.reciprocal(inverse + t)
+        twice = kept * kept
+        square = float(energy.dot(twice))
+        step = square * (2 * sqrt(square) / hilbert - 1) / float(energy.dot(twice * kept))
         t = max(t + step, 0.0)
-        if abs(step) <= 1e-4 * t:  # The error left is the square of that, and less next time.
+        if abs(step) <= 0.03 * t:  # The error left is the square of that, and less next time.
             break
-    g = z * t / (inverse + t)
+    g = z * (t / (inverse + t))
     if empirical > 0:
-        size = sqrt(g @ g)
+        size = sqrt(g.dot(g))
         if 2 * size <= empirical:
             return None, t
         g *= 1 - empirical / (2 * size)
