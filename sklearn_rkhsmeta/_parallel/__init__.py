@@ -8,7 +8,14 @@ chunks of rows instead. Results are added up in a fixed order, so no result depe
 
 from .progress import Progress, stage_reporter
 from .tasks import in_background, run_tasks
-from .threads import batches, own_threads, threaded_map, threaded_rows, threaded_sums
+from .threads import (
+    batches,
+    own_threads,
+    threaded_map,
+    threaded_product,
+    threaded_rows,
+    threaded_sums,
+)
 
 __all__ = [
     "Progress",
@@ -18,6 +25,7 @@ __all__ = [
     "run_tasks",
     "stage_reporter",
     "threaded_map",
+    "threaded_product",
     "threaded_rows",
     "threaded_sums",
 ]

@@ -10,7 +10,7 @@ from joblib import effective_n_jobs, wrap_non_picklable_objects
 from sklearn.utils.parallel import Parallel, delayed
 
 from .progress import Progress
-from .threads import MAX_THREADS, Result, batches, call_with_threads
+from .threads import MAX_THREADS, Result, batches, call_with_threads, with_these_threads
 
 
 def run_tasks(
@@ -40,12 +40,17 @@ def run_tasks(
 def in_background(
     function: Callable[..., Result], arguments: tuple[Any, ...], n_jobs: int | None
 ) -> Callable[[], Result]:
-    """Start a call on a worker if there is one to spare. Return a function that waits for it."""
+    """Start a call on a worker if there is one to spare. Return a function that waits for it.
+
+    The call has the caller's threads, since one of the two often ends long before the other.
+    """
     if effective_n_jobs(n_jobs) > 1:
         with suppress(ValueError):  # The backend cannot return before its results are in.
             parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-            results = parallel([delayed(call_with_threads)(1, function, *arguments)])
-            return lambda: list(results).pop()
+            # The other workers import the package too, lest each next call fall to a cold one.
+            idle = [delayed(call_with_threads)(1, int)] * (effective_n_jobs(n_jobs) - 1)
+            results = parallel([delayed(with_these_threads(function))(*arguments), *idle])
+            return lambda: operator.getitem(list(results), 0)
     return partial(function, *arguments)
 
 

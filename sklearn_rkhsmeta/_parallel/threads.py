@@ -73,6 +73,12 @@ def threaded_sums(
     return totals
 
 
+def threaded_product(left: Array, right: Array) -> Array:
+    """Return `left` `right`ᵀ, as a sum over chunks of their columns."""
+    spans = batches(left.shape[1], _CHUNK_ROWS)
+    return threaded_sums(lambda span: [left[:, span] @ right[:, span].T], spans)[0]
+
+
 def threaded_rows(function: Callable[[Array], Array], X: Array) -> Array:
     """Apply a function that gives one value a row to chunks of rows."""
     chunks = (X[rows] for rows in batches(len(X), _CHUNK_ROWS))
@@ -82,4 +88,15 @@ def threaded_rows(function: Callable[[Array], Array], X: Array) -> Array:
 def call_with_threads(n_threads: int, function: Callable[..., Result], *arguments: Any) -> Result:
     """Call a function in a thread or process that may have a BLAS thread count of its own."""
     with own_threads(n_threads):
+        return function(*arguments)
+
+
+def with_these_threads(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Return a function for another process, in which `threaded_map` has as many as here."""
+    return partial(_call_with_exactly, _n_threads.get(), function)
+
+
+def _call_with_exactly(n_threads: int, function: Callable[..., Result], *arguments: Any) -> Result:
+    with own_threads():
+        _n_threads.set(n_threads)
         return function(*arguments)

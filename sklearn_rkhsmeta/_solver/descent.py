@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from .newton import newton_seconds, newton_steps
-from .system import System
+from .system import Penalties, System
 
 _SWEEPS_A_CYCLE = 4
 
@@ -68,7 +68,7 @@ def update_block(
 def descend(system: System, g: Array, budget: Budget, crawls: bool) -> Descent:
     """Iterate from `g`. If the problem is expected to crawl, Newton steps start at once."""
     g, residual = g.copy(), system.residual(g)
-    guesses = (2 * system.penalties.norms(g)[0] / system.penalties.hilbert).tolist()
+    guesses = _optimal_weights(system.penalties, g).tolist()
     blocks = np.arange(len(system.frames))
     n_iter, spent, newton, final_step = 0, np.inf if crawls else 0.0, False, 0.0
     while True:
@@ -106,6 +106,13 @@ def descend(system: System, g: Array, budget: Budget, crawls: bool) -> Descent:
         spent += n_sweeps * sweep_cost
         patience = max(newton_seconds(n_features, len(residual)), 10 * sweep_cost)
         newton = n_features > 0 and (newton or spent > patience)
+
+
+def _optimal_weights(penalties: Penalties, g: Array) -> Array:
+    """Return each block's t in `update_block`, if g is the optimum."""
+    hilbert, empirical = penalties.norms(g)
+    unshrunk = 1 + penalties.empirical / np.where(empirical > 0, 2 * empirical, np.inf)
+    return 2 * hilbert * unshrunk / penalties.hilbert
 
 
 def newton_is_cheap(n_blocks: int, n_features: int, n_rows: int) -> bool:

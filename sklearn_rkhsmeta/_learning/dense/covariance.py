@@ -80,14 +80,22 @@ class Embedding(Quantities):
 
     def radial(self, squares: Array) -> Array:
         """Return k at the squared distances r², shape (n, m), which it overwrites."""
+        far, matern = _FAR[squares.dtype.name], 1 - self.smoothness
         for rows in batches(len(squares), _BLOCK_FLOATS // squares.shape[1]):
-            block = np.minimum(squares[rows], _FAR[squares.dtype.name], out=squares[rows])
+            block = squares[rows].clip(0.0, far, out=squares[rows])
             r = np.sqrt(block)
-            decay = np.exp(-r)
-            factor = (1 - self.smoothness) * (1 + r + block * (1 / 3))
+            decay, factor = np.exp(-r), (r * (matern / 3) + matern) * r + matern
             if self.roughness:
-                factor += (self.roughness + 3 * self.roughness * r) * decay * decay
-            squares[rows] = factor * decay + self.smoothness * np.exp(block * (-1 / 6))
+                r *= 3 * self.roughness
+                r += self.roughness
+                r *= decay
+                r *= decay
+                factor += r
+            factor *= decay
+            block *= -1 / 6
+            np.exp(block, out=block)
+            block *= self.smoothness
+            block += factor
         return squares
 
     def radial_to(self, rows: "Embedding", dtype: type = float) -> Array:
@@ -121,7 +129,7 @@ class Embedding(Quantities):
         s, far = self.smoothness, _FAR[squares.dtype.name]
         results = np.empty((3 + bool(self.roughness), *squares.shape), squares.dtype)
         for rows in batches(len(squares), _SYMMETRIC_BYTES // squares[0].nbytes):
-            block = np.minimum(squares[rows, rows.start :], far)
+            block = squares[rows, rows.start :].clip(0.0, far)
             r, gaussian = np.sqrt(block), np.exp(block * (-1 / 6))
             decay = np.exp(-r)
             once = (1 + r) * decay

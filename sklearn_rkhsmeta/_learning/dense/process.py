@@ -21,7 +21,7 @@ from .rich_parts import Jump
 from .sites import Sites
 
 #: A section is interpolated between this many knots, and this many more for each length scale.
-_KNOTS, _KNOTS_A_LENGTH = 16, 6
+_KNOTS, _KNOTS_A_LENGTH = 10, 6
 _CHUNK_ROWS = 512
 
 

@@ -33,7 +33,7 @@ _NEGLIGIBLE = 1e-3
 _CAUTION = 1.0
 #: When the features are at their limit, a round replaces this share of them.
 _TURNOVER = 0.25
-#: Such a round is the last if it leaves more than this share of the error.
+#: Among many features, a round is the last if it leaves more than this share of the error.
 _STALLED = 0.9
 #: At the end, the weakest features go while they add no more than this share to the error.
 _TRIMMED = 0.05
@@ -63,7 +63,7 @@ def project(
     (coef, residual), previous = fit.solve(target), np.inf
     for _ in range(_MAX_ROUNDS):
         error = float(residual @ residual)
-        is_stalled = len(fit) == limit and error > _STALLED * previous
+        is_stalled = len(fit) >= min(limit, _MANY_FEATURES) and error > _STALLED * previous
         if error <= (enough if len(fit) >= _MANY_FEATURES else tolerance) or is_stalled:
             break
         least = max(_SIGNIFICANT * error * np.sum(points.weight**2), _NEGLIGIBLE * tolerance)

@@ -11,7 +11,7 @@ from ..averaging import Average
 from ..library import ROUGH, KernelChoice, KernelLibrary
 
 #: Each input is varied through this many points.
-N_SECTIONS = 16
+N_SECTIONS = 12
 #: A function is kept if it has this share of the error that the expansion may have.
 _KEPT_SHARE = 1e-3
 #: This many smooth functions follow, for what the sections missed and for the posterior's draws.

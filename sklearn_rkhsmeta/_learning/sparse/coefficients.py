@@ -41,8 +41,9 @@ class Coefficients:
             part = RowNoise(
                 noise.precisions[rows], None if clusters is None else clusters[rows], noise.shared
             )
-            values = with_constant(features, X[rows]) * scales[:, None]
-            return part.whiten(np.vstack([values, target[rows]]))
+            values = np.vstack([np.ones(len(rows)), features.values(X[rows]), target[rows]])
+            values[:-1] *= scales[:, None]
+            return part.whiten(values)
 
         def cross(span: slice) -> Sequence[Array]:
             values = whitened(order[span])

@@ -1,6 +1,6 @@
 """What a search for groups may ask of a marginal likelihood, and what one more group adds to it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,6 +16,8 @@ from .structure import Structure
 
 #: The variances at which a group is tried, as multiples of the least that the data could see.
 _TRIAL_VARIANCES = np.geomspace(0.1, 1e6, 50)[:, None]
+#: Trials are taken together up to this many numbers.
+_LOT_FLOATS = 2**20
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Evidence(Protocol):
         """Return M⁻¹y for each output."""
 
     def precisions(self, features: Array) -> list[Array]:
-        """Return Φ M⁻¹ Φᵀ for each output."""
+        """Return each output's Φ M⁻¹ Φᵀ, for `features` of shape (n_sets, rank, n_rows)."""
 
     def worth(self, group: Group) -> float:
         """Return what a group of the model adds to the log likelihood."""
@@ -71,27 +73,54 @@ class Evidence(Protocol):
         """Try other kinds of kernel for the inputs."""
 
 
-def best_variance(
-    evidence: Evidence, features: Array, centre: float | None = None
-) -> tuple[float, float]:
-    """Return the variance η of new features that adds most to the log likelihood, and that gain.
+def best_variances(
+    evidence: Evidence, trials: Iterable[Array], centres: Sequence[float | None]
+) -> list[tuple[float, float]]:
+    """Return, for each set of features on trial, the variance η that adds most to the log
+    likelihood, and that gain. It is less the cost of log η about any of the `centres`.
 
-    With s the eigenvalues of Φ M⁻¹ Φᵀ and q the coordinates of Φ M⁻¹ y in its eigenbasis, the
-    gain is ½ Σ η q² / (1 + η s) − log(1 + η s), less the cost of log η about any `centre`.
+    Sets of one size are tried together, since one large matrix product is far quicker than many.
     """
-    spectra, energies = [], []
-    for residual, precision in zip(
+    found: dict[int, tuple[float, float]] = {}
+    waiting: dict[int, dict[int, Array]] = {}
+
+    def settle(lot: dict[int, Array]) -> None:
+        variances, gains = _gains(evidence, np.array(list(lot.values())))
+        for k, own, gain in zip(lot, variances, gains, strict=True):
+            if centres[k] is not None and own[0] > 0:
+                gain -= LOG_VARIANCE.cost(np.log(own) - centres[k])
+            found[k] = float(own[gain.argmax()]), float(gain.max())
+
+    for k, features in enumerate(trials):
+        waiting.setdefault(len(features), {})[k] = features
+        if len(waiting[len(features)]) * features.size > _LOT_FLOATS:
+            settle(waiting.pop(len(features)))
+    for lot in waiting.values():
+        settle(lot)
+    return [found[k] for k in range(len(centres))]
+
+
+def _gains(evidence: Evidence, features: Array) -> tuple[Array, Array]:
+    """Return some variances η for each set Φ of `features`, and what each would add.
+
+    With s the eigenvalues of Φ M⁻¹ Φᵀ and q the coordinates of Φ M⁻¹ y in its eigenbasis, that is
+    ½ Σ η q² / (1 + η s) − log(1 + η s).
+    """
+    (n_sets, rank, _), spectra, energies = features.shape, [], []
+    for residual, precisions in zip(
         evidence.residuals(), evidence.precisions(features), strict=True
     ):
-        eigenvalues, vectors = np.linalg.eigh(precision)
-        spectra.append(np.maximum(eigenvalues, 0))
-        energies.append((features @ residual @ vectors) ** 2)
-        evidence.effort.spend(products=40 * len(features) ** 3, steps=4)
-    s, energy = np.concatenate(spectra), np.concatenate(energies)
-    if not s.max(initial=0.0) > 0:
-        return 0.0, 0.0
-    variances = _TRIAL_VARIANCES / s.max()
-    gains = np.sum(variances * energy / (1 + variances * s) - np.log1p(variances * s), axis=1) / 2
-    if centre is not None:
-        gains -= LOG_VARIANCE.cost(np.log(variances[:, 0]) - centre)
-    return float(variances[gains.argmax(), 0]), float(gains.max())
+        eigenvalues, vectors = np.linalg.eigh(precisions)
+        spectra.append(np.maximum(eigenvalues, 0)[:, None])
+        energies.append(((features @ residual)[:, None] @ vectors) ** 2)
+        evidence.effort.spend(products=40 * n_sets * rank**3, steps=4 * n_sets)
+    s, energy = np.concatenate(spectra, axis=2), np.concatenate(energies, axis=2)
+    largest = s.max(axis=2, keepdims=True, initial=0.0)
+    variances = _TRIAL_VARIANCES / np.where(largest > 0, largest, np.inf)
+    gains = variances * energy / (1 + variances * s) - np.log1p(variances * s)
+    return variances[..., 0], gains.sum(axis=2) / 2
+
+
+def outer_squares(sets: Array) -> Array:
+    """Return A Aᵀ for each matrix A of a stack."""
+    return sets @ sets.transpose(0, 2, 1)

@@ -14,7 +14,7 @@ from ..library import FINE, ROUGH, KernelChoice, KernelLibrary
 from ..priors import KERNEL_PRICE
 from .covariance import Covariance, Hyperparameters, Kind
 from .effort import Effort
-from .evidence import Proposal
+from .evidence import Proposal, outer_squares
 from .likelihood import Likelihood
 from .row_kernels import RowKernels
 from .structure import Structure
@@ -88,9 +88,9 @@ class KernelEvidence:
         return [self._state.residual]
 
     def precisions(self, features: Array) -> list[Array]:
-        half = self._state.factor.half_solve(features.T)
-        self.effort.spend(2 * half.size * len(half))
-        return [half.T @ half]
+        half = self._state.factor.half_solve(features.reshape(-1, len(self.runs)).T)
+        self.effort.spend(2 * half.size * len(half), steps=len(features))
+        return [outer_squares(half.T.reshape(features.shape))]
 
     def worth(self, group: Group) -> float:
         return self._without(group).cost - self._state.cost

@@ -17,7 +17,7 @@ from ..._typing import Array, Group
 from ...kernels._spectrum import Spectrum
 from ..library import ROUGH, TRIAL_LENGTHS, KernelChoice
 from ..priors import group_price, main_effects_centre, waviness_cost
-from .evidence import Evidence, Proposal, best_variance
+from .evidence import Evidence, Proposal, best_variances
 from .shortlist import Screen, neighbours
 from .structure import Structure, top_levels
 
@@ -46,6 +46,7 @@ class Selection:
     def __init__(self, evidence: Evidence, screen: Screen) -> None:
         self._evidence, self._screen = evidence, screen
         self._values: dict[tuple[int, Spectrum], Array] = {}
+        self._levels: dict[tuple[Spectrum, ...], Array] = {}
         self._n_drops: Counter[Group] = Counter()
         self._worths: dict[Group, float] = {}
 
@@ -135,22 +136,26 @@ class Selection:
 
     def _worthy(self, groups: Sequence[Group], known: set[int]) -> list[Proposal]:
         """Return the proposals that clearly beat their price, best first."""
-        centre = main_effects_centre(self._evidence.variances)
-        proposals = [self._tried(group, known, centre) for group in groups]
-        margins = {p: p.gain - self.price(p.group) for p in proposals}
+        margins = {p: p.gain - self.price(p.group) for p in self._tried(groups, known)}
         least = max(0.0, _SHARE_OF_BEST * max(margins.values(), default=0.0))
         return sorted((p for p in margins if margins[p] > least), key=lambda p: -margins[p])
 
-    def _tried(self, group: Group, known: set[int], centre: float | None) -> Proposal:
-        trials = []
-        for length in TRIAL_LENGTHS[:1] if known.issuperset(group) else TRIAL_LENGTHS:
-            choice = KernelChoice(length=length)
-            features = self._features(group, known, choice)
-            variance, gain = best_variance(
-                self._evidence, features, centre if len(group) == 1 else None
-            )
-            trials.append(Proposal(group, variance, gain - waviness_cost(length), choice))
-        return max(trials, key=lambda trial: trial.gain)
+    def _tried(self, groups: Sequence[Group], known: set[int]) -> list[Proposal]:
+        """Return each group at its best variance, and with its new inputs' best kernel."""
+        centre = main_effects_centre(self._evidence.variances)
+        trials = [
+            (group, KernelChoice(length=length))
+            for group in groups
+            for length in (TRIAL_LENGTHS[:1] if known.issuperset(group) else TRIAL_LENGTHS)
+        ]
+        features = (self._features(group, known, choice) for group, choice in trials)
+        centres = [centre if len(group) == 1 else None for group, _ in trials]
+        found, best = best_variances(self._evidence, features, centres), dict[Group, Proposal]()
+        for (group, choice), (variance, gain) in zip(trials, found, strict=True):
+            proposal = Proposal(group, variance, gain - waviness_cost(choice.length), choice)
+            if group not in best or proposal.gain > best[group].gain:
+                best[group] = proposal
+        return list(best.values())
 
     def _is_alias(self, fit: Array, order: int) -> bool:
         """Say whether a main effect, or a smaller group of the model, could do a group's work.
@@ -189,14 +194,16 @@ class Selection:
 
     def _features(self, group: Group, known: set[int], choice: KernelChoice) -> Array:
         evidence = self._evidence
-        spectra = [
+        spectra = tuple(
             evidence.spectrum(a, len(group))
             if a in known
             else evidence.library.spectrum(a, choice, ROUGH)
             for a in group
-        ]
+        )
+        if spectra not in self._levels:
+            self._levels[spectra] = top_levels(spectra, ROUGH, _TRIAL_RANK)
         values = [self._values_of(*pair) for pair in zip(group, spectra, strict=True)]
-        return product_features(values, top_levels(spectra, ROUGH, _TRIAL_RANK))
+        return product_features(values, self._levels[spectra])
 
     def _values_of(self, a: int, spectrum: Spectrum) -> Array:
         if (a, spectrum) not in self._values:

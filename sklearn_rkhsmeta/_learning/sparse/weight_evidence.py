@@ -9,6 +9,7 @@ import numpy as np
 from ..._basis.products import ProductFeatures
 from ..._inputs.runs import Runs
 from ..._linalg import Cholesky
+from ..._parallel import threaded_product
 from ..._solver.losses import Loss, Response
 from ..._typing import Array, Group
 from ...kernels._spectrum import Spectrum
@@ -17,7 +18,7 @@ from ..library import ROUGH, KernelChoice, KernelLibrary
 from .coefficients import Coefficients, with_constant
 from .dispersion import estimate_dispersion, pearson_statistic
 from .effort import Effort
-from .evidence import Proposal, best_variance
+from .evidence import Proposal, best_variances, outer_squares
 from .noise import RowNoise
 from .structure import Structure, prior_variances
 
@@ -184,13 +185,15 @@ class WeightEvidence:
         return [mode.residual for mode in self._modes]
 
     def precisions(self, features: Array) -> list[Array]:
-        result = []
+        result, (n_sets, rank, n_rows) = [], features.shape
         for mode, working in zip(self._modes, self._working, strict=True):
-            weighted = working.noise.solve(features) / self._dispersion
-            half = mode.factor.half_solve(self._features @ weighted.T * mode.scales[:, None])
-            result.append(weighted @ features.T - half.T @ half)
-            width = len(self._features) + len(features)
-            self.effort.spend(2 * width * (features.size + half.size), 4 * features.size)
+            weighted = working.noise.solve(features.reshape(-1, n_rows)) / self._dispersion
+            products = threaded_product(self._features, weighted)
+            half = mode.factor.half_solve(products * mode.scales[:, None])
+            whole = weighted.reshape(features.shape) @ features.transpose(0, 2, 1)
+            result.append(whole - outer_squares(half.T.reshape(n_sets, rank, -1)))
+            width = len(self._features) + rank
+            self.effort.spend(2 * width * (features.size + half.size), 4 * features.size, n_sets)
         return result
 
     def worth(self, group: Group) -> float:
@@ -245,14 +248,19 @@ class WeightEvidence:
         Picking the likeliest would follow the noise. It stands for the rest in `choices`, and
         settles the map to [0, 1].
         """
-        scales, trials = range(len(self.library.scales(a))), []
+        scales, x = range(len(self.library.scales(a))), self.runs.X[:, a]
         ladder = [replace(choice, scale=scale) for choice in _LADDER for scale in scales]
+        choices = list(dict.fromkeys([self._choices[a], *ladder]))
         cutoff = 0.01 / (100 + variance * self.information)
-        for choice in dict.fromkeys([self._choices[a], *ladder]):
-            spectrum = self.library.spectrum(a, choice, ROUGH).leading(_TRIAL_RANK).above(cutoff)
-            found, gain = best_variance(self, spectrum.values(self.runs.X[:, a]).T)
-            gain -= priors.waviness_cost(choice.length)
-            trials.append(Proposal((a,), found or variance, gain, choice))
+        spectra = [self.library.spectrum(a, choice, ROUGH) for choice in choices]
+        designs = {scale: s.design(x) for scale, s in {s.scale: s for s in spectra}.items()}
+        features = ((designs[s.scale] @ s.above(cutoff).table[:, :_TRIAL_RANK]).T for s in spectra)
+        trials = [
+            Proposal((a,), found or variance, gain - priors.waviness_cost(choice.length), choice)
+            for choice, (found, gain) in zip(
+                choices, best_variances(self, features, [None] * len(choices)), strict=True
+            )
+        ]
         best = max(trials, key=lambda trial: trial.gain)
         trials = [trial for trial in trials if trial.choice.scale == best.choice.scale]
         trials = [trial for trial in trials if trial.gain > best.gain - _NEGLIGIBLE_KERNEL]
@@ -303,7 +311,7 @@ class WeightEvidence:
         if new_features or not self._loss.quadratic:
             self._linearise()
             whitened = (working.noise.whiten(self._features) for working in self._working)
-            self._crosses = [values @ values.T for values in whitened]
+            self._crosses = [threaded_product(values, values) for values in whitened]
             size = self._features.size * len(self._outputs)
             self.effort.spend(size * len(self._features), size)
         self._solve()
