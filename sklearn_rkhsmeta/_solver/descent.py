@@ -9,7 +9,7 @@ from .._typing import Array
 from .newton import newton_seconds, newton_steps
 from .system import Penalties, System
 
-_SWEEPS_A_CYCLE = 4
+_SWEEPS_A_CYCLE = 5
 
 
 @dataclass(frozen=True)

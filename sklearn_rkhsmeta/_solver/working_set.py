@@ -14,8 +14,6 @@ from .losses import Loss
 from .subproblem import Iterate, Norms, Problem, least_squares, reweighted_least_squares
 
 _FIRST_BATCH = 8
-#: While many groups still enter, this many sweeps find the next ones as well as a solution would.
-_ROUGH_SWEEPS = 3
 
 
 @dataclass(frozen=True)
@@ -107,10 +105,10 @@ class Solver:
         while True:
             working, added = working + entering, bool(entering)
             if working:
+                # While groups still enter, a rough solution finds the next ones just as well.
                 rough = len(entering) >= _FIRST_BATCH and self._design.keeps_rows
                 accuracy = max(stopping.tol / 2, 0.01 * gap * rough)
-                n_left = stopping.max_iter - n_iter
-                budget = Budget(accuracy, 0.0, min(n_left, _ROUGH_SWEEPS) if rough else n_left)
+                budget = Budget(accuracy, 0.0, stopping.max_iter - n_iter)
                 iterate = self._minimise(problem, working, iterate, budget)
                 n_iter += iterate.n_iter
                 scores = self._scores(iterate) if len(working) < len(scores) else scores
