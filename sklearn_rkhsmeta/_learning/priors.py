@@ -137,7 +137,8 @@ def main_effects_centre(variances: Mapping[Group, float]) -> float | None:
         return None
     centre = logs.mean()
     for _ in range(10):
-        centre = np.average(logs, weights=LOG_VARIANCE.precision(logs - centre))
+        weights = LOG_VARIANCE.precision(logs - centre)
+        centre = weights @ logs / np.sum(weights)
     return float(centre)
 
 

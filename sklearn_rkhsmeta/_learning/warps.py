@@ -201,5 +201,5 @@ def bend(unit: Array, bends: Array) -> Array:
 
     `unit` holds u, shape (n_rows, n_inputs), and `bends` one w an input.
     """
-    centred = unit - 0.5
-    return centred * exprel(bends * centred) * (np.exp(bends / 2) / exprel(bends))
+    bends = np.where(np.abs(bends) < 1e-100, 1e-100, bends)  # At zero it is the limit, u − ½.
+    return np.expm1(bends * (unit - 0.5)) / (2 * np.sinh(bends / 2))

@@ -125,11 +125,9 @@ class DenseProcess(Learner):
             length = np.linalg.norm(np.diff(z, axis=0), axis=1).max() * len(grid)
             n_knots = min(int(_KNOTS + _KNOTS_A_LENGTH * length), len(grid))
             knots = np.linspace(0, len(grid) - 1, n_knots).round().astype(int)
-        total = np.zeros((len(X), len(grid)))
-        for normal in self.normals(moved(X, grid[knots])):
-            t = normal.mean.reshape(len(X), -1)
-            if len(knots) < len(grid):
-                unit = axis.coordinates(grid)[:, 0]
-                t = CubicSpline(unit[knots], t, axis=1)(unit)
-            total += normal.warp.inverse(t)
-        return total / len(self.draws)
+        normals = self.normals(moved(X, grid[knots]))
+        t = np.reshape([normal.mean for normal in normals], (len(normals), len(X), -1))
+        if len(knots) < len(grid):
+            unit = axis.coordinates(grid)[:, 0]
+            t = CubicSpline(unit[knots], t, axis=2)(unit)
+        return np.mean([n.warp.inverse(own) for n, own in zip(normals, t, strict=True)], axis=0)
