@@ -69,10 +69,8 @@ def cardiac():
     X, Y = (table.to_numpy(float) for table in load("cardiac3"))
     train, test = np.split(np.random.default_rng(0).permutation(len(X)), [210])
     header("cardiac3", "seconds", "1 − Q²", "over validation", "coverage")
-    for n_jobs in (2, None):
-        model, seconds = timed(MultiOutputMetaModel(n_jobs=n_jobs).fit, X[train], Y[train])
-        label = f"{Y.shape[1]} outputs, n_jobs={n_jobs}"
-        row(label, f"{seconds:.0f}", *held_out(model, X[test], Y[test]))
+    model, seconds = timed(MultiOutputMetaModel(n_jobs=2).fit, X[train], Y[train])
+    row(f"{Y.shape[1]} outputs", f"{seconds:.0f}", *held_out(model, X[test], Y[test]))
 
 
 def curves():
