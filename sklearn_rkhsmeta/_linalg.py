@@ -6,9 +6,10 @@ from scipy.linalg import lapack
 from ._typing import Array
 
 
-def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
+def pivoted_cholesky(matrix: Array, rounded_to: type = float) -> tuple[Array, Array]:
     """Return R of shape (rank, n) with RᵀR = `matrix`, and pivots that make R triangular."""
-    factor, pivots, rank, _ = lapack.dpstrf(matrix)
+    least = -1.0 if rounded_to is float else 2 * np.finfo(rounded_to).eps * matrix.diagonal().max()
+    factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=least)  # LAPACK's default if negative.
     root = np.empty((rank, len(matrix)))
     root[:, pivots - 1] = np.triu(factor[:rank])
     return root, pivots[:rank] - 1

@@ -106,7 +106,8 @@ def arrow_field(kind: ColumnType) -> Any:
 
 
 def _object_type(cells: Any) -> ColumnType:
-    numbers = [cell for cell in cells if is_integer(cell) or isinstance(cell, float | Decimal)]
+    others = (cell for cell in np.asarray(cells, dtype=object).tolist() if type(cell) is not str)
+    numbers = [cell for cell in others if is_integer(cell) or isinstance(cell, float | Decimal)]
     numbers = [number for number in numbers if number == number]
     places = [-int(c.as_tuple().exponent) for c in numbers if isinstance(c, Decimal)]
     decimals = max(0, *places) if places and len(places) == len(numbers) else None

@@ -39,7 +39,7 @@ _PROJECTION_SHARE = 0.03
 #: That error is taken to be at least these shares of the held-out error and of the variance of y.
 _LEAST_SHARE_OF_ERROR, _LEAST_ERROR = 0.05, 1e-8
 #: A remainder may hold this share of that error, or of the variance, and move no index by much.
-_REMAINDER_SHARE, _UNREADABLE = 0.05, 1e-4
+_REMAINDER_SHARE, _UNREADABLE = 0.05, 5e-4
 #: It is kept if the terms would add this share to the held-out error.
 _COSTLY = 0.04
 #: What the expansion does add is measured on this many new points.
@@ -126,11 +126,12 @@ def _learned(
 
     own_error = max(error - noise, _LEAST_SHARE_OF_ERROR * error, _LEAST_ERROR * runs.spread**2)
     project = partial(_projected, study, race, model, own_error, given_weights)
-    criterion = whole = project(race.allowed)
-    if is_unlimited and not model.is_sparse:
+    has_remainder = is_unlimited and not model.is_sparse
+    criterion = whole = project(race.allowed, is_all=not has_remainder)
+    if has_remainder:
         criterion = replace(whole, most_missed=_COSTLY * max(error, own_error))
     elif race.allowed is not race.scope:
-        whole = project(race.scope)
+        whole = project(race.scope, is_all=False)
     features, order = whole.projection.features, np.argsort(-np.abs(whole.coef), kind="stable")
     ranked = ProductFeatures(features.stack, features.factors[order])
     posterior = replace(posterior, features=ranked, coef=whole.coef[order], missed=whole.missed)
@@ -158,7 +159,9 @@ def _projected(
     own_error: float,
     given_weights: GivenWeights,
     scope: Scope,
+    is_all: bool,
 ) -> ShrinkageCriterion:
+    """Project the model on the groups of a `scope`, closely if that `is_all` that predicts."""
     rng, spread = np.random.default_rng(study.seed), race.runs.spread
     points = projection_points(model, study.inputs, race.runs, rng, race.is_open)
     through = points.X[rng.choice(len(points.X), N_SECTIONS, replace=False)]
@@ -166,7 +169,7 @@ def _projected(
     target = threaded_rows(model.thinned(None).mean, points.X)
     seeds = model.groups if scope.candidates.complete else [*model.groups, *scope.candidates]
     tolerance = enough = _PROJECTION_SHARE * own_error / spread**2
-    if scope is race.scope:
+    if not is_all:
         enough = max(_REMAINDER_SHARE * own_error / spread**2, _UNREADABLE)
 
     def allows(group: Group) -> bool:

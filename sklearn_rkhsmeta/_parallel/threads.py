@@ -20,12 +20,16 @@ Result = TypeVar("Result")
 #: More threads than this only queue for the interpreter's lock.
 MAX_THREADS = 4
 _CHUNK_ROWS = 2048
+#: glibc gives freed memory back to the system, and each temporary then faults its pages in again,
+#: until it has seen one freed block as large (mallopt(3)). This is about the largest that counts.
+_REUSED_BYTES = 31 * 2**20
 _n_threads: ContextVar[int] = ContextVar("n_threads", default=1)
 
 
 @contextmanager
 def own_threads(at_most: int = MAX_THREADS) -> Iterator[None]:
     """Inside the block, BLAS has one thread and `threaded_map` has those that BLAS had."""
+    np.empty(_REUSED_BYTES, np.uint8)
     with single_threaded_blas() as n_threads:
         token = _n_threads.set(min(n_threads, at_most))
         try:

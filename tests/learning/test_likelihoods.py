@@ -21,9 +21,11 @@ from sklearn_rkhsmeta._learning.dense.recipe import enriched, plain_process, wit
 from sklearn_rkhsmeta._learning.dense.rich_parts import Jump, Ripple
 from sklearn_rkhsmeta._learning.dense.sites import Sites
 from sklearn_rkhsmeta._learning.library import KernelChoice, KernelLibrary
+from sklearn_rkhsmeta._learning.sparse.coefficients import Coefficients, with_constant
 from sklearn_rkhsmeta._learning.sparse.effort import Effort
 from sklearn_rkhsmeta._learning.sparse.evidence import Proposal
 from sklearn_rkhsmeta._learning.sparse.kernel_evidence import KernelEvidence
+from sklearn_rkhsmeta._learning.sparse.noise import RowNoise
 from sklearn_rkhsmeta._learning.sparse.process import SparseProcess
 from sklearn_rkhsmeta._learning.sparse.structure import Structure
 from sklearn_rkhsmeta._learning.warps import UNBOUNDED, LogWarp, ResponseWarp, bend
@@ -188,3 +190,23 @@ def test_a_bend_keeps_the_length_of_the_unit_interval(w):
     values = bend(np.linspace(0, 1, 9)[:, None], np.array([w]))[:, 0]
     assert np.all(np.diff(values) > 0)
     assert np.ptp(values) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("dispersion", [1e-9, 1e-4, 5e-3, 1.0])
+def test_many_rows_of_twin_inputs_give_the_exact_coefficients(dispersion):
+    """Single precision would spoil the first two, and is used for the others."""
+    rng = np.random.default_rng(0)
+    X = np.repeat(rng.random((5000, 1)), 2, axis=1)
+    y = np.sin(4 * X[:, 0]) + np.sqrt(dispersion) * rng.normal(size=5000)
+    study = RKHSMetaModelCV()._read_study(X, y, None)
+    spectra = {a: KernelLibrary(study).spectrum(a, KernelChoice()) for a in (0, 1)}
+    structure = Structure({(0,): 1.0, (1,): 1.0}, {}, spectra, {}, dispersion)
+    features = structure.features(5000 / dispersion, 100)
+    noise = RowNoise(np.full(5000, 1 / dispersion))
+    fitted = Coefficients.given(features, np.ones(len(features)), X, y, noise)
+    values = with_constant(features, X)
+    q, _ = np.linalg.qr(np.vstack([values.T / np.sqrt(dispersion), np.eye(len(values))[1:]]))
+    exact, spreads = q[:5000] @ (q[:5000].T @ y), np.sqrt(dispersion * np.sum(q[:5000] ** 2, 1))
+    assert np.max(abs(fitted.coef @ values - exact) / spreads) < 0.1
+    if dispersion > 1e-9:  # The saved root has single precision.
+        assert_allclose(np.sqrt(fitted.variances(values)), spreads, rtol=0.02)

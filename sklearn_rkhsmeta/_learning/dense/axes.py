@@ -1,7 +1,7 @@
 """The inputs as the dense process sees them: coordinates in which the runs span a unit cube."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -87,6 +87,12 @@ class UnitRows:
 
     def __len__(self) -> int:
         return len(self.unit)
+
+    def moved(self, number: int, coordinates: Array) -> "UnitRows":
+        """Repeat each row, with each of these `coordinates` on the axis of that `number`."""
+        unit, doubts = (np.repeat(a, len(coordinates), axis=0) for a in (self.unit, self.doubts))
+        unit[:, self.owners == number], doubts[:, number] = np.tile(coordinates, (len(self), 1)), 0
+        return replace(self, unit=unit, doubts=doubts)
 
     @cached_property
     def centred(self) -> Array:

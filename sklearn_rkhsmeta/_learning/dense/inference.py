@@ -29,15 +29,16 @@ _FIRST_SLOPE, _LEAST_SLOPE = 3.0, 0.4
 def mode(start: Hyperparameters, sites: Sites, n_steps: int = MAX_STEPS) -> Kriging:
     costs: list[float] = []
     dtype: type = float
+    strides = start.strides
 
     def cost_and_gradient(point: Array) -> tuple[float, Array]:
         nonlocal dtype
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            kriging = Kriging(start.at(point), sites, 0.0, True, dtype)
+            kriging = Kriging(start.at(strides * point), sites, 0.0, True, dtype)
             cost, gradient = kriging.cost, kriging.gradient()
             dtype = np.float32 if kriging.sharpness < _SINGLE_SHARPNESS else float
             if np.isfinite(cost + gradient @ gradient):
-                return cost, gradient
+                return cost, strides * gradient
         dtype = float
         return 1e12, np.zeros(len(point))  # The line search turns back.
 
@@ -48,14 +49,14 @@ def mode(start: Hyperparameters, sites: Sites, n_steps: int = MAX_STEPS) -> Krig
 
     result = minimize(
         cost_and_gradient,
-        start.point,
+        start.point / strides,
         jac=True,
         method="L-BFGS-B",
         callback=stop_if_level,
-        bounds=start.bounds(),
+        bounds=start.bounds() / strides[:, None],
         options={"maxiter": n_steps, "maxfun": 2 * n_steps, "ftol": 1e-7, "maxcor": 30},
     )
-    return Kriging(start.at(result.x), sites)
+    return Kriging(start.at(strides * result.x), sites)
 
 
 def chain(start: Kriging, rng: np.random.Generator) -> Iterator[Kriging]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._linalg import Cholesky
 from ..._typing import Array
 from ..learner import Normal
-from ..warps import Warp
+from ..warps import UNBOUNDED, Warp
 from .axes import UnitRows
 from .covariance import Embedding
 from .parts import Hyperparameters, Slopes
@@ -55,6 +55,7 @@ class Kriging:
         matrix.flat[:: len(matrix) + 1] += self._site_noises
         self._factor = Cholesky(matrix)
         self._solved_ones = self._factor.solve(np.ones(len(sites)))
+        self._warped = self.warp(rows.y) if sites.columns is None else sites.columns
         self._solve(excess)
 
     def with_excess(self, excess: Array) -> "Kriging":
@@ -64,8 +65,7 @@ class Kriging:
 
     def _solve(self, excess: Array | float) -> None:
         sites = self.sites
-        t = self.warp(sites.rows.y) if sites.columns is None else sites.columns
-        self.excess, self.t = excess, t + excess
+        self.excess, self.t = excess, self._warped + excess
         self._means = sites.sums(self._shares * self.t)
         ones = self._solved_ones.astype(float)
         self.constant = (self._means @ ones / ones.sum())[..., None]
@@ -142,7 +142,7 @@ class Kriging:
         e, sites, (whole, by_square, *by_shape) = self.embedding, self.sites, self._radial
         amplitude = (e.amplitude / np.sqrt(2)).astype(whole.dtype)
         weights, row_weights = np.atleast_2d(self.weights, self.row_weights)
-        w = (weights.T / -self.variance) @ weights
+        w = np.dot(weights.T / -self.variance, weights)
         w += self.precision
         w *= amplitude
         w *= amplitude[:, None]
@@ -151,17 +151,20 @@ class Kriging:
         by_amplitude = 2 * (np.einsum("ij,ij->i", w, whole) + by_log_noise)
         by_powers = np.empty(0)
         if len(e.powers):
-            cosines = sites.points.cosines.astype(w.dtype, copy=False)
-            by_powers = np.einsum("ij,ij->j", w @ cosines, cosines)
+            dtype = np.float32 if self.sharpness * e.powers.sum() < _SINGLE_SHARPNESS else w.dtype
+            cosines = sites.points.cosines.astype(dtype, copy=False)
+            by_powers = np.einsum("ij,ij->j", w.astype(dtype, copy=False) @ cosines, cosines)
         smoothness, roughness, *_ = [*(float(np.vdot(w, each)) for each in by_shape), 0.0]
         g = np.multiply(w, by_square, out=w)
         np.fill_diagonal(g, 0.0)
         totals, clusters, z = g.sum(axis=1), sites.clusters, e.z.astype(g.dtype)
         by_variance = (self._freedom - self._energy / self.variance) / 2
+        known, jacobian = self._known(self.warp), self._log_jacobian(self.warp)
 
         def of_warp(warp: Warp) -> float:
-            change = self.row_weights @ (warp(sites.rows.y) - self.t) / self.variance
-            return float(change + np.sum(by_noises * self._known(warp)) - self._log_jacobian(warp))
+            change = self.row_weights @ (warp(sites.rows.y) - self._warped) / self.variance
+            change += np.sum(by_noises * (self._known(warp) - known))
+            return float(change + jacobian - self._log_jacobian(warp))
 
         return Slopes(
             4 * (totals[:, None] * z - g @ z),
@@ -172,7 +175,7 @@ class Kriging:
             smoothness,
             roughness,
             0.0 if clusters is None else float(np.vdot(g, clusters != clusters[:, None])),
-            by_variance - float(np.sum(by_noises * self._known(self.warp))),
+            by_variance - float(np.sum(by_noises * known)),
             of_warp=of_warp,
             log_rates=np.zeros(len(sites.axes)),
         )
@@ -248,7 +251,8 @@ class Kriging:
     def _log_jacobian(self, warp: Warp) -> float:
         """The mean takes one of the n degrees of freedom, so a change of units then cancels."""
         y = self.sites.rows.y
-        return float(warp.log_slope(y[warp.sides(y) == 0]).sum() * self._freedom / len(y))
+        inside = y if warp.bounds == UNBOUNDED else y[warp.sides(y) == 0]
+        return float(warp.log_slope(inside).sum() * self._freedom / len(y))
 
     @property
     def _freedom(self) -> int:

@@ -14,13 +14,13 @@ from ..warps import Warp, bend
 from .axes import UnitRows
 from .covariance import Embedding, Quantities
 
-#: The step of the differences that give the warps' derivatives, which cost little.
-_STEP = 1e-5
+#: The steps of the differences that give the derivatives of the inputs' and the response's warps.
+_STEP, _WARP_STEP = 1e-5, 1e-7
 
 
 @dataclass(eq=False, kw_only=True)
 class Slopes(Quantities):
-    """The slopes of a cost. `of_warp` gives that cost to first order under another warp."""
+    """The slopes of a cost. `of_warp` gives its change to first order under another warp."""
 
     of_warp: Callable[[Warp], float]
     log_rates: Array
@@ -31,10 +31,15 @@ Pullback = Callable[[Slopes], Array]
 
 @dataclass(frozen=True, eq=False)
 class Part(ABC):
-    """A vector of unconstrained `values`. Its `limits` only keep the arithmetic sound."""
+    """A vector of unconstrained `values`. Its `limits` only keep the arithmetic sound.
+
+    The `strides` are about the posterior's widths, over that of a log length. The last serves all
+    the values that follow. A search that moves in these units needs far fewer steps.
+    """
 
     values: Array
     limits: ClassVar[tuple[float, float]] = (-30.0, 30.0)
+    strides: ClassVar[tuple[float, ...]] = (1.0,)
 
     @abstractmethod
     def apply(self, e: Embedding) -> Pullback:
@@ -66,16 +71,14 @@ class Part(ABC):
 class Warping(Part):
     """The parameters of the response's warp."""
 
-    limits = (-4.5, 4.5)
+    limits, strides = (-4.5, 4.5), (0.12, 3.0)
 
     def apply(self, e: Embedding) -> Pullback:
         warp = e.warp = e.warp.at(self.values)
 
         def slopes(by: Slopes) -> Array:
-            def cost(step: Array) -> float:
-                return by.of_warp(warp.at(self.values + step))
-
-            return np.array([cost(step) - cost(-step) for step in _STEP * np.eye(2)]) / (2 * _STEP)
+            steps = _WARP_STEP * np.eye(2)
+            return np.array([by.of_warp(warp.at(self.values + s)) for s in steps]) / _WARP_STEP
 
         return slopes
 
@@ -110,6 +113,8 @@ class Bends(Part):
 @dataclass(frozen=True, eq=False)
 class Lengths(Part):
     """The log of the nugget, then that of each axis's inverse length. They share a prior."""
+
+    strides = (2.5, 1.0)
 
     def apply(self, e: Embedding) -> Pullback:
         points, rates = e.points, np.exp(self.values[1:])
@@ -164,7 +169,7 @@ class Direction(Part):
 class Smoothness(Part):
     """The log-odds of the Gaussian kernel's share."""
 
-    limits = (-8.0, 10.0)
+    limits, strides = (-8.0, 10.0), (4.0,)
 
     def apply(self, e: Embedding) -> Pullback:
         share = e.smoothness = float(expit(self.values[0]))
@@ -205,6 +210,12 @@ class Hyperparameters:
     @property
     def point(self) -> Array:
         return np.concatenate([part.values for part in self.parts])
+
+    @property
+    def strides(self) -> Array:
+        return np.concatenate(
+            [np.take(p.strides, np.arange(len(p.values)), mode="clip") for p in self.parts]
+        )
 
     def bounds(self) -> Array:
         return np.vstack([part.bounds() for part in self.parts])

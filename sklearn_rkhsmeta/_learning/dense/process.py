@@ -84,8 +84,7 @@ class DenseProcess(Learner):
 
     def normals(self, X: Array, with_variance: bool = False) -> list[Normal]:
         chunks = (UnitRows.of(self.axes, X[rows]) for rows in batches(len(X), _CHUNK_ROWS))
-        members = [(each, each.dtype_of_means if self.is_hasty else float) for each in self.members]
-        pieces = [[m.at(points, with_variance, dtype) for m, dtype in members] for points in chunks]
+        pieces = [self._at(points, with_variance) for points in chunks]
         return [Normal.joined(own) for own in zip(*pieces, strict=True)]
 
     def left_out(self, runs: Runs) -> Normal:
@@ -105,29 +104,30 @@ class DenseProcess(Learner):
             yield rng.standard_normal((n_draws, len(root))) @ root
 
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
-        sections = {}
-        for axis in self.axes:
-            if axis.position in grids:
-                sections[axis.position] = self._along(X, axis, grids[axis.position])
-        return sections
+        points, first = UnitRows.of(self.axes, X), UnitRows.of(self.axes, X[:1])
+        return {
+            axis.position: self._along(points, first, k, axis.coordinates(grids[axis.position]))
+            for k, axis in enumerate(self.axes)
+            if axis.position in grids
+        }
 
-    def _along(self, X: Array, axis: Axis, grid: Array) -> Array:
-        """Return the mean through each row. It is smooth in t, so a few knots give it."""
-
-        def moved(rows: Array, values: Array) -> Array:
-            result = np.repeat(rows, len(values), axis=0)
-            result[:, axis.position] = np.tile(values, len(rows))
-            return result
-
+    def _along(self, points: UnitRows, first: UnitRows, number: int, grid: Array) -> Array:
+        """Return the mean through each point. It is smooth in t, so a few knots give it."""
         knots = np.arange(len(grid))
-        if axis.scale is not None:
-            z = self.draws[0].embed(UnitRows.of(self.axes, moved(X[:1], grid)))[0].z
+        if self.axes[number].scale is not None:
+            z = self.draws[0].embed(first.moved(number, grid))[0].z
             length = np.linalg.norm(np.diff(z, axis=0), axis=1).max() * len(grid)
             n_knots = min(int(_KNOTS + _KNOTS_A_LENGTH * length), len(grid))
             knots = np.linspace(0, len(grid) - 1, n_knots).round().astype(int)
-        normals = self.normals(moved(X, grid[knots]))
-        t = np.reshape([normal.mean for normal in normals], (len(normals), len(X), -1))
+        lots = batches(len(knots), _CHUNK_ROWS // len(points))
+        pieces = (self._at(points.moved(number, grid[knots[lot]])) for lot in lots)
+        t = np.dstack([[n.mean.reshape(len(points), -1) for n in piece] for piece in pieces])
         if len(knots) < len(grid):
-            unit = axis.coordinates(grid)[:, 0]
-            t = CubicSpline(unit[knots], t, axis=2)(unit)
-        return np.mean([n.warp.inverse(own) for n, own in zip(normals, t, strict=True)], axis=0)
+            t = CubicSpline(grid[knots, 0], t, axis=2)(grid[:, 0])
+        return np.mean([m.warp.inverse(own) for m, own in zip(self.members, t, strict=True)], 0)
+
+    def _at(self, points: UnitRows, with_variance: bool = False) -> list[Normal]:
+        return [
+            each.at(points, with_variance, each.dtype_of_means if self.is_hasty else float)
+            for each in self.members
+        ]

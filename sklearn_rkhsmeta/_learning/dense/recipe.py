@@ -99,9 +99,9 @@ def plain_process(
 
 
 def on_more_sites(plain: Kriging, runs: Runs) -> Kriging:
-    """Go on from a mode of few sites to that of the whole pilot."""
+    """Fit the parts that few sites chose to the whole pilot."""
     start = Kriging(plain.hyper, Sites.of(plain.sites.axes, runs, PILOT_SITES))
-    best = _further(start.hyper, start, MAX_STEPS)
+    best = _further(_afresh(plain), start, MAX_STEPS)
     return _with_ripples(best) if best.warp.bounds == UNBOUNDED else best
 
 
@@ -204,15 +204,18 @@ def _on_best_scale(sites: Sites, runs: Runs) -> Kriging:
     return other if held_out_error(other) < _CLEARLY * held_out_error(best) else best
 
 
+def _afresh(last: Kriging) -> Hyperparameters:
+    """Reset the plain parts. They were bent to follow what a ripple, or more runs, will explain."""
+    fresh = {type(each): each for each in first_guess(last.sites, last.hyper.warp).parts}
+    return replace(last.hyper, parts=tuple(fresh.get(type(p), p) for p in last.hyper.parts))
+
+
 def _with_ripples(best: Kriging) -> Kriging:
-    """The lengths start afresh, since they had been bent to follow what a ripple explains."""
     for _ in range(_MOST_CLUES):
         part = clues.ripple(best)
         if part is None:
             break
-        fresh = {type(each): each for each in first_guess(best.sites, best.hyper.warp).parts}
-        parts = (*(fresh.get(type(each), each) for each in best.hyper.parts), part)
-        trial = mode(replace(best.hyper, parts=parts), best.sites)
+        trial = mode(_afresh(best).plus(part), best.sites)
         if trial.cost > best.cost - _PRICE:
             break
         best = trial

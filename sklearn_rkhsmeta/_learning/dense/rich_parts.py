@@ -18,7 +18,7 @@ _WIGGLE = 0.6
 class Amplitude(Part):
     """The process and the noise are scaled by exp(c · (u − ½))."""
 
-    limits = (-8.0, 8.0)
+    limits, strides = (-8.0, 8.0), (0.1,)
 
     def apply(self, e: Embedding) -> Pullback:
         e.log_amplitude = e.log_amplitude + e.points.centred @ self.values
@@ -48,6 +48,8 @@ class VaryingNoise(Part):
 class Wiggles(Part):
     """A numeric input's coordinate gains Σ_k 0.6 tanh(a_k) sin(kπu) / kπ, before its stretch."""
 
+    strides = (0.17,)
+
     def apply(self, e: Embedding) -> Pullback:
         columns, sines = e.points.numeric, e.points.sines
         sizes, e.z = np.tanh(self.values).reshape(len(SINE_ORDERS), -1), e.z.copy()
@@ -68,7 +70,7 @@ class Additive(Part):
     The values are log η and log p, and β is the input's inverse length.
     """
 
-    limits = (-30.0, 5.0)
+    limits, strides = (-30.0, 5.0), (2.5, 1.0)
 
     def apply(self, e: Embedding) -> Pullback:
         axes, (eta, p) = e.points.owners[e.points.numeric], np.exp(self.values)
@@ -92,7 +94,7 @@ class Additive(Part):
 class Roughness(Part):
     """The log of the size of a rough kernel, which takes up kinks that would bend all the rest."""
 
-    limits = (-30.0, 3.0)
+    limits, strides = (-30.0, 3.0), (2.5,)
 
     def apply(self, e: Embedding) -> Pullback:
         size = e.roughness = float(np.exp(self.values[0]))
@@ -108,7 +110,7 @@ class Ripple(Part):
     """Two more coordinates, which wind `column` on a circle. The values are log radius and ω."""
 
     column: int
-    limits = (-12.0, 2000.0)
+    limits, strides = (-12.0, 2000.0), (3.0,)
 
     def apply(self, e: Embedding) -> Pullback:
         u = e.points.centred[:, self.column]
@@ -134,7 +136,7 @@ class Jump(Part):
     The limit on s leaves a strip along the boundary in which the process is unsure of the side.
     """
 
-    limits = (-8.0, 4.2)
+    limits, strides = (-8.0, 4.2), (1.0, 1.0, 0.07)
 
     def apply(self, e: Embedding) -> Pullback:
         v, (height, sharpness) = e.points.centred, np.exp(self.values[:2])

@@ -34,7 +34,7 @@ _CAUTION = 1.0
 #: When the features are at their limit, a round replaces this share of them.
 _TURNOVER = 0.25
 #: Among many features, a round is the last if it leaves more than this share of the error.
-_STALLED = 0.9
+_STALLED = 0.8
 #: At the end, the weakest features go while they add no more than this share to the error.
 _TRIMMED = 0.05
 

@@ -1,5 +1,7 @@
 """Least squares on product features at many weighted points, as the features come and go."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._basis.products import ProductFeatures, Stacked, multiply_rows
@@ -106,6 +108,10 @@ class LeastSquares:
     def _set_gram(self, gram: Array) -> None:
         self.gram = gram
         self._ridge = self.caution * np.maximum(self.peaks[self.factors].prod(axis=1) - 1, 0)
-        raised = gram.copy()
+        self.__dict__.pop("_factor", None)
+
+    @cached_property
+    def _factor(self) -> Cholesky:
+        raised = self.gram.copy()
         raised[np.diag_indices_from(raised)] += self._ridge + _RIDGE
-        self._factor = Cholesky(raised)
+        return Cholesky(raised)

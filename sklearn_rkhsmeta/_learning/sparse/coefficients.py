@@ -13,6 +13,15 @@ from ..._typing import Array
 from .noise import RowNoise
 
 _CHUNK_ROWS = 2048
+#: Rounding to single precision is lost beside a prior while the data are less than this many
+#: times as precise as it. The roundings of several chunks partly cancel.
+_SINGLE_INFORMATION = 1e6
+
+
+def least_dtype(n_rows: int, information: float, variance: float) -> type:
+    """Return the precision for products of features, of which the largest has this variance."""
+    is_safe = information * variance < _SINGLE_INFORMATION * np.sqrt(n_rows / _CHUNK_ROWS)
+    return np.float32 if is_safe and n_rows > _CHUNK_ROWS else float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +42,8 @@ class Coefficients:
     ) -> "Coefficients":
         """Regress `target` on the features, whose coefficients have these prior `variances`."""
         scales = np.sqrt(np.r_[1 / noise.precisions.sum(), variances])
-        clusters = noise.clusters
+        clusters, largest = noise.clusters, np.max(variances * features.variances, initial=0.0)
+        dtype = least_dtype(len(X), noise.precisions.sum(), max(largest, np.mean(target**2)))
         # In this order a chunk holds whole clusters, but for the one at its end.
         order = np.arange(len(X)) if clusters is None else np.argsort(clusters, kind="stable")
 
@@ -46,15 +56,15 @@ class Coefficients:
             return part.whiten(values)
 
         def cross(span: slice) -> Sequence[Array]:
-            values = whitened(order[span])
-            return [values @ values.T]
+            values: Array = whitened(order[span]).astype(dtype, copy=False)
+            return [(values @ values.T).astype(float, copy=False)]
 
         (total,) = threaded_sums(cross, batches(len(X), _CHUNK_ROWS))
         mean = _factor(total[:-1, :-1]).solve(total[:-1, -1])
         if len(X) < len(scales):
             return cls(scales, mean, whitened(order)[:-1].T.astype(np.float32))
         sizes = np.sqrt(total.diagonal()[:-1]) + 1e-150
-        root = pivoted_cholesky(total[:-1, :-1] / sizes / sizes[:, None])[0] * sizes
+        root = pivoted_cholesky(total[:-1, :-1] / sizes / sizes[:, None], dtype)[0] * sizes
         return cls(scales, mean, root.astype(np.float32))
 
     @property

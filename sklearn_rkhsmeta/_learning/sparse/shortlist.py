@@ -40,12 +40,9 @@ class Screen:
         #: The leading feature of each main effect, as a unit vector.
         self.lines = unit_rows(np.vstack([np.empty((0, len(X))), *lines]))
         cutoffs = np.full(len(scope.candidates), SCREEN_CUTOFF)
-        self._bases = [
-            SpectralBasis(
-                SpectralLayout(screening_space(library, length), scope.candidates, cutoffs), X
-            )
-            for length in TRIAL_LENGTHS[1:]
-        ]
+        spaces = (screening_space(library, length) for length in TRIAL_LENGTHS[1:])
+        layouts = (SpectralLayout(space, scope.candidates, cutoffs) for space in spaces)
+        self._bases = [SpectralBasis(layout, X, np.float32) for layout in layouts]
 
     def leaders(
         self,

@@ -15,7 +15,7 @@ from ..._typing import Array, Group
 from ...kernels._spectrum import Spectrum
 from .. import priors
 from ..library import ROUGH, KernelChoice, KernelLibrary
-from .coefficients import Coefficients, with_constant
+from .coefficients import Coefficients, least_dtype, with_constant
 from .dispersion import estimate_dispersion, pearson_statistic
 from .effort import Effort
 from .evidence import Proposal, best_variances, outer_squares
@@ -186,9 +186,11 @@ class WeightEvidence:
 
     def precisions(self, features: Array) -> list[Array]:
         result, (n_sets, rank, n_rows) = [], features.shape
+        dtype = least_dtype(n_rows, self.information, max(self.variances.values(), default=0.0))
+        held: Array = self._features.astype(dtype, copy=False)
         for mode, working in zip(self._modes, self._working, strict=True):
-            weighted = working.noise.solve(features.reshape(-1, n_rows)) / self._dispersion
-            products = threaded_product(self._features, weighted)
+            weighted = working.noise.times(self._dispersion).solve(features.reshape(-1, n_rows))
+            products = threaded_product(held, weighted.astype(dtype, copy=False))
             half = mode.factor.half_solve(products * mode.scales[:, None])
             whole = weighted.reshape(features.shape) @ features.transpose(0, 2, 1)
             result.append(whole - outer_squares(half.T.reshape(n_sets, rank, -1)))
