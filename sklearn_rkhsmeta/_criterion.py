@@ -79,8 +79,11 @@ class Criterion(Protocol):
     def objective(self, fit: Fit) -> float:
         """Return the value of the criterion on `runs`."""
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], "Criterion"]:
-        """Return a function that sets this criterion on any rows, with a basis fit for `mu`."""
+    def maker(self, mu: float, hint: Hint | None, coarser: float) -> Callable[[Runs], "Criterion"]:
+        """Return a function that sets this criterion on any rows.
+
+        Its basis may be this many times `coarser` than one that is fit for `mu`.
+        """
 
 
 class KernelCriterion:
@@ -109,8 +112,9 @@ class KernelCriterion:
     def objective(self, fit: Fit) -> float:
         return fit.objective
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
-        return partial(KernelCriterion, replace(self.plan, cutoffs=self._cutoffs_for(mu, hint)))
+    def maker(self, mu: float, hint: Hint | None, coarser: float) -> Callable[[Runs], Criterion]:
+        cutoffs = self._cutoffs_for(mu, hint) * (coarser if self.plan.cutoffs is None else 1.0)
+        return partial(KernelCriterion, replace(self.plan, cutoffs=cutoffs))
 
     def _cutoffs_for(self, mu: float, hint: Hint | None = None) -> Array:
         """Return the cut-offs that are fine enough for `mu`.

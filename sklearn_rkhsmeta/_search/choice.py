@@ -71,7 +71,7 @@ def choose_penalties(
     best = search.best
     hint = search.trials[best][0].hint
     rows = criterion.runs if settings.refit else holdout.runs.take(holdout.splits[0][0])
-    final = criterion.maker(best.mu, hint)(rows)
+    final = criterion.maker(best.mu, hint, 1.0)(rows)
     fit = final.fit(best, stopping, hint if best.mu < criterion.mu_max else None)
     if settings.max_groups is not None and len(fit.expansion.groups) > settings.max_groups:
         fit = fit_at_most(final, settings.max_groups, best, stopping)

@@ -103,8 +103,8 @@ class _FullSplines(_Splines):
         super().__init__(plan, runs)
         self.top = top
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
-        return partial(_FullSplines, self.plan_for(mu), self.top)
+    def maker(self, mu: float, hint: Hint | None, coarser: float) -> Callable[[Runs], Criterion]:
+        return partial(_FullSplines, self.plan_for(coarser * mu), self.top)
 
     def plan_for(self, mu: float) -> Plan:
         ratios = _CUTOFF_RATIO * (mu * self.plan.mu_weights) ** 2
@@ -133,7 +133,7 @@ class _Garrote(_Splines):
         largest_lambda = self.plan.response.loss.factor * 2 * self._quadratic[1].max(initial=0.0)
         return float(2 * np.sqrt(self._lambda0 * largest_lambda))
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
+    def maker(self, mu: float, hint: Hint | None, coarser: float) -> Callable[[Runs], Criterion]:
         return partial(_Garrote, self.plan, self._lambda0, self._stopping)
 
     def fit(self, penalty: Penalty, stopping: Stopping, start: Fit | Hint | None = None) -> Fit:

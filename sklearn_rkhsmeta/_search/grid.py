@@ -18,8 +18,9 @@ from .splits import Holdout
 
 #: A held-out set smaller than this is too small to measure its own variance.
 _FEW_TEST_ROWS = 10
-#: A validation score settles long before the duality gap does, and on a coarser basis.
-_LOOSER_TOLERANCE, _COARSER_MU = 30, 8
+#: A validation score settles long before the duality gap does, and on a coarser basis. That moves
+#: an error by under a percent, which is too much only beside a tolerance below the last.
+_LOOSER_TOLERANCE, _COARSER_BASIS, _TIGHT = 30, 8.0, 1e-5
 _MANY_GAMMAS = 4
 #: Halving μ twice must leave less than this share of the error for the search to go on.
 _STILL_GAINING = 0.998
@@ -76,7 +77,8 @@ class GridSearch:
         The paths of one task share their blocks.
         """
         mus, splits = sorted(mus, reverse=True), self.holdout.splits
-        maker = self.criterion.maker(_COARSER_MU * mus[-1])
+        coarser = 1.0 if self.stopping.tol < _TIGHT else _COARSER_BASIS
+        maker = self.criterion.maker(mus[-1], None, coarser)
         n_shares = -(-effective_n_jobs(self.n_jobs) // len(splits))
         tasks = [
             (split, share)

@@ -109,7 +109,7 @@ class ShrinkageCriterion:
         weights = dict(zip(self._groups, self._weights[0].tolist(), strict=True))
         return [weights[group] for group in groups]
 
-    def maker(self, mu: float, hint: Hint | None = None) -> Callable[[Runs], Criterion]:
+    def maker(self, mu: float, hint: Hint | None, coarser: float) -> Callable[[Runs], Criterion]:
         return self._on_rows
 
     def fit(self, penalty: Penalty, stopping: Stopping, start: Fit | Hint | None = None) -> Fit:
