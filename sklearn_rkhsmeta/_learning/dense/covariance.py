@@ -46,11 +46,15 @@ class Quantities:
 
 @dataclass(eq=False, kw_only=True)
 class Embedding(Quantities):
-    """The quantities at `points`, with the response's `warp` and each axis's inverse length."""
+    """The quantities at `points`, with the response's `warp` and each axis's inverse length.
+
+    Beside a jump a point may lie on either side, so its coordinates have a variance, `unsure`.
+    """
 
     points: UnitRows
     warp: Warp
     rates: Array
+    unsure: Array | float = 0.0
 
     @classmethod
     def blank(cls, points: UnitRows, warp: Warp) -> "Embedding":
@@ -77,6 +81,13 @@ class Embedding(Quantities):
     def shared(self) -> float:
         """k at one point in two scenarios."""
         return float(self.radial(np.array([[self.cluster_distance]]))[0, 0])
+
+    @property
+    def either_side(self) -> Array | float:
+        """The variance over σ² s² of a value that is one of two, 2 √`unsure` apart."""
+        if not np.any(self.unsure):
+            return 0.0
+        return (1 + self.roughness - self.radial(4 * np.reshape(self.unsure, (-1, 1)))[:, 0]) / 2
 
     def radial(self, squares: Array) -> Array:
         """Return k at the squared distances r², shape (n, m), which it overwrites."""

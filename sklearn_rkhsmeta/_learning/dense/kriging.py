@@ -216,7 +216,7 @@ class Kriging:
         noise = variance = self._noise(e)
         if with_variance:
             half, for_mean = self._explained(e)
-            prior = e.amplitude**2 * (e.shared + np.sum(e.features**2, axis=1))
+            prior = e.amplitude**2 * (e.shared + e.either_side + np.sum(e.features**2, axis=1))
             left = prior - np.sum(half**2, axis=0) + for_mean**2
             variance = noise + self.variance * np.maximum(left, 0.0)
         return Normal(self.warp, self.constant + e.amplitude * mean, noise, variance)
@@ -226,6 +226,7 @@ class Kriging:
         e = self.hyper.embed(points)[0]
         half, for_mean = self._explained(e)
         covariance = e.between(e)
+        covariance.flat[:: len(points) + 1] += e.amplitude**2 * e.either_side
         covariance -= half.T @ half
         covariance += np.outer(for_mean, for_mean)
         covariance *= self.variance

@@ -20,7 +20,8 @@ from .parts import Hyperparameters
 from .rich_parts import Jump
 from .sites import Sites
 
-#: A section is interpolated between this many knots, and this many more for each length scale.
+#: A section is interpolated between this many knots, and this many more for each length scale
+#: and for each turn of a coordinate: a ripple may be far smaller than a length scale.
 _KNOTS, _KNOTS_A_LENGTH = 10, 6
 _CHUNK_ROWS = 512
 
@@ -116,8 +117,10 @@ class DenseProcess(Learner):
         knots = np.arange(len(grid))
         if self.axes[number].scale is not None:
             z = self.draws[0].embed(first.moved(number, grid))[0].z
-            length = np.linalg.norm(np.diff(z, axis=0), axis=1).max() * len(grid)
-            n_knots = min(int(_KNOTS + _KNOTS_A_LENGTH * length), len(grid))
+            steps = abs(np.diff(z, axis=0))
+            length = np.linalg.norm(steps, axis=1).max() * len(grid)
+            turns = np.max(steps.sum(axis=0) / (np.ptp(z, axis=0) + 1e-12), initial=1.0) - 1
+            n_knots = min(int(_KNOTS + _KNOTS_A_LENGTH * (length + turns)), len(grid))
             knots = np.linspace(0, len(grid) - 1, n_knots).round().astype(int)
         lots = batches(len(knots), _CHUNK_ROWS // len(points))
         pieces = (self._at(points.moved(number, grid[knots[lot]])) for lot in lots)

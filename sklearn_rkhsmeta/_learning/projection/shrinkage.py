@@ -24,11 +24,13 @@ from ..averaging import Average
 from ..warps import UNBOUNDED
 from .least_squares import LeastSquares
 from .points import Points
-from .remainder import ModelRemainder
+from .remainder import ModelRemainder, drivers
 
 #: A remainder reaches this many times as far as it does at any run. Beyond that it is where the
 #: model strays, and the projection was right not to follow.
 _REACH = 3.0
+#: One that holds this share of the variance is traced to its inputs, on this many points.
+_TRACED, _TRACING_POINTS = 0.005, 256
 
 #: Gives the weights μ'_v and γ'_v that the user set for some groups.
 GivenWeights = Callable[[Sequence[Group]], tuple[Array, Array]]
@@ -144,23 +146,28 @@ class ShrinkageCriterion:
             share = max(1 - mu * self.largest_term / (2 * terms.missing.of_rows), 0.0)
         if share == 0 and self.model.bounds == UNBOUNDED:
             return expansion
-        # No input's total index is more than doubled by the remainder's share.
-        totals = np.zeros(len(self.study.inputs))
-        for group, variance in self.term_variances.items():
-            totals[list(group)] += variance
-        least = min(max(terms.missing.of_law, self.most_missed), totals.max())
-        group = (
-            tuple(np.flatnonzero(totals >= least).tolist())
-            if share
-            else max(expansion.groups, key=len)
-        )
-        constant = np.array([terms.constant - terms.means @ terms.sizes])
-        projection = Expansion.of(constant, (ProductTerms(self._features, self.coef),))
+        group = self._remainders_group if share else max(expansion.groups, key=len)
         span = float(self.study.runs.y.min()), float(self.study.runs.y.max())
-        own = span, self.model, projection, self.study.inputs.compact
+        own = span, self.model, self._unshrunk, self.study.inputs.compact
         return expansion.plus(
             ModelRemainder(group, share**2 * terms.missing.of_law, share, terms.missing.limit, *own)
         )
+
+    @cached_property
+    def _unshrunk(self) -> Expansion:
+        constant = np.array([self._terms.constant - self._terms.means @ self._terms.sizes])
+        return Expansion.of(constant, (ProductTerms(self._features, self.coef),))
+
+    @cached_property
+    def _remainders_group(self) -> Group:
+        """A small remainder goes to the inputs whose total index it would not double."""
+        missed, totals = self._terms.missing.of_law, np.zeros(len(self.study.inputs))
+        if missed > _TRACED * np.sum(self._terms.sizes**2):
+            return drivers(self.model.thinned(3), self._unshrunk, self.points.X[:_TRACING_POINTS])
+        for group, variance in self.term_variances.items():
+            totals[list(group)] += variance
+        least = min(max(missed, self.most_missed), totals.max())
+        return tuple(np.flatnonzero(totals >= least).tolist())
 
     def _on_rows(self, runs: Runs) -> "ShrinkageCriterion":
         """Give the learners other rows. Their hyperparameters and the features stay."""
