@@ -48,7 +48,7 @@ class Quantities:
 class Embedding(Quantities):
     """The quantities at `points`, with the response's `warp` and each axis's inverse length.
 
-    Beside a jump a point may lie on either side, so its coordinates have a variance, `unsure`.
+    Beside a jump a point may lie on either side, and is `unsure` of it to a degree of up to 1.
     """
 
     points: UnitRows
@@ -81,13 +81,6 @@ class Embedding(Quantities):
     def shared(self) -> float:
         """k at one point in two scenarios."""
         return float(self.radial(np.array([[self.cluster_distance]]))[0, 0])
-
-    @property
-    def either_side(self) -> Array | float:
-        """The variance over σ² s² of a value that is one of two, 2 √`unsure` apart."""
-        if not np.any(self.unsure):
-            return 0.0
-        return (1 + self.roughness - self.radial(4 * np.reshape(self.unsure, (-1, 1)))[:, 0]) / 2
 
     def radial(self, squares: Array) -> Array:
         """Return k at the squared distances r², shape (n, m), which it overwrites."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._linalg import Cholesky
+from ..._linalg import Cholesky, squared_distances
 from ..._typing import Array
 from ..learner import Normal
 from ..warps import UNBOUNDED, Warp
@@ -216,9 +216,9 @@ class Kriging:
         noise = variance = self._noise(e)
         if with_variance:
             half, for_mean = self._explained(e)
-            prior = e.amplitude**2 * (e.shared + e.either_side + np.sum(e.features**2, axis=1))
+            prior = e.amplitude**2 * (e.shared + np.sum(e.features**2, axis=1))
             left = prior - np.sum(half**2, axis=0) + for_mean**2
-            variance = noise + self.variance * np.maximum(left, 0.0)
+            variance = noise + self.variance * np.maximum(left, 0.0) + self._either_side(e)
         return Normal(self.warp, self.constant + e.amplitude * mean, noise, variance)
 
     def covariance(self, points: UnitRows) -> Array:
@@ -226,11 +226,25 @@ class Kriging:
         e = self.hyper.embed(points)[0]
         half, for_mean = self._explained(e)
         covariance = e.between(e)
-        covariance.flat[:: len(points) + 1] += e.amplitude**2 * e.either_side
         covariance -= half.T @ half
         covariance += np.outer(for_mean, for_mean)
         covariance *= self.variance
+        covariance.flat[:: len(points) + 1] += self._either_side(e)
         return covariance
+
+    def squared_step(self, values: Array) -> float:
+        """Return the square of a jump in the rows' values, from the most unlike neighbours."""
+        z, values = self.embedding.z[:, : len(self.sites.points.owners)], values[self.sites.first]
+        nearest = np.argpartition(squared_distances(z, z), 2, axis=1)[:, :3]
+        return float(np.sort((values[:, None] - values[nearest]).ravel() ** 2)[-6:].mean())
+
+    def _either_side(self, e: Embedding) -> Array | float:
+        """Return the variance of a value that may be on either side of a jump."""
+        return e.unsure * self._half_step**2 if np.any(e.unsure) else 0.0
+
+    @cached_property
+    def _half_step(self) -> float:
+        return float(np.sqrt(self.squared_step(self.t)) / 2)
 
     def _explained(self, e: Embedding) -> tuple[Array, Array]:
         """Return H and m, with which the posterior covariance is σ² (k − HᵀH + m mᵀ)."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..._inputs.runs import Runs
-from ..._linalg import pivoted_cholesky, squared_distances
+from ..._linalg import pivoted_cholesky
 from ..._parallel import batches
 from ..._typing import Array
 from ...kernels._families import Categorical, Kernel, Matern
@@ -64,16 +64,11 @@ class DenseProcess(Learner):
 
     @property
     def least_error(self) -> float:
-        """Beside a jump, about two new runs in n fall on the wrong side of the fitted boundary.
-
-        The jump's height shows in the largest differences between neighbours.
-        """
+        """Beside a jump, about two new runs in n fall on the wrong side of the fitted boundary."""
         if not any(isinstance(part, Jump) for part in self.draws[0].parts):
             return 0.0
-        e, sites = self.members[0].embedding, self.members[0].sites
-        z, y = e.z[:, : len(sites.points.owners)], sites.rows.y[sites.first]
-        nearest = np.argpartition(squared_distances(z, z), 2, axis=1)[:, :3]
-        return float(np.sort((y[:, None] - y[nearest]).ravel() ** 2)[-6:].mean() * 2 / len(y))
+        first = self.members[0]
+        return 2 * first.squared_step(first.sites.rows.y) / len(first.sites)
 
     @property
     def kernels(self) -> dict[int, Kernel]:

@@ -145,7 +145,7 @@ class Jump(Part):
         terms = sharpness / np.sqrt(square) * np.column_stack([np.ones(len(v)), v, v**2])
         side = terms @ self.values[2:]
         step = np.tanh(side)
-        e.z, e.unsure = np.column_stack([e.z, height * step]), e.unsure + height**2 * (1 - step**2)
+        e.z, e.unsure = np.column_stack([e.z, height * step]), np.maximum(e.unsure, 1 - step**2)
 
         def slopes(by: Slopes) -> Array:
             by.z, own = by.z[:, :-1], height * by.z[:, -1]
