@@ -91,6 +91,35 @@ def test_a_ripple_that_another_input_swells_is_learned():
     assert fit(latin(120, 3), f(latin(120, 3))).score(new_rows(3), f(new_rows(3))) > 0.99
 
 
+@pytest.mark.parametrize("periods", [9, 18])
+def test_an_exact_ripple_has_its_own_index(periods):
+    X = latin(180, 3)
+    model = fit(X, X[:, 0] + 0.5 * np.sin(2 * np.pi * periods * X[:, 1]) + X[:, 2] ** 3)
+    variances = np.array([1 / 12, 1 / 8, 9 / 112])
+    assert_allclose(model.total_indices_, variances / variances.sum(), atol=2e-3)
+
+
+def test_an_input_beside_a_sharp_ridge_has_no_part_in_its_remainder():
+    def ridge(X):
+        return np.tanh(7 * (X[:, :5].sum(axis=1) - 2.4))
+
+    X = latin(150, 6)
+    model = fit(X, ridge(X) + 1.5 * X[:, 5])
+    assert "A remainder holds" in str(model.summary())
+    share = 1 / (1 + ridge(new_rows(6)).var() * 12 / 1.5**2)
+    assert model.total_indices_[5] == pytest.approx(share, abs=0.015)
+
+
+def test_bars_hold_beside_a_jump_across_three_inputs():
+    def height(X):
+        return X @ [0.6, -0.6, 0.5, 0] - 0.3
+
+    X, new = latin(130, 4), new_rows(4)
+    near = new[abs(height(new)) < 0.06]
+    mean, std = fit(X, (height(X) > 0) + X[:, 3]).predict(near, return_std=True)
+    assert np.mean(abs((height(near) > 0) + near[:, 3] - mean) < 1.645 * std) > 0.75
+
+
 def test_bars_are_wide_beside_a_jump_and_narrow_elsewhere():
     def height(X):
         return X @ [0.6, -0.8] + 0.1

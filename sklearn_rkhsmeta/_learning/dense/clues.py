@@ -20,7 +20,7 @@ _STEEP_SITES = 12
 #: The best is then tilted by these amounts, and must explain this share of the misfit.
 _TILTS, _JUMP_SHARE = (0.3, 0.1), 0.15
 #: It is sought if the errors are this share of the variance, and an eighth of them this share.
-_VISIBLE, _CROWDED = 2e-3, 0.7
+_VISIBLE, _CROWDED = 2e-3, 0.6
 #: It has at least this many sites on each side.
 _LEAST_SIDE = 4
 

@@ -12,6 +12,8 @@ from .parts import Part, Pullback, Slopes
 
 #: The most that one wiggle adds to an input's slope.
 _WIGGLE = 0.6
+#: A step this sharp is a true jump. One that the runs show to be much gentler leaves no doubt.
+_ABRUPT = 45.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +147,8 @@ class Jump(Part):
         terms = sharpness / np.sqrt(square) * np.column_stack([np.ones(len(v)), v, v**2])
         side = terms @ self.values[2:]
         step = np.tanh(side)
-        e.z, e.unsure = np.column_stack([e.z, height * step]), np.maximum(e.unsure, 1 - step**2)
+        e.z = np.column_stack([e.z, height * step])
+        e.unsure = np.maximum(e.unsure, min(sharpness / _ABRUPT, 1.0) ** 4 * (1 - step**2))
 
         def slopes(by: Slopes) -> Array:
             by.z, own = by.z[:, :-1], height * by.z[:, -1]
