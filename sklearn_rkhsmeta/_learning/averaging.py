@@ -13,7 +13,7 @@ from ..kernels._families import Kernel
 from .dense.process import DenseProcess
 from .learner import Candidate, HeldOut, Learner
 from .posterior.next_runs import Belief
-from .warps import UNBOUNDED
+from .warps import STRONG_WARP, UNBOUNDED
 
 #: The weights are the mean over this many Bayesian bootstraps of the rows, which steadies them.
 _N_BOOTSTRAPS = 32
@@ -24,6 +24,8 @@ _SHAPE = 0.25
 #: The dense processes' errors flatter them unequally, and by amounts that no row shows. So those
 #: within this factor of the best move this share of the way to equal weights.
 _ALIKE, _EVENNESS = 2.5, 0.5
+#: Quantiles move by at most this many standard deviations, which vanish deep inside a bound.
+_MOST_SHIFT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +78,13 @@ class Average:
         variance += self._weighted([(own - mean) ** 2 for own, _, _ in moments])
         return np.clip(mean, *self.bounds), self.calibration * variance, self.calibration * noise
 
-    def quantiles(self, X: Array, scores: Array, variance: Array) -> Array:
+    def quantiles(
+        self, X: Array, scores: Array, variance: Array, span: tuple[float, float]
+    ) -> Array:
         """Return a new observation's quantiles at normal `scores`, shape (n_scores, n_rows).
 
         They are the mean of the processes' own, with the spreads stretched to give `variance`.
+        A process with no warp knows nothing of skew, so beside one that has, it only moves them.
         """
         pairs = [
             (weight / len(normals), normal)
@@ -87,12 +92,19 @@ class Average:
             for normals in [learner.normals(X, with_variance=True)]
             for normal in normals
         ]
-        stretch = variance / (sum(weight * each.y_variance for weight, each in pairs) + 1e-300)
-        spreads = [np.outer(scores, np.sqrt(stretch * each.variance)) for _, each in pairs]
-        return np.sum(
-            [w * n.warp.inverse(n.mean + d) for (w, n), d in zip(pairs, spreads, strict=True)],
-            axis=0,
-        )
+        mean = sum(weight * each.y_mean for weight, each in pairs)
+        pairs = [pair for pair in pairs if not pair[1].warp.is_straight] or pairs
+        weights = np.array([weight for weight, _ in pairs]) / sum(weight for weight, _ in pairs)
+        own_mean, own = np.tensordot(weights, [(n.y_mean, n.y_variance) for _, n in pairs], 1)
+        own += 1e-300
+        shift = np.clip((mean - own_mean) / np.sqrt(own), -_MOST_SHIFT, _MOST_SHIFT)
+        steps = shift + np.outer(scores, np.sqrt(variance) / np.sqrt(own))
+        found = [n.warp.inverse(n.mean + steps * np.sqrt(n.variance)) for _, n in pairs]
+        quantiles = np.tensordot(weights, found, 1)
+        if span[0] <= 0 <= span[1]:
+            return quantiles
+        ends = [n.warp.log_slope(np.array(span)) for _, n in pairs]
+        return _keeping_sign(quantiles, span, weights @ ends @ [1, -1])
 
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         sections = [learner.sections(X, grids) for learner in self.learners]
@@ -109,6 +121,21 @@ class Average:
 
     def _weighted(self, values: Sequence[Any]) -> Array:
         return np.tensordot(self.weights, values, 1)
+
+
+def _keeping_sign(quantiles: Array, span: tuple[float, float], skew: float) -> Array:
+    """Bend the tail that nears zero, if the responses crowd towards it and never reach it.
+
+    The first row has the medians. `skew` is the fall of the warp's log slope over the `span`.
+    """
+    sign = np.sign(skew)
+    nearest, found = min(sign * np.array(span)), sign * quantiles
+    if abs(skew) < STRONG_WARP or nearest <= 0:
+        return quantiles
+    start = np.minimum(found[0], nearest)
+    is_past = (found < start) & (start > 0)
+    with np.errstate(all="ignore"):
+        return sign * np.where(is_past, start * np.exp(found / start - 1), found)
 
 
 def stack(candidates: Sequence[Candidate], rows: Runs) -> tuple[Average, HeldOut]:

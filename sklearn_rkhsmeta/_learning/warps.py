@@ -22,6 +22,8 @@ _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 #: Beyond the responses, a logarithm is trusted for this share of their range, or for this much.
 _TRUSTED_SHARE, _LEAST_TRUSTED = 0.8, 1.5
 UNBOUNDED = (-np.inf, np.inf)
+#: A warp is strong if the log of its slope changes by this much over the runs.
+STRONG_WARP = 1.5
 
 
 @dataclass(frozen=True)

@@ -182,6 +182,31 @@ def test_quantiles_follow_the_skew_and_widen_at_a_gap():
         model.predict_quantiles(X, [5, 95])
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_quantiles_of_a_lognormal_response_keep_its_sign_beside_a_sparse_process(sign):
+    def run(X, seed):
+        noise = np.random.default_rng(seed).normal(0, 0.8, len(X))
+        return np.exp(1.5 * X[:, 0] + np.cos(4 * X[:, 1]) + noise)
+
+    X, new = latin(200, 2), new_rows(2)
+    model = fit(X, sign * run(X, 0))
+    assert model._fitted.posterior.model.groups
+    near = sign * model.predict_quantiles(new, [0.5 - 0.45 * sign])[:, 0]
+    assert near.min() > 0
+    assert 0.02 < np.mean(run(new, 1) < near) < 0.1
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_gentle_step_is_not_charged_for_a_jump(seed):
+    def f(X):
+        return np.tanh(5 * (X @ [0.9, -0.8, 0.7, 0.5, 0.4] - 0.8))
+
+    X, new = qmc.LatinHypercube(5, seed=seed).random(100), new_rows(5)
+    model = fit(X, f(X))
+    assert min(model.score(new, f(new)), model.summary().validation_r2) > 0.999
+
+
 def test_many_rows_are_learned_alike_on_any_number_of_workers():
     X = pd.DataFrame({"a": latin(520, 1)[:, 0], "k": np.resize(["p", "q"], 520)})
     y = np.sin(4 * X["a"]) * (1 + (X["k"] == "p")) + np.random.default_rng(0).normal(0, 0.1, 520)

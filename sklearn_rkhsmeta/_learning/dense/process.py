@@ -65,10 +65,11 @@ class DenseProcess(Learner):
     @property
     def least_error(self) -> float:
         """Beside a jump, about two new runs in n fall on the wrong side of the fitted boundary."""
-        if not any(isinstance(part, Jump) for part in self.draws[0].parts):
+        jumps = [p.abruptness for draw in self.draws for p in draw.parts if isinstance(p, Jump)]
+        if not jumps:
             return 0.0
         first = self.members[0]
-        return 2 * first.squared_step(first.sites.rows.y) / len(first.sites)
+        return 2 * max(jumps) * first.squared_step(first.sites.rows.y) / len(first.sites)
 
     @property
     def kernels(self) -> dict[int, Kernel]:

@@ -10,7 +10,7 @@ from ..._inputs.runs import Runs
 from ..._typing import Array
 from ..learner import EVIDENCE_ROWS, MOST_PARAMETERS_A_ROW, Candidate, HeldOut
 from ..library import KernelLibrary
-from ..warps import UNBOUNDED, LogWarp, ResponseWarp, Warp
+from ..warps import STRONG_WARP, UNBOUNDED, LogWarp, ResponseWarp, Warp
 from . import clues
 from .axes import SINE_ORDERS, Axis
 from .censoring import settled
@@ -44,9 +44,7 @@ _THINNING, _N_DRAWS = 3, 10
 _FIRST_LOOK = 3
 #: A draw whose held-out error is this many times the median has gone wild.
 _WILD = 3.0
-#: A warp is strong if the log of its slope changes by this much over the runs.
-_STRONG = 1.5
-#: It gives way to none if that leaves this share of its error.
+#: A strong warp gives way to none if that leaves this share of its error.
 _CLEARLY = 0.75
 #: A logarithm is tried if the responses have one sign and span this ratio.
 _DECADES = 8.0
@@ -191,7 +189,7 @@ def _on_best_scale(sites: Sites, runs: Runs) -> Kriging:
     start, y = first_guess(sites, ResponseWarp.standardising(runs)), runs.y
     best = mode(start, sites)
     at_least, at_greatest = best.warp.log_slope(np.array([y.min(), y.max()]))
-    if abs(at_least - at_greatest) < _STRONG:
+    if abs(at_least - at_greatest) < STRONG_WARP:
         return best
     is_concave = np.sign(y[0]) * (at_least - at_greatest) > 0 and (y.min() > 0 or y.max() < 0)
     if is_concave and np.abs(y).max() > _DECADES * np.abs(y).min():

@@ -12,7 +12,7 @@ from .parts import Part, Pullback, Slopes
 
 #: The most that one wiggle adds to an input's slope.
 _WIGGLE = 0.6
-#: A step this sharp is a true jump. One that the runs show to be much gentler leaves no doubt.
+#: A step this sharp is a true jump.
 _ABRUPT = 45.0
 
 
@@ -148,7 +148,7 @@ class Jump(Part):
         side = terms @ self.values[2:]
         step = np.tanh(side)
         e.z = np.column_stack([e.z, height * step])
-        e.unsure = np.maximum(e.unsure, min(sharpness / _ABRUPT, 1.0) ** 4 * (1 - step**2))
+        e.unsure = np.maximum(e.unsure, self.abruptness * (1 - step**2))
 
         def slopes(by: Slopes) -> Array:
             by.z, own = by.z[:, :-1], height * by.z[:, -1]
@@ -157,6 +157,11 @@ class Jump(Part):
             return np.r_[own @ step, by_sharpness, by_side @ terms - by_sharpness * shape / square]
 
         return slopes
+
+    @property
+    def abruptness(self) -> float:
+        """It is 1 for a true jump, and near 0 for a step that the runs resolve."""
+        return float(min(np.exp(self.values[1]) / _ABRUPT, 1.0) ** 4)
 
     @property
     def law(self) -> priors.Prior:

@@ -66,7 +66,7 @@ class RegressionPosterior(Posterior):
 
     def quantiles(self, X: Array, scores: Array, expansion: Expansion) -> Array:
         def on_chunk(rows: Array) -> Array:
-            return self.model.quantiles(rows, scores, self._moments(rows)[1]).T
+            return self.model.quantiles(rows, scores, self._moments(rows)[1], self.span).T
 
         return threaded_rows(on_chunk, X)
 

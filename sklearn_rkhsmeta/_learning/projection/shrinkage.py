@@ -27,8 +27,9 @@ from .points import Points
 from .remainder import ModelRemainder, drivers
 
 #: A remainder reaches this many times as far as it does at any run. Beyond that it is where the
-#: model strays, and the projection was right not to follow.
-_REACH = 3.0
+#: model strays, and the projection was right not to follow. It reaches further once this share of
+#: what it misses there is more than may be missed, since the model is then far the surer.
+_REACH, _TRUST = 3.0, 0.04
 #: One that holds this share of the variance is traced to its inputs, on this many points.
 _TRACED, _TRACING_POINTS = 0.005, 256
 
@@ -198,7 +199,8 @@ class ShrinkageCriterion:
         coef, residual = self.projection.solve((self.target - constant) / spread)
         coef, squares = spread * coef, (spread * residual) ** 2 / self.points.weight
         of_law, of_rows = np.split(squares, [len(self.points.of_law)])
-        limit = _REACH**2 * of_rows[: self.points.n_rows].max()
+        trust = max(1.0, _TRUST * of_rows[: self.points.n_rows].mean() / self.most_missed)
+        limit = trust * _REACH**2 * of_rows[: self.points.n_rows].max()
         missed_of_law, kept_of_law = (
             float(self.points.of_law @ np.minimum(of_law, k)) for k in (np.inf, limit)
         )
