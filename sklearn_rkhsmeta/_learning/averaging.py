@@ -157,8 +157,9 @@ def stack(candidates: Sequence[Candidate], rows: Runs) -> tuple[Average, HeldOut
         weights, [(held_out[k].variances, held_out[k].noises) for k in kept], 1
     )
     optimism = float(weights @ [held_out[k].optimism for k in kept])
+    straying = float(np.exp(weights @ np.log([held_out[k].straying for k in kept])))
     average = Average(tuple(learners[k] for k in kept), weights)
-    return average, HeldOut(weights @ residuals[kept], variances, noises, optimism)
+    return average, HeldOut(weights @ residuals[kept], variances, noises, optimism, straying)
 
 
 def _bagged_weights(residuals: Array, rows: Runs) -> Array:

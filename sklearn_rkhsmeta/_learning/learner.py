@@ -53,13 +53,15 @@ class Normal:
 class HeldOut:
     """Each row's error when the model has not seen it, and the variance that the model claims.
 
-    `noises` has the noise's part of that. The errors have been raised for an `optimism`.
+    `noises` has the noise's part of that. The errors have been raised for an `optimism`, and
+    their squares by the factor `straying` for what the model does beyond the responses.
     """
 
     residuals: Array
     variances: Array
     noises: Array
     optimism: float = 1.0
+    straying: float = 1.0
 
     @classmethod
     def of(cls, normal: Normal, y: Array, optimism: float = 1.0) -> "HeldOut":

@@ -23,6 +23,9 @@ _MOST_EFFECTS, _FISHER_STEPS, _RANK_KNOTS = 5, 15, 33
 #: Held-out errors show the noise only if it is the first share of them, and the second of the
 #: response's variance. Less than that is the misfit of an exact response.
 _VISIBLE, _NEGLIGIBLE = 0.3, 1e-4
+#: By chance, the processes' noise may be this many times what replicates show. Added everywhere,
+#: that excess would swamp the quiet regions.
+_CHANCE_EXCESS = 1.3
 #: The position that stands for the response's mean among the inputs.
 MEAN = -1
 
@@ -87,7 +90,7 @@ def learn_noise(inputs: Inputs, rows: Runs, held_out: HeldOut) -> NoiseShape:
                 break
             others = [each for each in shape.effects if each[0] != effect[0]]
             shape = _fitted(replace(shape, effects=(*others, effect)), inputs, squares, seen)
-    return replace(shape, unshown=max(level - seen, 0.0))
+    return replace(shape, unshown=max(level - _CHANCE_EXCESS * seen, 0.0))
 
 
 def _squares(rows: Runs, held_out: HeldOut) -> _Squares:

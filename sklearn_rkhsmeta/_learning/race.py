@@ -191,7 +191,9 @@ class Race:
         mean, variance, _ = Average((candidate.learner.thinned(3),), np.ones(1)).moments(probes)
         beyond = mean - np.clip(mean, self.runs.y.min(), self.runs.y.max())
         strayed = np.mean(np.minimum(beyond**2, _UNSURE * variance)) / self.runs.spread**2
-        return replace(candidate, held_out=candidate.held_out.at_least(strayed, self.runs))
+        held_out = candidate.held_out.at_least(strayed, self.runs)
+        factor = max(float(strayed) / (self._error(candidate) + 1e-30), 1.0)
+        return replace(candidate, held_out=replace(held_out, straying=factor))
 
     def _with_stock_kernels(self, runs: Runs, needed_error: float) -> tuple[Structure, Candidate]:
         library, rows = self.library, _standardised(runs, SEARCH_ROWS)

@@ -38,6 +38,9 @@ _FLATTERY = 0.45
 _PROJECTION_SHARE = 0.03
 #: That error is taken to be at least these shares of the held-out error and of the variance of y.
 _LEAST_SHARE_OF_ERROR, _LEAST_ERROR = 0.05, 1e-8
+#: A model that is precise on the runs is projected closely, however unsure it is of a heavy tail:
+#: the doubt raises that error by this factor at most.
+_MOST_STRAYING = 10.0
 #: A remainder may hold this share of that error, or of the variance, and move no index by much.
 _REMAINDER_SHARE, _UNREADABLE = 0.05, 5e-4
 #: It is kept if the terms would add this share to the held-out error.
@@ -124,7 +127,9 @@ def _learned(
     if not model.kernels:
         return nothing
 
-    own_error = max(error - noise, _LEAST_SHARE_OF_ERROR * error, _LEAST_ERROR * runs.spread**2)
+    own_error = max(error - noise, _LEAST_SHARE_OF_ERROR * error)
+    own_error *= min(1.0, _MOST_STRAYING / held_out.straying)
+    own_error = max(own_error, _LEAST_ERROR * runs.spread**2)
     project = partial(_projected, study, race, model, own_error, given_weights)
     has_remainder = is_unlimited and not model.is_sparse
     criterion = whole = project(race.allowed, is_all=not has_remainder)

@@ -150,9 +150,11 @@ def test_the_projection_of_a_saturating_ridge_does_not_overshoot_in_the_corners(
     assert abs(fit(latin(120, 6), f(latin(120, 6))).predict(corners)).max() < 1.5
 
 
-def test_a_product_of_lognormal_inputs_has_its_exact_indices():
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_a_product_of_lognormal_inputs_has_its_exact_indices(seed):
     sigmas = np.array([1.1, 0.7, 0.4])
-    X = np.exp(sigmas * norm.ppf(latin(70, 3)))
+    X = np.exp(sigmas * norm.ppf(qmc.LatinHypercube(3, seed=seed).random(70)))
     model = fit(X, -X.prod(axis=1), [lognorm(s) for s in sigmas])
     truth = -np.expm1(-(sigmas**2)) / -np.expm1(-sigmas @ sigmas)
     low, high = sobol_intervals(model, random_state=0).total.T
