@@ -13,8 +13,6 @@ from scipy.special import softmax
 
 from sklearn_rkhsmeta import RKHSMetaModelCV
 from sklearn_rkhsmeta._inputs.runs import Runs
-from sklearn_rkhsmeta._learning.dense.axes import UnitRows
-from sklearn_rkhsmeta._learning.dense.covariance import Embedding
 from sklearn_rkhsmeta._learning.dense.inference import chain
 from sklearn_rkhsmeta._learning.dense.kriging import Kriging
 from sklearn_rkhsmeta._learning.dense.parts import Part, Warping
@@ -212,12 +210,3 @@ def test_many_rows_of_twin_inputs_give_the_exact_coefficients(dispersion):
     assert np.max(abs(fitted.coef @ values - exact) / spreads) < 0.1
     if dispersion > 1e-9:  # The saved root has single precision.
         assert_allclose(np.sqrt(fitted.variances(values)), spreads, rtol=0.02)
-
-
-@pytest.mark.parametrize(("sharpness", "least", "most"), [(9, 0, 0.01), (60, 0.99, 1)])
-def test_only_an_abrupt_step_leaves_its_side_in_doubt(sharpness, least, most):
-    points = UnitRows(np.array([[0.5], [0.7]]), np.array([0]), np.zeros((2, 1)), np.array([0]))
-    embedding = Embedding.blank(points, None)
-    Jump(np.array([0, np.log(sharpness), 0, 1, 0])).apply(embedding)
-    assert least < embedding.unsure[0] <= most
-    assert embedding.unsure[1] < 1e-3

@@ -209,6 +209,15 @@ def test_a_gentle_step_is_not_charged_for_a_jump(seed):
     assert min(model.score(new, f(new)), model.summary().validation_r2) > 0.999
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_kink_is_not_charged_for_a_jump(seed):
+    def f(X):
+        return np.maximum(X @ [1, 1, -1, 0, 0, 0] - 0.3, 0) + 0.2 * X[:, 4]
+
+    X, new = qmc.LatinHypercube(6, seed=seed).random(100), new_rows(6)
+    assert fit(X, f(X)).score(new, f(new)) > 0.9985
+
+
 def test_many_rows_are_learned_alike_on_any_number_of_workers():
     X = pd.DataFrame({"a": latin(520, 1)[:, 0], "k": np.resize(["p", "q"], 520)})
     y = np.sin(4 * X["a"]) * (1 + (X["k"] == "p")) + np.random.default_rng(0).normal(0, 0.1, 520)

@@ -44,17 +44,27 @@ class Quantities:
     log_variance: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """A jump, whose coordinate z[:, `column`] is `height` tanh(`sides`).
+
+    Its `abruptness` is 1 for a true jump, and near 0 for a step that the runs resolve.
+    """
+
+    column: int
+    height: float
+    sides: Array
+    abruptness: float
+
+
 @dataclass(eq=False, kw_only=True)
 class Embedding(Quantities):
-    """The quantities at `points`, with the response's `warp` and each axis's inverse length.
-
-    Beside a jump a point may lie on either side, and is `unsure` of it to a degree of up to 1.
-    """
+    """The quantities at `points`, with the response's `warp` and each axis's inverse length."""
 
     points: UnitRows
     warp: Warp
     rates: Array
-    unsure: Array | float = 0.0
+    boundaries: tuple[Boundary, ...] = ()
 
     @classmethod
     def blank(cls, points: UnitRows, warp: Warp) -> "Embedding":

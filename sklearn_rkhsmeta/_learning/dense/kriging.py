@@ -1,16 +1,17 @@
 """The dense process at one value of its hyperparameters: its likelihood and its predictions."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._linalg import Cholesky, squared_distances
+from ..._linalg import Cholesky
 from ..._typing import Array
 from ..learner import Normal
 from ..warps import UNBOUNDED, Warp
 from .axes import UnitRows
-from .covariance import Embedding
+from .covariance import Boundary, Embedding
 from .parts import Hyperparameters, Slopes
 from .sites import Sites
 
@@ -232,19 +233,21 @@ class Kriging:
         covariance.flat[:: len(points) + 1] += self._either_side(e)
         return covariance
 
-    def squared_step(self, values: Array) -> float:
-        """Return the square of a jump in the rows' values, from the most unlike neighbours."""
-        z, values = self.embedding.z[:, : len(self.sites.points.owners)], values[self.sites.first]
-        nearest = np.argpartition(squared_distances(z, z), 2, axis=1)[:, :3]
-        return float(np.sort((values[:, None] - values[nearest]).ravel() ** 2)[-6:].mean())
+    def step(self, e: Embedding, boundary: Boundary) -> Array:
+        """Return the mean of t at some points if they were past a boundary, less that before it."""
+        means, rows = [], self.embedding
+        for sign in (1, -1):
+            z = e.z.copy()
+            z[:, boundary.column] = sign * boundary.height
+            means.append(replace(e, z=z).radial_to(rows) @ (self.weights * rows.amplitude))
+        return e.amplitude * (means[0] - means[1])
 
     def _either_side(self, e: Embedding) -> Array | float:
-        """Return the variance of a value that may be on either side of a jump."""
-        return e.unsure * self._half_step**2 if np.any(e.unsure) else 0.0
-
-    @cached_property
-    def _half_step(self) -> float:
-        return float(np.sqrt(self.squared_step(self.t)) / 2)
+        """Return the variance of t from not knowing on which side of a jump a point lies."""
+        return sum(
+            each.abruptness * (1 - np.tanh(each.sides) ** 2) * (self.step(e, each) / 2) ** 2
+            for each in e.boundaries
+        )
 
     def _explained(self, e: Embedding) -> tuple[Array, Array]:
         """Return H and m, with which the posterior covariance is σ² (k − HᵀH + m mᵀ)."""

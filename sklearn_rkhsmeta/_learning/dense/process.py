@@ -17,13 +17,14 @@ from .axes import Axis, UnitRows
 from .censoring import settled
 from .kriging import Kriging
 from .parts import Hyperparameters
-from .rich_parts import Jump
 from .sites import Sites
 
 #: A section is interpolated between this many knots, and this many more for each length scale
 #: and for each turn of a coordinate: a ripple may be far smaller than a length scale.
 _KNOTS, _KNOTS_A_LENGTH = 10, 6
 _CHUNK_ROWS = 512
+#: The size of a jump is measured at this many of the sites nearest to it.
+_BOUNDARY_SITES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,17 @@ class DenseProcess(Learner):
     @property
     def least_error(self) -> float:
         """Beside a jump, about two new runs in n fall on the wrong side of the fitted boundary."""
-        jumps = [p.abruptness for draw in self.draws for p in draw.parts if isinstance(p, Jump)]
-        if not jumps:
-            return 0.0
-        first = self.members[0]
-        return 2 * max(jumps) * first.squared_step(first.sites.rows.y) / len(first.sites)
+        errors = []
+        for member in self.members:
+            e, error = member.embedding, 0.0
+            for boundary in e.boundaries:
+                nearest = np.argsort(abs(boundary.sides))[:_BOUNDARY_SITES]
+                t = member.t[member.sites.first[nearest]]
+                across = t - (np.sign(boundary.sides) * member.step(e, boundary))[nearest]
+                squares = (member.warp.inverse(across) - member.warp.inverse(t)) ** 2
+                error += 2 * boundary.abruptness * squares.mean() / len(member.sites)
+            errors.append(error)
+        return float(np.mean(errors))
 
     @property
     def kernels(self) -> dict[int, Kernel]:

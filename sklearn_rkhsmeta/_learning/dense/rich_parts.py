@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from .. import priors
 from .axes import N_COSINES, SINE_ORDERS
-from .covariance import Embedding
+from .covariance import Boundary, Embedding
 from .parts import Part, Pullback, Slopes
 
 #: The most that one wiggle adds to an input's slope.
@@ -147,8 +147,8 @@ class Jump(Part):
         terms = sharpness / np.sqrt(square) * np.column_stack([np.ones(len(v)), v, v**2])
         side = terms @ self.values[2:]
         step = np.tanh(side)
+        e.boundaries += (Boundary(e.z.shape[1], height, side, min(sharpness / _ABRUPT, 1) ** 4),)
         e.z = np.column_stack([e.z, height * step])
-        e.unsure = np.maximum(e.unsure, self.abruptness * (1 - step**2))
 
         def slopes(by: Slopes) -> Array:
             by.z, own = by.z[:, :-1], height * by.z[:, -1]
@@ -157,11 +157,6 @@ class Jump(Part):
             return np.r_[own @ step, by_sharpness, by_side @ terms - by_sharpness * shape / square]
 
         return slopes
-
-    @property
-    def abruptness(self) -> float:
-        """It is 1 for a true jump, and near 0 for a step that the runs resolve."""
-        return float(min(np.exp(self.values[1]) / _ABRUPT, 1.0) ** 4)
 
     @property
     def law(self) -> priors.Prior:
