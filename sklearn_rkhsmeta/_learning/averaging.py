@@ -146,7 +146,8 @@ def stack(candidates: Sequence[Candidate], rows: Runs) -> tuple[Average, HeldOut
     candidates = [each for each in candidates if each.held_out.error(rows) < np.inf]
     learners, held_out = [c.learner for c in candidates], [c.held_out for c in candidates]
     residuals = np.array([each.residuals for each in held_out])
-    weights, errors = _bagged_weights(residuals, rows), residuals**2 @ rows.weight
+    unseen = np.array([learner.least_error for learner in learners])
+    weights, errors = _bagged_weights(residuals, unseen, rows), residuals**2 @ rows.weight
     is_kin = np.array([isinstance(learner, DenseProcess) for learner in learners])
     is_kin &= errors <= _ALIKE * errors.min(initial=np.inf, where=is_kin)
     if is_kin.any():
@@ -162,15 +163,16 @@ def stack(candidates: Sequence[Candidate], rows: Runs) -> tuple[Average, HeldOut
     return average, HeldOut(weights @ residuals[kept], variances, noises, optimism, straying)
 
 
-def _bagged_weights(residuals: Array, rows: Runs) -> Array:
-    """Minimise ‖wᵀR‖² on the simplex.
+def _bagged_weights(residuals: Array, unseen: Array, rows: Runs) -> Array:
+    """Minimise ‖wᵀR‖² + Σ w² `unseen` on the simplex.
 
     That w is, up to its sum, the non-negative solution of wᵀR = 0 with Σ w = 1 by least squares.
     """
     rng, total = np.random.default_rng(0), np.zeros(len(residuals))
     for _ in range(_N_BOOTSTRAPS):
         weight = rows.weight * rng.gamma(_SHAPE, size=rows.n_units)[rows.units]
-        root = np.linalg.qr((residuals * np.sqrt(weight)).T, mode="r")
+        charges = np.diag(np.sqrt(weight.sum() * unseen))
+        root = np.linalg.qr(np.vstack([(residuals * np.sqrt(weight)).T, charges]), mode="r")
         # Unit columns keep the solver sound when the errors differ by orders of magnitude.
         sizes = np.linalg.norm(root, axis=0) + 1e-150
         matrix = np.vstack([root / sizes, sizes.min() / sizes])

@@ -46,9 +46,8 @@ _KERNEL_ROWS = 400
 _OUT_OF_REACH = 1.5
 #: A learner whose error is within this factor of the best may still improve the average.
 _USEFUL = 3.0
-#: Kernels are worth learning if stock ones come within this factor of the plain process, and
-#: either leave less than this share of the variance or lead by this factor.
-_PROMISING, _STALLED, _LEADING = 1.1, 0.2, 0.55
+#: Kernels are worth learning if stock ones come within this factor of the plain process.
+_PROMISING = 1.1
 #: With so few rows they cost little, and any useful start is followed.
 _FEW_ROWS = 64
 #: Of many runs, this many sites give the plain process its start, and the sparse ones their mark.
@@ -172,7 +171,7 @@ class Race:
         runs = self.runs.weighted_by_noise(unknown)
         structure, sparse = self._with_stock_kernels(runs, _OUT_OF_REACH * plain)
         error = self._error(sparse)
-        is_promising = error < (_PROMISING if error < _STALLED else _LEADING) * plain
+        is_promising = error < _PROMISING * plain
         is_cheap = len(runs) <= _FEW_ROWS and error < _USEFUL * plain
         # Stock kernels estimate what a scenario shares too roughly to judge by.
         has_scenarios = (

@@ -218,6 +218,17 @@ def test_a_kink_is_not_charged_for_a_jump(seed):
     assert fit(X, f(X)).score(new, f(new)) > 0.9985
 
 
+def test_kernels_are_learned_for_a_few_kinked_effects_in_much_noise():
+    def f(X):
+        return np.prod(1 + (abs(4 * X[:, :3] - 2) - 1) / [1.2, 1.5, 2], axis=1)
+
+    X, new, errors = latin(90, 5), new_rows(5), []
+    for seed in range(3):
+        model = fit(X, f(X) + np.random.default_rng(seed).normal(0, 0.22, 90))
+        errors.append(1 - model.score(new, f(new)))
+    assert np.mean(errors) < 0.09
+
+
 def test_many_rows_are_learned_alike_on_any_number_of_workers():
     X = pd.DataFrame({"a": latin(520, 1)[:, 0], "k": np.resize(["p", "q"], 520)})
     y = np.sin(4 * X["a"]) * (1 + (X["k"] == "p")) + np.random.default_rng(0).normal(0, 0.1, 520)
