@@ -21,8 +21,8 @@ Result = TypeVar("Result")
 MAX_THREADS = 4
 _CHUNK_ROWS = 2048
 #: glibc gives freed memory back to the system, and each temporary then faults its pages in again,
-#: until it has seen one freed block as large (mallopt(3)). This is about the largest that counts.
-_REUSED_BYTES = 31 * 2**20
+#: until it has seen one freed block as large (mallopt(3)). A larger one would keep more memory.
+_REUSED_BYTES = 2**24
 _n_threads: ContextVar[int] = ContextVar("n_threads", default=1)
 
 
