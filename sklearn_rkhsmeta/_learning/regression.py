@@ -132,11 +132,11 @@ def _learned(
     own_error = max(own_error, _LEAST_ERROR * runs.spread**2)
     project = partial(_projected, study, race, model, own_error, given_weights)
     has_remainder = is_unlimited and not model.is_sparse
-    criterion = whole = project(race.allowed, is_all=not has_remainder)
+    criterion = whole = project(race.allowed, stands_alone=not has_remainder)
     if has_remainder:
         criterion = replace(whole, most_missed=_COSTLY * max(error, own_error))
     elif race.allowed is not race.scope:
-        whole = project(race.scope, is_all=False)
+        whole = project(race.scope, stands_alone=False)
     features, order = whole.projection.features, np.argsort(-np.abs(whole.coef), kind="stable")
     ranked = ProductFeatures(features.stack, features.factors[order])
     posterior = replace(posterior, features=ranked, coef=whole.coef[order], missed=whole.missed)
@@ -164,9 +164,9 @@ def _projected(
     own_error: float,
     given_weights: GivenWeights,
     scope: Scope,
-    is_all: bool,
+    stands_alone: bool,
 ) -> ShrinkageCriterion:
-    """Project the model on the groups of a `scope`, closely if that `is_all` that predicts."""
+    """Project the model on the groups of a `scope`, more closely if it `stands_alone`."""
     rng, spread = np.random.default_rng(study.seed), race.runs.spread
     points = projection_points(model, study.inputs, race.runs, rng, race.is_open)
     through = points.X[rng.choice(len(points.X), N_SECTIONS, replace=False)]
@@ -174,7 +174,7 @@ def _projected(
     target = threaded_rows(model.thinned(None).mean, points.X)
     seeds = model.groups if scope.candidates.complete else [*model.groups, *scope.candidates]
     tolerance = enough = _PROJECTION_SHARE * own_error / spread**2
-    if not is_all:
+    if not stands_alone:
         enough = max(_REMAINDER_SHARE * own_error / spread**2, _UNREADABLE)
 
     def allows(group: Group) -> bool:

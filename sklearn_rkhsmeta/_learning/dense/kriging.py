@@ -143,7 +143,7 @@ class Kriging:
         e, sites, (whole, by_square, *by_shape) = self.embedding, self.sites, self._radial
         amplitude = (e.amplitude / np.sqrt(2)).astype(whole.dtype)
         weights, row_weights = np.atleast_2d(self.weights, self.row_weights)
-        w = np.dot(weights.T / -self.variance, weights)
+        w = np.dot(weights.T / -self.variance, weights)  # For one row, `@` is far slower.
         w += self.precision
         w *= amplitude
         w *= amplitude[:, None]

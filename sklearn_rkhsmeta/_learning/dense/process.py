@@ -63,7 +63,7 @@ class DenseProcess(Learner):
             self.members[:: -(-len(self.draws) // (n_draws or len(self.draws)))], is_hasty=True
         )
 
-    @property
+    @cached_property
     def least_error(self) -> float:
         """Beside a jump, about two new runs in n fall on the wrong side of the fitted boundary."""
         errors = []
