@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,13 @@ from sklearn_rkhsmeta import datasets
 
 settings.register_profile("quick", max_examples=8, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+plt.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def no_open_figures():
+    """pyplot's figures belong to the process, so any earlier test or doctest may have left some."""
+    plt.close("all")
 
 
 @pytest.fixture

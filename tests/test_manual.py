@@ -4,7 +4,6 @@ import doctest
 import re
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -45,6 +44,5 @@ def test_a_page_shows_its_true_output(page):
     result = doctest.DocTestRunner(RoundingChecker(), verbose=False, optionflags=FLAGS).run(
         examples
     )
-    plt.close("all")
     assert result.attempted > 0
     assert result.failed == 0

@@ -4,7 +4,6 @@ import subprocess
 import sys
 from dataclasses import replace
 
-import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -28,18 +27,10 @@ from sklearn_rkhsmeta import (
     rkhs_path,
 )
 
-matplotlib.use("agg")
-
 # Each of the names with two dollar signs is an error as a formula.
 NAMES = COST, HIDDEN, BAND, SHOP = "$a^$ cost", "_hidden", r"$\band$", "shop"
 LEVELS, CLASSES = ["$0^$", "_low", r"a\$b"], ["$x^$", "_b", "c"]
 GROUPS = [(0,), (1,), (2,), (3,), (0, 1), (1, 2), (2, 3), (0, 1, 2)]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,5 @@
 """Bands and error bars show the model's own deviations."""
 
-import matplotlib
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,17 +7,9 @@ from scipy.stats import norm
 
 from sklearn_rkhsmeta import COSSORegressor, COSSORegressorCV, RKHSMetaModelCV, plot
 
-matplotlib.use("agg")
-
 RNG = np.random.default_rng(0)
 X = np.column_stack([RNG.random(150), np.arange(150) % 3])
 Y = RNG.poisson(np.exp(1 + np.sin(4 * X[:, 0]) + X[:, 1] / 2)).astype(float)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")
