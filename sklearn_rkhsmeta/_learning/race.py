@@ -14,10 +14,12 @@ from .._parallel import in_background
 from .._solver.losses import Response, SquaredLoss
 from .._typing import Array, Group
 from .averaging import Average, stack
+from .dense.kriging import Kriging
 from .dense.pooled import Guide
 from .dense.recipe import (
     PILOT_SITES,
     Mode,
+    from_short_lengths,
     on_more_sites,
     plain_process,
     rich_mode,
@@ -134,11 +136,11 @@ class Race:
         error = held_out.error(pilot.sites.rows)
         unknown = float(held_out.noises.mean() + _LEAST_UNKNOWN * error * runs.spread**2)
         if not is_large:
-            return self._in_turn(Mode.of(pilot, runs), unknown)
+            return self._in_turn(pilot, unknown)
         sparse = in_background(
             replace(self, report=print)._sparse_and_lines, (error, unknown), self.n_jobs
         )
-        pilot = on_more_sites(pilot, runs)
+        pilot = from_short_lengths(on_more_sites(pilot, runs))
         rich = Mode.of(rich_mode(with_jumps(pilot, runs) or pilot), runs).candidate
         dense = [self._reported(Mode.of(pilot, runs).candidate, "plain dense process")]
         dense.append(self._reported(rich, "rich dense process"))
@@ -147,10 +149,17 @@ class Race:
             self.report(line)
         return [*found, *dense]
 
-    def _in_turn(self, plain: Mode, unknown: float) -> list[Candidate]:
-        """With few runs the sparse processes go first, and may spare the sampling."""
-        runs, error = self.runs, self._error(self._reported(plain.candidate, "plain dense process"))
+    def _in_turn(self, pilot: Kriging, unknown: float) -> list[Candidate]:
+        """With few runs the sparse processes go first, and may spare the sampling.
+
+        Their mark is the `pilot`: on a wave they start as badly, and may end far ahead of all.
+        """
+        runs, plain = self.runs, Mode.of(pilot, self.runs)
+        error = self._error(self._reported(plain.candidate, "plain dense process"))
         found = self._sparse_candidates(error, unknown)
+        if (wavy := from_short_lengths(pilot)) is not pilot:
+            plain = Mode.of(wavy, runs)
+            error = self._error(self._reported(plain.candidate, "dense process of short lengths"))
         start, needed, modes = with_jumps(plain.pilot, runs), min(map(self._error, found)), [plain]
         if start is None:
             if needed * _SETTLED < error and not plain.is_saturated:

@@ -16,7 +16,7 @@ from .inference import chain, mode
 from .kriging import Kriging
 from .parts import Hyperparameters
 from .process import DenseProcess
-from .recipe import PILOT_SITES, enriched, first_guess, with_direction
+from .recipe import PILOT_SITES, enriched, first_guess, from_short_lengths, with_direction
 from .sites import Sites
 
 #: The steps of the chain that are kept.
@@ -48,7 +48,7 @@ class Pooled:
         sites = Sites.of(axes, runs, PILOT_SITES, columns)
         sites = replace(sites, n_pooled=float(sizes.sum() ** 2 / (sizes @ sizes)))
         start = first_guess(sites, ResponseWarp.standardising(runs))
-        modes = [mode(replace(start, parts=start.parts[1:]), sites)]
+        modes = [from_short_lengths(mode(replace(start, parts=start.parts[1:]), sites))]
         if len(axes) > 1:
             modes.append(with_direction(modes[0]))
         plain = min(modes, key=lambda each: _error([each]))

@@ -50,8 +50,10 @@ _CLEARLY = 0.75
 _DECADES = 8.0
 #: A fit is precise if it leaves this share of the variance.
 _PRECISE = 0.01
-#: What a ripple or a jump must add to the log density, for having been picked among many.
+#: What a ripple, a jump or a second start must add to the log density, for having been picked.
 _PRICE, _MOST_CLUES = 8.0, 2
+#: The second start's lengths are the first's, over this many times the sites along one axis.
+_SHORTER = 1.5
 #: A jump is sought beside a process with this much noise.
 _STIFF_NUGGET = 0.01
 #: An input's hyperparameters count as fitted if it explains this many rows' worth of error.
@@ -101,6 +103,21 @@ def on_more_sites(plain: Kriging, runs: Runs) -> Kriging:
     start = Kriging(plain.hyper, Sites.of(plain.sites.axes, runs, PILOT_SITES))
     best = _further(_afresh(plain), start, MAX_STEPS)
     return _with_ripples(best) if best.warp.bounds == UNBOUNDED else best
+
+
+def from_short_lengths(plain: Kriging) -> Kriging:
+    """Start again from lengths near the sites' spacing, and keep that mode if it pays its price.
+
+    From lengths that are too long for a wave, the search takes it for noise and never returns.
+    """
+    if _error_in_t(plain) < _PRECISE:
+        return plain
+    start, n_axes = _afresh(plain), len(plain.sites.axes)
+    per_axis = len(plain.sites) ** (1 / max(n_axes, 2))  # On a line, the spacing is too short.
+    step = np.r_[0.0, np.full(n_axes, np.log(_SHORTER * per_axis))]
+    parts = (p.at(p.values + step) if isinstance(p, Lengths) else p for p in start.parts)
+    wavy = _further(replace(start, parts=tuple(parts)), plain, MAX_STEPS)
+    return wavy if wavy.cost < plain.cost - _PRICE else plain
 
 
 def rich_mode(plain: Kriging) -> Kriging:
@@ -160,6 +177,11 @@ def held_out_error(kriging: Kriging) -> float:
     return HeldOut.of(kriging.left_out(), kriging.sites.rows.y).error(kriging.sites.rows)
 
 
+def _error_in_t(kriging: Kriging) -> float:
+    """The warped response has a variance near 1, and so have pooled ones in sum."""
+    return float(np.mean((kriging.t - kriging.left_out().mean) ** 2, axis=-1).sum())
+
+
 def first_guess(sites: Sites, warp: Warp, nugget: float = 1e-3) -> Hyperparameters:
     """Start from a cube whose diagonal is two length scales, with little noise."""
     straightening = np.array([axis.straightening for axis in sites.axes if axis.scale is not None])
@@ -194,7 +216,7 @@ def _on_best_scale(sites: Sites, runs: Runs) -> Kriging:
     is_concave = np.sign(y[0]) * (at_least - at_greatest) > 0 and (y.min() > 0 or y.max() < 0)
     if is_concave and np.abs(y).max() > _DECADES * np.abs(y).min():
         other = mode(first_guess(sites, LogWarp.standardising(runs)), sites)
-        if other.cost < best.cost and np.mean((other.t - other.left_out().mean) ** 2) < _PRECISE:
+        if other.cost < best.cost and _error_in_t(other) < _PRECISE:
             return other
     if held_out_error(best) < _PRECISE:
         return best
@@ -245,7 +267,7 @@ def _count_parameters(kriging: Kriging) -> float:
     points, hyper = kriging.sites.points, kriging.hyper
     effects = np.mean(kriging.steepness() ** 2, axis=0) * kriging.embedding.z.var(axis=0)
     effects = np.bincount(points.owners, effects[: len(points.owners)])
-    error = np.mean((kriging.t - kriging.left_out().mean) ** 2)
+    error = _error_in_t(kriging)
     activity = effects / (effects + _ROWS_TO_MATTER * error / len(kriging.t) + 1e-300)
     share = len(hyper.point) / (4 + len(effects) + len(points.numeric))
     return float(
