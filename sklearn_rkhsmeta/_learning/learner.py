@@ -157,15 +157,27 @@ class Candidate:
     @classmethod
     def at_mode(cls, learner: Learner, runs: Runs, n_parameters: float) -> "Candidate":
         """Judge a learner whose `n_parameters` have seen every row of the runs."""
-        flattery = optimism(n_parameters, runs.head(EVIDENCE_ROWS))
-        return cls(learner, HeldOut.of(learner.left_out(runs), runs.y, flattery))
+        normal, rows = learner.left_out(runs), runs.head(EVIDENCE_ROWS)
+        flattery = optimism(n_parameters, rows, _told_apart(normal, rows))
+        return cls(learner, HeldOut.of(normal, runs.y, flattery))
 
 
-def optimism(n_parameters: float, rows: Runs) -> float:
+def _told_apart(normal: Normal, rows: Runs) -> float:
+    """Return the scatter of rows that belong together, over a learner's noise; at most 1."""
+    if rows.n_units == len(rows):
+        return 1.0
+    t, units = normal.warp(rows.y), rows.units
+    deviations = t - (np.bincount(units, t) / np.bincount(units))[units]
+    scatter = deviations @ deviations / (len(rows) - rows.n_units)
+    return float(min(scatter / (normal.noise.mean() + 1e-300), 1.0))
+
+
+def optimism(n_parameters: float, rows: Runs, told_apart: float = 1.0) -> float:
     """Return the factor by which parameters fitted to the rows flatter their squared error.
 
     It is that of generalised cross-validation, (1 − k / n)⁻². With clusters, n lies between
-    their number and that of the rows.
+    their number and that of the rows, in so far as a cluster's rows are `told_apart`.
     """
-    share = n_parameters / np.sqrt(rows.n_units * len(rows))
+    n_rows = rows.n_units + told_apart * (len(rows) - rows.n_units)
+    share = n_parameters / np.sqrt(rows.n_units * n_rows)
     return float((1 - min(share, MOST_PARAMETERS_A_ROW)) ** -2)

@@ -176,8 +176,18 @@ class Race:
         return [*found, *dense, *([self._reported(rich, "rich dense process")] if rich else [])]
 
     def _sparse_candidates(self, plain: float, unknown: float) -> list[Candidate]:
-        """`plain` is the error to beat, and `unknown` the noise beside any that is known."""
+        """`plain` is the error to beat, and `unknown` the noise beside any that is known.
+
+        Near copies share whatever a model misses. Taken for independent, they force it through
+        every run, which suits only some responses. So they are also tried as clusters.
+        """
         runs = self.runs.weighted_by_noise(unknown)
+        found = self._sparse_processes(runs, plain)
+        if runs.clusters is None and runs.n_units < len(runs):
+            found += self._sparse_processes(replace(runs, clusters=runs.units), plain)
+        return found
+
+    def _sparse_processes(self, runs: Runs, plain: float) -> list[Candidate]:
         structure, sparse = self._with_stock_kernels(runs, _OUT_OF_REACH * plain)
         error = self._error(sparse)
         is_promising = error < _PROMISING * plain

@@ -52,8 +52,9 @@ _DECADES = 8.0
 _PRECISE = 0.01
 #: What a ripple, a jump or a second start must add to the log density, for having been picked.
 _PRICE, _MOST_CLUES = 8.0, 2
-#: The second start's lengths are the first's, over this many times the sites along one axis.
-_SHORTER = 1.5
+#: The cube's diagonal is at first two length scales, and in a second start this many for each of
+#: the sites that a grid would have along it.
+_DIAGONAL, _LENGTHS_A_SPACING = 2.0, 3.0
 #: A jump is sought beside a process with this much noise.
 _STIFF_NUGGET = 0.01
 #: An input's hyperparameters count as fitted if it explains this many rows' worth of error.
@@ -112,11 +113,9 @@ def from_short_lengths(plain: Kriging) -> Kriging:
     """
     if _error_in_t(plain) < _PRECISE:
         return plain
-    start, n_axes = _afresh(plain), len(plain.sites.axes)
-    per_axis = len(plain.sites) ** (1 / max(n_axes, 2))  # On a line, the spacing is too short.
-    step = np.r_[0.0, np.full(n_axes, np.log(_SHORTER * per_axis))]
-    parts = (p.at(p.values + step) if isinstance(p, Lengths) else p for p in start.parts)
-    wavy = _further(replace(start, parts=tuple(parts)), plain, MAX_STEPS)
+    n_axes = max(len(plain.sites.axes), 2)  # On a line, the spacing is too short a length.
+    start = _afresh(plain, diagonal=_LENGTHS_A_SPACING * len(plain.sites) ** (1 / n_axes))
+    wavy = _further(start, plain, MAX_STEPS)
     return wavy if wavy.cost < plain.cost - _PRICE else plain
 
 
@@ -182,10 +181,12 @@ def _error_in_t(kriging: Kriging) -> float:
     return float(np.mean((kriging.t - kriging.left_out().mean) ** 2, axis=-1).sum())
 
 
-def first_guess(sites: Sites, warp: Warp, nugget: float = 1e-3) -> Hyperparameters:
-    """Start from a cube whose diagonal is two length scales, with little noise."""
+def first_guess(
+    sites: Sites, warp: Warp, nugget: float = 1e-3, diagonal: float = _DIAGONAL
+) -> Hyperparameters:
+    """Start from a cube whose `diagonal` is so many length scales, with little noise."""
     straightening = np.array([axis.straightening for axis in sites.axes if axis.scale is not None])
-    rates = np.full(len(sites.axes), 2 / np.sqrt(len(sites.axes)))
+    rates = np.full(len(sites.axes), diagonal / np.sqrt(len(sites.axes)))
     parts = [
         Warping(np.zeros(2)),
         Bends(straightening / 2, straightening),
@@ -224,9 +225,10 @@ def _on_best_scale(sites: Sites, runs: Runs) -> Kriging:
     return other if held_out_error(other) < _CLEARLY * held_out_error(best) else best
 
 
-def _afresh(last: Kriging) -> Hyperparameters:
+def _afresh(last: Kriging, diagonal: float = _DIAGONAL) -> Hyperparameters:
     """Reset the plain parts. They were bent to follow what a ripple, or more runs, will explain."""
-    fresh = {type(each): each for each in first_guess(last.sites, last.hyper.warp).parts}
+    guess = first_guess(last.sites, last.hyper.warp, diagonal=diagonal)
+    fresh = {type(each): each for each in guess.parts}
     return replace(last.hyper, parts=tuple(fresh.get(type(p), p) for p in last.hyper.parts))
 
 

@@ -68,7 +68,8 @@ class SparseProcess(Learner):
     def given(self, runs: Runs) -> "SparseProcess":
         runs = runs.weighted_by_noise(self.unknown_noise)
         rows = runs.head(max(_MANY_ROWS, int(_MAX_WORK / (1 + len(self.features)) ** 2)))
-        noise = RowNoise(len(rows) * rows.weight / self.dispersion, rows.clusters, self.shared)
+        clusters = rows.units if self.shared else rows.clusters
+        noise = RowNoise(len(rows) * rows.weight / self.dispersion, clusters, self.shared)
         t = self.warp(rows.y)
         return replace(
             self, coefficients=Coefficients.given(self.features, self.variances, rows.X, t, noise)

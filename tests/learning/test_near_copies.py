@@ -1,0 +1,48 @@
+"""The steps of a finite difference are no more evidence than they are."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy.stats import qmc, uniform
+
+from sklearn_rkhsmeta import RKHSMetaModelCV
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+
+
+def with_steps(n_sites, n_inputs, seed):
+    sites = 0.99 * qmc.LatinHypercube(n_inputs, seed=seed).random(n_sites)
+    return (sites[:, None] + 1e-6 * np.eye(n_inputs + 1, n_inputs, -1)).reshape(-1, n_inputs)
+
+
+def default():
+    return RKHSMetaModelCV(input_distribution=uniform(), random_state=0)
+
+
+@pytest.mark.parametrize("seed", [5, 1102])
+def test_tiny_steps_do_not_force_a_model_through_what_it_cannot_resolve(seed):
+    def f(X):  # The trend is about half of the variance, and 40 sites show little of the rest.
+        return 3 * X[:, 0] + 2 * X[:, 1] ** 2 + 1.3 * np.sin(25 * X[:, 2] * X[:, 3] + 19 * X[:, 0])
+
+    X, new = with_steps(40, 4, seed), np.random.default_rng(0).random((2000, 4))
+    model = default().fit(X, f(X))
+    score, (mean, std) = model.score(new, f(new)), model.predict(new, return_std=True)
+    assert score > 0.35
+    assert model.summary().validation_r2 < score + 0.2
+    assert np.mean(abs(mean - f(new)) < 1.645 * std) > 0.8
+
+
+def test_a_sparse_function_is_learned_from_few_sites_with_steps_and_saved():
+    def f(X):
+        x = 2 * np.pi * X - np.pi
+        return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+
+    X, new = with_steps(30, 3, seed=4), np.random.default_rng(0).random((2000, 3))
+    model = default().fit(X, f(X))
+    assert model.score(new, f(new)) > 0.98
+    assert_array_equal(
+        pickle.loads(pickle.dumps(model)).predict(new, return_std=True),
+        model.predict(new, return_std=True),
+    )
