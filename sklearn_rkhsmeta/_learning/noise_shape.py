@@ -74,10 +74,13 @@ class NoiseShape:
         return legvander(2 * ranks - 1, degree).T[1:]
 
 
-def learn_noise(inputs: Inputs, rows: Runs, held_out: HeldOut) -> NoiseShape:
-    """Return the shape of the noise on the `rows`, which have the errors `held_out`."""
+def learn_noise(inputs: Inputs, rows: Runs, f: Array, held_out: HeldOut) -> NoiseShape:
+    """Return the shape of the noise on the `rows`, which have the errors `held_out`.
+
+    `f` is the fitted mean. A weak model's held-out means would only mirror the rows' own errors.
+    """
     error, noise = rows.weight @ held_out.residuals**2, rows.weight @ held_out.noises
-    level, squares = float(min(noise, error)), _squares(rows, held_out)
+    level, squares = float(min(noise, error)), _squares(rows, f, held_out)
     is_direct = not squares.known.any()
     seen = float(np.average(squares.values, weights=squares.freedom)) if is_direct else level
     knots = np.quantile(squares.f, np.linspace(0, 1, _RANK_KNOTS))
@@ -93,9 +96,9 @@ def learn_noise(inputs: Inputs, rows: Runs, held_out: HeldOut) -> NoiseShape:
     return replace(shape, unshown=max(level - _CHANCE_EXCESS * seen, 0.0))
 
 
-def _squares(rows: Runs, held_out: HeldOut) -> _Squares:
+def _squares(rows: Runs, f: Array, held_out: HeldOut) -> _Squares:
     """Replicates show the noise itself, and so do errors that are known."""
-    f, sizes, ones = rows.y - held_out.residuals, len(rows) * rows.weight, np.ones(len(rows))
+    sizes, ones = len(rows) * rows.weight, np.ones(len(rows))
     _, first, sites, counts = np.unique(cells(rows.X), True, True, True)
     if rows.noise_std is not None:
         values = rows.noise_std**2 + min(

@@ -106,9 +106,10 @@ def _learned(
     runs, library, header = race.runs, race.library, study.inputs.header
     rows, residuals = runs.head(EVIDENCE_ROWS), np.full(len(runs), np.nan)
     residuals[: len(rows)] = held_out.residuals
-    shape = learn_noise(study.inputs, rows, held_out)
+    fitted = model.thinned(2).mean(rows.X)
+    shape = learn_noise(study.inputs, rows, fitted, held_out)
     error = held_out.error(runs) * runs.spread**2
-    noise = float(rows.weight @ shape.variance(study.inputs, rows.X, rows.y - held_out.residuals))
+    noise = float(rows.weight @ shape.variance(study.inputs, rows.X, fitted))
     noise, error = (noise, max(noise, error)) if shape.is_known else (min(noise, error), error)
     error += _FLATTERY * (error - noise) * max(1 - error / runs.spread**2, 0.0) ** 2
     posterior = RegressionPosterior(
