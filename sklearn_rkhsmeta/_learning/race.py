@@ -160,16 +160,17 @@ class Race:
         if (wavy := from_short_lengths(pilot)) is not pilot:
             plain = Mode.of(wavy, runs)
             error = self._error(self._reported(plain.candidate, "dense process of short lengths"))
-        start, needed, modes = with_jumps(plain.pilot, runs), min(map(self._error, found)), [plain]
-        if start is None:
+        jumps, needed, modes = with_jumps(plain.pilot, runs), min(map(self._error, found)), [plain]
+        if jumps is None:
             if needed * _SETTLED < error and not plain.is_saturated:
                 return found
             if len(self.library.varying) > 1:
                 modes.append(Mode.of(with_direction(plain.pilot), runs))
                 self._reported(modes[1].candidate, "dense process with a direction")
-            start = modes[-1].pilot
         dense = [each.candidate for each in modes if not each.is_saturated]
-        is_needed = not dense or start is not modes[-1].pilot
+        # A chain does not leave a direction that fits the runs by its many parameters alone.
+        start = jumps or (plain if modes[-1].is_saturated else modes[-1]).pilot
+        is_needed = not dense or jumps is not None
         rich = rich_process(
             start, self.seed, np.inf if is_needed else _HOPELESS * min(needed, error)
         )

@@ -233,3 +233,11 @@ def test_many_rows_are_learned_alike_on_any_number_of_workers():
     X = pd.DataFrame({"a": latin(520, 1)[:, 0], "k": np.resize(["p", "q"], 520)})
     y = np.sin(4 * X["a"]) * (1 + (X["k"] == "p")) + np.random.default_rng(0).normal(0, 0.1, 520)
     assert_array_equal(*(fit(X, y, n_jobs=n_jobs).predict(X) for n_jobs in (None, 2)))
+
+
+def test_a_remainder_follows_a_precise_model_where_its_terms_miss_a_resonance():
+    def f(X):
+        detuning = 1 - (0.5 + X @ [0.5, 0.3, 0.2, 0, 0]) ** 2
+        return 1 / np.hypot(detuning, 0.1 + 0.2 * X[:, 0])
+
+    assert fit(latin(100, 5), f(latin(100, 5))).score(new_rows(5), f(new_rows(5))) > 1 - 2e-6

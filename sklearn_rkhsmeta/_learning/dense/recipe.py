@@ -265,9 +265,14 @@ def with_jumps(best: Kriging, runs: Runs) -> Kriging | None:
 
 
 def _count_parameters(kriging: Kriging) -> float:
-    """Count the warp's, the noise's, and an input's in so far as the input matters."""
-    points, hyper = kriging.sites.points, kriging.hyper
-    effects = np.mean(kriging.steepness() ** 2, axis=0) * kriging.embedding.z.var(axis=0)
+    """Count the warp's, the noise's, and an input's in so far as the input matters.
+
+    It may matter only through a direction, which is the last coordinate.
+    """
+    points, hyper, slopes = kriging.sites.points, kriging.hyper, kriging.steepness()
+    for direction in (part.values for part in hyper.parts if isinstance(part, Direction)):
+        slopes[:, : len(direction)] += np.outer(slopes[:, -1], direction)
+    effects = np.mean(slopes**2, axis=0) * kriging.embedding.z.var(axis=0)
     effects = np.bincount(points.owners, effects[: len(points.owners)])
     error = _error_in_t(kriging)
     activity = effects / (effects + _ROWS_TO_MATTER * error / len(kriging.t) + 1e-300)

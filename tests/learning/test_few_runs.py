@@ -1,0 +1,16 @@
+"""With hardly more runs than inputs, a model's own parameters could fit anything."""
+
+import numpy as np
+import pytest
+
+from sklearn_rkhsmeta import RKHSMetaModelCV
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_no_direction_is_found_in_pure_noise(seed):
+    rng = np.random.default_rng(seed)
+    X, new = rng.random((60, 40)), rng.random((2000, 40))
+    model = RKHSMetaModelCV(random_state=0).fit(X, rng.normal(size=60))
+    assert model.summary().validation_r2 < 0.25
+    assert model.score(new, rng.normal(size=2000)) > -0.3
