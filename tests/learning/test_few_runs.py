@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sklearn_rkhsmeta import RKHSMetaModelCV
+from sklearn_rkhsmeta import COSSOClassifierCV, RKHSMetaModelCV
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -14,3 +14,13 @@ def test_no_direction_is_found_in_pure_noise(seed):
     model = RKHSMetaModelCV(random_state=0).fit(X, rng.normal(size=60))
     assert model.summary().validation_r2 < 0.25
     assert model.score(new, rng.normal(size=2000)) > -0.3
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_effects_that_are_shrunk_to_nothing_do_not_sink_a_validation_score():
+    scores = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        model = COSSOClassifierCV(random_state=0).fit(rng.random((60, 30)), rng.random(60) < 0.5)
+        scores.append(model.summary().validation_r2)
+    assert -1 < np.mean(scores) < 0.1

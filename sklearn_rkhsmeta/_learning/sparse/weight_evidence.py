@@ -101,7 +101,7 @@ class WeightEvidence:
         self._max_features = int(min(_MAX_FEATURES, affordable))
         self._linearise()
         self._dispersion = self._null_dispersion = 1.0
-        self._freedom = 0.0
+        self._freedoms: dict[Group, float] = {}
         if not self._loss.fixed_dispersion:
             (y,), (f,) = self._outputs, self._fitted
             statistic = pearson_statistic(self._loss, y, f, self._noise)
@@ -147,11 +147,18 @@ class WeightEvidence:
             group: float(np.sqrt(squares[self._spans[group]].sum())) for group in self.variances
         }
 
+    @property
+    def _freedom(self) -> float:
+        return sum(self._freedoms.values())
+
     def structure(self) -> Structure:
         mains = [group[0] for group in self.variances if len(group) == 1]
         interacting = {a for group in self.variances if len(group) > 1 for a in group}
-        # An average of kernels fits less than a length scale would.
-        n_parameters = len(self.variances) + sum(map(self.library.has_choice, mains)) / 2
+        # A variance fits no more than its group's degrees of freedom do. An average of kernels
+        # fits less than a length scale would.
+        counts = {group: min(self._freedoms.get(group, 1.0), 1.0) for group in self.variances}
+        n_parameters = sum(counts.values())
+        n_parameters += sum(counts[a,] for a in mains if self.library.has_choice(a)) / 2
         return Structure(
             dict(self.variances),
             dict(self._choices),
@@ -345,7 +352,7 @@ class WeightEvidence:
         """Set η_v to ‖β_v‖² over its degrees of freedom; return the largest relative change."""
         squares = np.sum([mode.coef**2 for mode in self._modes], axis=0)
         freedoms = np.sum([1 - mode.covariance.diagonal() for mode in self._modes], axis=0)
-        change, least, self._freedom = 0.0, 1e-3 / self.information, 0.0
+        change, least, self._freedoms = 0.0, 1e-3 / self.information, {}
         typical = np.exp(priors.main_effects_centre(self.variances) or 0.0)
         for group, old in self.variances.items():
             freedom = max(freedoms[self._spans[group]].sum(), 1e-9)
@@ -355,7 +362,7 @@ class WeightEvidence:
                 new *= (typical / new) ** pull
             if not self._loss.quadratic:
                 new = min(new, priors.MAX_LINK_VARIANCE)
-            self.variances[group], self._freedom = new, self._freedom + freedom
+            self.variances[group], self._freedoms[group] = new, float(freedom)
             change = max(change, abs(np.log(new / old)) * min(1, freedom))
         if not self._loss.fixed_dispersion:
             old, self._dispersion = self._dispersion, self._estimate_dispersion()
