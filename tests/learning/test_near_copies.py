@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.stats import qmc, uniform
 
-from sklearn_rkhsmeta import RKHSMetaModelCV
+from sklearn_rkhsmeta import RKHSMetaModelCV, datasets
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
 
@@ -36,8 +36,7 @@ def test_tiny_steps_do_not_force_a_model_through_what_it_cannot_resolve(seed):
 
 def test_a_sparse_function_is_learned_from_few_sites_with_steps_and_saved():
     def f(X):
-        x = 2 * np.pi * X - np.pi
-        return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+        return datasets.ishigami().function(2 * np.pi * X - np.pi)
 
     X, new = with_steps(30, 3, seed=4), np.random.default_rng(0).random((2000, 3))
     model = default().fit(X, f(X))
