@@ -30,16 +30,26 @@ class Remainder(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Attribution:
+    """The `variances` of a function's terms with its remainders, and their `shares` of those."""
+
+    variances: dict[Group, float]
+    shares: dict[Group, float]
+
+
+@dataclass(frozen=True, eq=False)
 class Expansion:
     """f = f0 + Σ_v f_v, for each output. Only a classifier of three or more classes has several.
 
     `groups` lists the groups that any output or remainder uses, in the order of the components.
+    A remainder counts in its own group, unless an `attribution` shares it out.
     """
 
     intercepts: Array
     outputs: tuple[Terms, ...]
     groups: tuple[Group, ...]
     remainders: tuple[Remainder, ...] = ()
+    attribution: Attribution | None = None
 
     @classmethod
     def of(cls, intercepts: Array, outputs: tuple[Terms, ...]) -> "Expansion":
@@ -53,6 +63,10 @@ class Expansion:
     def plus(self, remainder: Remainder) -> "Expansion":
         groups = tuple(dict.fromkeys([*self.groups, remainder.group]))
         return replace(self, groups=groups, remainders=(*self.remainders, remainder))
+
+    def attributed(self, attribution: Attribution) -> "Expansion":
+        groups = tuple(dict.fromkeys([*self.without_remainders().groups, *attribution.variances]))
+        return replace(self, groups=groups, attribution=attribution)
 
     def without_remainders(self) -> "Expansion":
         used = {group for terms in self.outputs for group in terms.groups}
@@ -74,6 +88,8 @@ class Expansion:
 
     def variances(self) -> Array:
         """Return Var f_v under the input law, summed over the outputs."""
+        if self.attribution is not None:
+            return np.array([self.attribution.variances.get(group, 0.0) for group in self.groups])
         result = np.zeros(len(self.groups))
         for terms, places in zip(self.outputs, self._places, strict=True):
             result[places] += terms.variances()
@@ -109,6 +125,8 @@ class Expansion:
     def _pieces(self, X: Array) -> Iterator[tuple[slice, Array]]:
         """Yield chunks of rows with their components, shape (n_outputs, n_groups, n_rows)."""
 
+        attribution = self.attribution
+
         def piece(rows: slice) -> tuple[slice, Array]:
             result = np.zeros((len(self.outputs), len(self.groups), len(X[rows])))
             for own, terms, places in zip(result, self.outputs, self._places, strict=True):
@@ -116,7 +134,10 @@ class Expansion:
                     own[places] = terms.components(X[rows])
             for remainder in self.remainders:
                 f = self.intercepts + result.sum(axis=1).T
-                result[:, self.groups.index(remainder.group)] += remainder.values(X[rows], f).T
+                values = remainder.values(X[rows], f).T
+                shares = {remainder.group: 1.0} if attribution is None else attribution.shares
+                for group, share in shares.items():
+                    result[:, self.groups.index(group)] += share * values
             return rows, result
 
         return threaded_map(piece, batches(len(X), _CHUNK_ROWS // len(self.outputs)))

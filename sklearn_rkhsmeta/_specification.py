@@ -32,6 +32,7 @@ class Specification:
     n_basis: int
     tol: float
     n_jobs: int | None
+    max_groups: int | None = None
 
     @property
     def learns(self) -> bool:
@@ -39,8 +40,8 @@ class Specification:
 
     @property
     def is_unlimited(self) -> bool:
-        """Whether the model may hold any group."""
-        return self.max_order == "auto" and self.groups is None
+        """Whether the model may hold any groups, and so a remainder."""
+        return self.max_order == "auto" and self.groups is None and self.max_groups is None
 
     @property
     def has_classes(self) -> bool:

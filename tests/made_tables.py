@@ -7,6 +7,7 @@ import numpy as np
 from sklearn_rkhsmeta import RKHSGroupLasso
 from sklearn_rkhsmeta._expansion import Expansion
 from sklearn_rkhsmeta._fitted.result import Fitted
+from sklearn_rkhsmeta._learning.learned import Validation
 from sklearn_rkhsmeta._solver.losses import SquaredLoss
 
 
@@ -44,7 +45,7 @@ def judged(X, law="empirical"):
     fitted = Fitted(
         study.inputs, SquaredLoss(), Expansion.constant(np.zeros(1)), shares, "exact", 0
     )
-    return fitted.examined(study, study.runs.y)
+    return fitted.examined(study, Validation(0.0, np.zeros((len(X), 1))))
 
 
 def cautions_on(X, law="empirical"):

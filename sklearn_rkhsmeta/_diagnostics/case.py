@@ -26,6 +26,7 @@ class Case:
 
     `held_out` has the error of each training row in a model that has not seen it, or NaN.
     `scores` are the validation scores on new rows of the same scenarios, and on new scenarios.
+    The held-out errors were expected to have these `variances`.
     """
 
     study: Study
@@ -34,6 +35,7 @@ class Case:
     total_indices: Array
     held_out: Array | None = None
     scores: tuple[float, float] | None = None
+    variances: Array | None = None
 
     @property
     def survey(self) -> Survey:

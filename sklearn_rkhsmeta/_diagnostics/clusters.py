@@ -24,8 +24,7 @@ def clusters_caution(case: Case) -> Caution | None:
     if case.scores is not None:
         text += (
             "The validation score is {:.3f} on new rows of these scenarios, and {:.3f} on new "
-            "scenarios. Each kind of row is predicted by the fit that suits it, and the indices "
-            "are those of the second. "
+            "scenarios. Rows of one scenario share a random effect. "
         ).format(*case.scores)
     text += (
         "Use GroupKFold for a score of your own. Pass groups= to a cross-validated estimator's fit "

@@ -18,6 +18,9 @@ _FEW_LEVELS = 12
 _REACH = 2
 #: Two inputs' laws are each cut in this many parts, and this many of the cells may be empty.
 _PARTS, _MOST_EMPTY = 4, 3
+#: A level of this few runs is unexplored if each has a squared held-out error this many times the
+#: others', and this share of the variance of y.
+_FEW_RUNS, _UNPREDICTED, _VISIBLE = 3, 25.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,23 @@ def unexplored_ranges(case: Case) -> dict[int, str]:
             found[a] = f"{name} takes only {len(values)} values"
         elif has_hole:
             found[a] = f"{spread.hole:.0%} of the law of {name} lies between two neighbouring runs"
+    return found
+
+
+def scarce_levels(case: Case) -> dict[int, str]:
+    """Describe each input with a level of a few runs, none of which could be predicted."""
+    runs, found = case.study.runs, {}
+    if case.held_out is None:
+        return {}
+    squares = case.held_out**2
+    for a in (a for a in case.leading.tolist() if case.survey.categorical[a]):
+        codes, counts = np.unique(runs.X[:, a], return_counts=True)
+        for code in codes[(counts > 1) & (counts <= _FEW_RUNS) & ~np.isnan(codes)]:
+            own = runs.X[:, a] == code
+            usual = np.nanmean(squares[~own])
+            if squares[own].min() > max(_UNPREDICTED * usual, _VISIBLE * runs.spread**2):
+                level = case.study.inputs[a].decode(np.array([code]))[0]
+                found[a] = f"{case.name(a)} is {level!r} in only {own.sum()} runs, unlike the rest"
     return found
 
 

@@ -8,7 +8,7 @@ from .._typing import Array, Group
 from .aliases import aliased_effects
 from .case import Case, clauses
 from .caution import Caution
-from .coverage import blind_spots, out_of_sight, unexplored_pairs, unexplored_ranges
+from .coverage import blind_spots, out_of_sight, scarce_levels, unexplored_pairs, unexplored_ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Design:
     @classmethod
     def of(cls, case: Case, swept: list[int]) -> "Design":
         """`swept` lists the inputs that move one at a time."""
-        ranges = unexplored_ranges(case)
+        ranges = scarce_levels(case) | unexplored_ranges(case)
         regions: dict[Group, str] = {(a,): text for a, text in ranges.items()}
         sweep = "{} move one at a time, so no run shows how they act together"
         return cls(

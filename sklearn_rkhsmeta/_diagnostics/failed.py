@@ -4,6 +4,7 @@ import numpy as np
 
 from .._inputs.inputs import Inputs
 from .._learning.failures import Failures
+from .._sensitivity.other_law import InputLaw
 from .case import listing
 from .caution import Caution
 
@@ -12,10 +13,13 @@ _TELLING = 4
 _LAW_POINTS = 4096
 
 
-def failed_caution(failures: Failures, inputs: Inputs) -> Caution | None:
+def failed_caution(
+    failures: Failures, inputs: Inputs, law: InputLaw | None = None
+) -> Caution | None:
     if failures.count == 0:
         return None
     text = f"{failures.count:,} of the {failures.n_runs:,} runs failed"
+    inputs = inputs if law is None else inputs.under(law.laws)
     share = failures.probability(inputs.draw(_LAW_POINTS, np.random.default_rng(0))).mean()
     if names := [inputs.names[a] for a in failures.causes]:
         text += (

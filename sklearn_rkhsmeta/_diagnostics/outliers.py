@@ -159,11 +159,15 @@ class _Check:
         return self.case.response.loss.mean(self.case.predictions(rows)[:, 0])
 
     def _errors(self, rows: Array) -> Array:
-        """Return the root of each row's deviance. A row of little weight is expected to err."""
+        """Return the root of each row's deviance. It counts for less where the row is expected to
+        err, because it has little weight or lies far from the others."""
         deviances = self.case.response.loss.deviance(
             self.y[rows], self.case.predictions(rows)[:, 0]
         )
-        weight = self.case.study.runs.weight
+        weight, variances = self.case.study.runs.weight, self.case.variances
+        if variances is not None:
+            typical = np.nanmedian(variances) + 1e-300
+            deviances = deviances / np.fmax(variances[rows] / typical, 1.0)
         return np.sqrt(np.abs(deviances) * np.minimum(weight[rows] / np.median(weight), 1))
 
     @cached_property

@@ -14,6 +14,7 @@ from .._diagnostics.caution import unwarned
 from .._diagnostics.rounding import without_rounding
 from .._fitted.reporting import summarise
 from .._fitted.result import Fitted
+from .._fitted.scenarios import ScenarioEffects
 from .._inputs.inputs import Inputs, read_inputs
 from .._inputs.response import failed_rows, read_clusters, read_noise, read_weights, successes
 from .._inputs.runs import Runs
@@ -55,6 +56,10 @@ class ANOVAModel(TableEstimator):
     @property
     def _n_outputs(self) -> int:
         return 1
+
+    def _from_link(self, f: Array) -> Array:
+        """Return the mean of the response from f, shape (n_rows, n_outputs)."""
+        return self._loss.mean(f[:, 0])
 
     def _read_response(self, y: Any, weight: Array, reset: bool) -> tuple[Array, Array]:
         """Return the response as numbers, and the rows' weights."""
@@ -190,13 +195,16 @@ class ANOVAModel(TableEstimator):
             self.n_basis,
             self.tol,
             getattr(self, "n_jobs", None),
+            self.max_groups,
         )
 
     def _stopping(self, verbose: bool = False) -> Stopping:
         return Stopping(self.tol, self.max_iter, verbose)
 
-    def _result(self, fit: Fit, inputs: Inputs, runs: Runs) -> Fitted:
-        return Fitted.of(fit, inputs, runs, self._loss, self.sobol_method)
+    def _result(
+        self, fit: Fit, inputs: Inputs, runs: Runs, scenarios: ScenarioEffects | None = None
+    ) -> Fitted:
+        return Fitted.of(fit, inputs, runs, self._loss, self.sobol_method, scenarios)
 
     def _adopt(self, fitted: Fitted, fit: Fit, mu_max: float) -> None:
         """Take on a result as this model's, and set the public attributes."""
@@ -252,11 +260,12 @@ def fit_as(
     assignment: Assignment, model: ANOVAModel, X: Any, y: Array, parameters: Mapping[str, Any]
 ) -> tuple[Any, Array | None]:
     """Fit one of many outputs. Return the model, and any held-out residuals."""
-    model.__dict__["_assigned"] = own = replace(assignment)
+    model.__dict__["_assigned"] = assignment
     with unwarned():  # The whole model warns once, and names the outputs.
         model.fit(X, y, **parameters)
     del model.__dict__["_assigned"]
-    return model, own.residuals
+    held_out = getattr(model, "held_out_predictions_", None)
+    return model, None if held_out is None else y - held_out
 
 
 def study_of(model: ANOVAModel, X: Any, y: Array, parameters: Mapping[str, Any]) -> Study:

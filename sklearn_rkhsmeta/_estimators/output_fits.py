@@ -10,9 +10,9 @@ from joblib import effective_n_jobs
 from sklearn.base import clone
 
 from .._inputs.study import Study
+from .._learning.candidates import DENSE_INPUTS, DENSE_ROWS
 from .._learning.dense.pooled import Guide, Pooled
 from .._learning.learner import EVIDENCE_ROWS
-from .._learning.race import DENSE_INPUTS, DENSE_ROWS
 from .._outputs.gaps import best_block, filled
 from .._outputs.mixture import Mixture
 from .._outputs.pooling import Plan, held_out_mixture
@@ -188,10 +188,7 @@ def _block(task: OutputTask, standardize: bool) -> tuple[Study, Array] | None:
 
 def _pooled(study: Study, columns: Array) -> tuple[Pooled, ...]:
     """Guessed scenarios bring a second fit, which needs a covariance of its own."""
-    studies = [study]
-    if study.scenarios is not None and not study.is_replicated:
-        studies.append(study.without_scenarios())
-    return tuple(Pooled.of(each, columns[:MAX_COMPONENTS]) for each in studies)
+    return (Pooled.of(study, columns[:MAX_COMPONENTS]),)
 
 
 def _without_gaps(task: OutputTask) -> tuple[Array, Array]:

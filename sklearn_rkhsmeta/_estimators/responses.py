@@ -139,7 +139,10 @@ class Classifier(ClassifierMixin, ANOVAModel):
             One column for each of `classes_`; each row sums to 1.
         """
         f = self.decision_function(X)
-        return expit(np.column_stack([-f, f])) if f.ndim == 1 else softmax(log_expit(f), axis=1)
+        return self._from_link(f.reshape(len(f), -1))
+
+    def _from_link(self, f: Array) -> Array:
+        return expit(np.hstack([-f, f])) if f.shape[1] == 1 else softmax(log_expit(f), axis=1)
 
     def predict(self, X: Any) -> Array:
         """Return the most probable class.

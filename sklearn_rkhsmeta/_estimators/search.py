@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -13,12 +12,13 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from .._diagnostics.caution import warn_of
-from .._fitted.familiar import Familiar
+from .._fitted.scenarios import Effects, Intercepts, ScenarioEffects, StackEffects
 from .._inputs.inputs import Inputs
 from .._inputs.response import without_failures
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
+from .._learning.posterior.regression import RegressionPosterior
 from .._recipes.job import Job, Method, Tuned
 from .._search.choice import SearchSettings
 from .._search.results import cv_results
@@ -101,20 +101,13 @@ class SearchModel(ANOVAModel):
             if X_val is not None and self._allows_failures:
                 X_val, y_val, _ = without_failures(X_val, y_val, None)
             if X_val is None:
-                holdout_of = partial(model._given_splits, X=X, y=y, metadata=routed.splitter)
+                holdout = model._given_splits(study, X, y, routed.splitter)
                 scored = ScoredTable(X, y, routed.scorer)
             else:
                 held_out = model._read_validation_set(study.inputs, X_val, y_val)
-                holdout_of = partial(_separate_set, held_out=held_out)
+                holdout = separate_set(study.runs, held_out)
                 scored = ScoredTable(X_val, y_val, routed.scorer)
-            tuned, familiar = model._tune(study, holdout_of(study), scored), None
-            guides_splits = X_val is None and (self.cv is None or isinstance(self.cv, Integral))
-            if study.is_replicated and tuned.residuals is not None:
-                familiar = Familiar.of_sites(study, tuned)
-            elif study.scenarios is not None and (guides_splits or model._specification().learns):
-                plain = study.without_scenarios()
-                familiar = Familiar.of(study, model._tune(plain, holdout_of(plain), scored))
-            model._adopt_tuned(study, tuned, familiar)
+            model._adopt_tuned(study, model._tune(study, holdout, scored))
             model._learn_failures(study)
             warn_of(model._fitted.cautions(), stacklevel=4)
         return self
@@ -175,20 +168,37 @@ class SearchModel(ANOVAModel):
         y, weight = self._read_response(y_val, np.ones(len(X)), reset=False)
         return Runs(X, y, weight / weight.sum())
 
-    def _adopt_tuned(self, study: Study, tuned: Tuned, familiar: Familiar | None) -> None:
-        choice = tuned.choice
-        fitted = self._result(
-            choice.fit, study.inputs, study.runs if self.refit else choice.criterion.runs
-        )
+    def _scenario_effects(self, study: Study, tuned: Tuned) -> ScenarioEffects | None:
+        """A model that the user has limited gets an intercept for each scenario, and no more."""
+        if study.scenarios is None or not self.refit:
+            return None
+        specification, posterior = self._specification(), tuned.posterior
+        limits = self.mus, self.mu_ratios
+        effects: Effects
+        if (
+            isinstance(posterior, RegressionPosterior)
+            and specification.is_unlimited
+            and all(each is None for each in limits)
+        ):
+            effects = StackEffects(posterior)
+        else:
+            effects = Intercepts.of(study, specification.response, tuned.choice.fit.expansion)
+        return ScenarioEffects.of(study, effects)
+
+    def _adopt_tuned(self, study: Study, tuned: Tuned) -> None:
+        choice, validation = tuned.choice, tuned.validation
+        runs = study.runs if self.refit else choice.criterion.runs
+        fitted = self._result(choice.fit, study.inputs, runs, self._scenario_effects(study, tuned))
         solved = list(fitted.expansion.without_remainders().groups)
         weights = dict(zip(solved, choice.criterion.mu_weights(solved), strict=True))
-        fitted = replace(fitted, validation_r2=tuned.validation_r2, posterior=tuned.posterior)
-        if familiar is not None:
-            fitted = fitted.with_familiar(familiar)
-        self._adopt(fitted.examined(study, tuned.residuals), choice.fit, tuned.mu_max)
-        if tuned.residuals is not None:
-            residuals = self._assignment.residuals = np.full(study.n_given, np.nan)
-            residuals[study.rows] = tuned.residuals
+        fitted = replace(fitted, validation_r2=validation.r2, posterior=tuned.posterior)
+        is_stacked = isinstance(tuned.posterior, RegressionPosterior)
+        self._adopt(
+            fitted.examined(study, validation if is_stacked else None), choice.fit, tuned.mu_max
+        )
+        held_out = np.full((study.n_given, self._n_outputs), np.nan)
+        held_out[study.rows] = validation.predictions
+        self.validation_r2_, self.held_out_predictions_ = validation.r2, self._from_link(held_out)
         self.kernels_, self.relevances_ = tuned.kernels, tuned.relevances
         self.mu_weights_ = {group: weights.get(group, 0.0) for group in self.groups_}
         self.cv_results_ = cv_results(choice.search, self._method.penalties)
@@ -199,7 +209,3 @@ class SearchModel(ANOVAModel):
         worst = max(trial.gap for trials in choice.search.trials.values() for trial in trials)
         if not worst <= choice.search.tol:
             self._warn_unless_converged(worst, "A fit of the grid")
-
-
-def _separate_set(study: Study, held_out: Runs) -> Holdout | None:
-    return separate_set(study.runs, held_out)

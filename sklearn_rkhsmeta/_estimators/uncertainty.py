@@ -52,7 +52,8 @@ class UncertainRegressor(Regressor):
             return super().predict(X)
         rows, fitted = self._encode(X), self._fitted
         with own_threads():
-            return fitted.expansion.predict(rows)[:, 0], np.sqrt(fitted.variance(rows))
+            mean = fitted.expansion.predict(rows)[:, 0]
+            return mean, np.sqrt(fitted.variance(rows, mean))
 
     def predict_quantiles(self, X: Any, quantiles: Any = (0.05, 0.95)) -> Array:
         """Predict quantiles of a new observation. They follow the response's skew and bounds.

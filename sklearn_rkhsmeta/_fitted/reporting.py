@@ -16,7 +16,6 @@ from .._sensitivity.intervals import intervals_from_draws, read_confidence_level
 from .._sensitivity.other_law import InputLaw, moments_under, read_input_law
 from .._sensitivity.sets import Partition
 from .._sensitivity.summary import Summary
-from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from .result import Fitted
 
@@ -96,10 +95,12 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         ]
         varies = f" Its size varies with {listing(drivers)}." if drivers else ""
         yield f"Noise is {_percent(share)} of the variance of y.{varies}"
-    for group in (each.group for each in fitted.expansion.remainders if each.variance):
-        label = group_label(group, names) if len(group) <= _NAMED else f"{len(group)} inputs"
+        for side, bound in zip(("lower", "upper"), fitted.posterior.bounds, strict=True):
+            if np.isfinite(bound):
+                yield f"The response is taken to have the {side} bound {bound:.6g}."
+    if fitted.remainder_share:
         part = _percent(fitted.remainder_share)
-        yield f"A remainder holds {part} of the variance. It counts in the group of {label}."
+        yield f"A remainder of many small interactions holds {part} of the variance."
 
 
 def _with_groups(summary: Summary, groups: list[Group], shares: Array) -> Summary:

@@ -1,5 +1,6 @@
 """The result of fitting one response."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -12,20 +13,22 @@ from .._diagnostics.caution import Caution
 from .._diagnostics.design import Design, design_caution
 from .._diagnostics.examine import examine
 from .._diagnostics.failed import failed_caution
-from .._diagnostics.fit import constant_caution, poor_fit_caution
+from .._diagnostics.fit import constant_caution, few_runs_caution, poor_fit_caution
 from .._diagnostics.rounding import SOLVED, without_negligible
 from .._expansion import Expansion
 from .._inputs.inputs import Inputs, unit_points
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._learning.failures import Failures
+from .._learning.learned import Validation
 from .._learning.posterior.base import Posterior
 from .._parallel import threaded_rows
 from .._sensitivity.indices import analyse, by_input
 from .._sensitivity.other_law import InputLaw
+from .._sensitivity.remainders import with_remainders
 from .._solver.losses import Loss, Response
 from .._typing import Array, Group
-from .familiar import Familiar
+from .scenarios import ScenarioEffects
 
 _OF_DESIGN = ("design", "dependence")
 #: The noise is integrated on this many points.
@@ -49,40 +52,50 @@ class Fitted:
     overlap: float
     validation_r2: float | None = None
     posterior: Posterior | None = None
-    familiar: Familiar | None = None
     findings: tuple[Caution, ...] = ()
     design: Design | None = None
     failures: Failures | None = None
 
     @classmethod
-    def of(cls, fit: Fit, inputs: Inputs, runs: Runs, loss: Loss, sobol_method: str) -> "Fitted":
+    def of(
+        cls,
+        fit: Fit,
+        inputs: Inputs,
+        runs: Runs,
+        loss: Loss,
+        sobol_method: str,
+        scenarios: ScenarioEffects | None = None,
+    ) -> "Fitted":
         expansion = without_negligible(fit, runs, loss, SOLVED).expansion
+        own = expansion.without_remainders()
+        terms = dict(zip(own.groups, own.variances().tolist(), strict=True))
+        expansion = expansion if scenarios is None else expansion.plus(scenarios)
+        if found := with_remainders(terms, expansion, inputs.compact.laws):
+            expansion = expansion.attributed(found[1])
         analysis = analyse(expansion, runs, sobol_method)
         indices = dict(zip(analysis.expansion.groups, analysis.indices.tolist(), strict=True))
         return cls(
             inputs.compact, loss, analysis.expansion, indices, sobol_method, analysis.overlap
         )
 
-    def with_familiar(self, familiar: Familiar) -> "Fitted":
-        if familiar.offsets is not None and not familiar.offsets.any():
-            return self
-        expansion = self.expansion.plus(familiar)
-        indices = {group: self.indices.get(group, 0.0) for group in expansion.groups}
-        return replace(self, expansion=expansion, indices=indices, familiar=familiar)
-
-    def examined(self, study: Study, held_out: Array | None = None) -> "Fitted":
-        """Find the cautions. `held_out` has the rows' errors, if they are known."""
-        response = Response(self.loss, len(self.expansion.outputs))
-        scores = None
-        if self.familiar is not None and self.validation_r2 is not None:
-            scores = self.familiar.validation_r2, self.validation_r2
-        case = Case(study, response, self.expansion, self.by_input[1], held_out, scores)
+    def examined(self, study: Study, validation: Validation | None = None) -> "Fitted":
+        """Find the cautions. Any `validation` is the surrogate's own, with errors for every row."""
+        response, held_out, scores = Response(self.loss, len(self.expansion.outputs)), None, None
+        if validation is not None:
+            held_out = study.runs.y - validation.predictions[:, 0]
+            scores = None if validation.r2_within is None else (validation.r2_within, validation.r2)
+        variances = None if validation is None else validation.variances
+        case = Case(study, response, self.expansion, self.by_input[1], held_out, scores, variances)
         findings, design = examine(case)
+        if self.validation_r2 is not None and (few := few_runs_caution(study.runs.n_units)):
+            findings.append(few)
         if study.attempts is not None:  # The design is all that was tried, whatever came of it.
             runs = study.attempts.runs
             runs = replace(runs, y=self.loss.mean(self.expansion.predict(runs.X)[:, 0]))
             tried, design = examine(
-                replace(case, study=replace(study.attempts, runs=runs), held_out=None)
+                replace(
+                    case, study=replace(study.attempts, runs=runs), held_out=None, variances=None
+                )
             )
             findings = [c for c in tried if c.kind in _OF_DESIGN] + [
                 c for c in findings if c.kind not in _OF_DESIGN
@@ -103,9 +116,13 @@ class Fitted:
         return threaded_rows(self.failures.probability, X)
 
     @property
+    def scenarios(self) -> ScenarioEffects | None:
+        return next((r for r in self.expansion.remainders if isinstance(r, ScenarioEffects)), None)
+
+    @property
     def general(self) -> Expansion:
         """The function as it is for scenarios that were not run."""
-        others = [each for each in self.expansion.remainders if each is not self.familiar]
+        others = [each for each in self.expansion.remainders if each is not self.scenarios]
         return reduce(Expansion.plus, others, self.expansion.without_remainders())
 
     @cached_property
@@ -125,6 +142,9 @@ class Fitted:
             changed = {a: law.laws[a] for a in sorted(law.changed)}
             others = [each for each in found if each is not None and each.kind != "design"]
             found = [design_caution(self.design.under(changed, self.inputs.names)), *others]
+        if law is not None and self.failures is not None:
+            anew = failed_caution(self.failures, self.inputs, law)
+            found = [anew if each and each.kind == "failed" else each for each in found]
         return tuple(caution for caution in found if caution is not None)
 
     def held_posterior(self) -> Posterior:
@@ -147,44 +167,49 @@ class Fitted:
             if caution.kind == "design":
                 raise ValueError(f"No interval would hold, because {caution}")
 
-    def variance(self, X: Array) -> Array:
-        """Return the mean square error for a new observation at each row."""
-        return self.known_variance(X) + self._unknown_variance(X)
+    def variance(self, X: Array, predicted: Array) -> Array:
+        """Return the mean square error of the `predicted` values for a new observation."""
+        return self.known_variance(X, predicted) + self._unknown_variance(X)
 
-    def known_variance(self, X: Array) -> Array:
-        """Return it without the part of inputs that are unknown or beyond their range."""
-        filled = self.inputs.filled(X)
-        result = self.held_posterior().variance(filled, self.general)
-        if self.familiar is not None and self.familiar.posterior is not None:
-            rows = self.familiar.holds_at(X)
-            result[rows] = self.familiar.posterior.variance(filled[rows], self.familiar.expansion)
-        return result
+    def known_variance(self, X: Array, predicted: Array) -> Array:
+        """Return it without the part of inputs that are missing or beyond their range."""
+        return self._blended(X, self._when_filled(X, predicted), lambda p, *at: p.variance(*at))
 
     def quantiles(self, X: Array, levels: Array) -> Array:
         """Return those of a new observation, one column a level.
 
         What is unknown of an input spreads them about their median as a normal error would.
         """
-        posterior, filled, scores = (
-            self.held_posterior(),
-            self.inputs.filled(X),
-            ndtri(np.r_[0.5, levels]),
-        )
-        found, general = posterior.quantiles(filled, scores, self.expansion), self.general
-        found += self.expansion.predict(X) - general.predict(filled)
-        if self.familiar is not None and self.familiar.posterior is not None:
-            rows, own = self.familiar.holds_at(X), self.familiar.expansion
-            found[rows] = self.familiar.posterior.quantiles(filled[rows], scores, own)
-            found[rows] += own.predict(X[rows]) - own.predict(filled[rows])
+        scores, predicted = ndtri(np.r_[0.5, levels]), self.expansion.predict(X)[:, 0]
+        filled = self._when_filled(X, predicted)
+        found = self._blended(X, filled, lambda p, rows, *at: p.quantiles(rows, scores, *at))
+        found += (predicted - filled)[:, None]
         spreads = np.hypot(
             found - found[:, :1], np.outer(np.sqrt(self._unknown_variance(X)), scores)
         )
-        return np.clip(found[:, :1] + np.sign(scores) * spreads, *posterior.bounds)[:, 1:]
+        return np.clip(found[:, :1] + np.sign(scores) * spreads, *self.held_posterior().bounds)[
+            :, 1:
+        ]
 
     def noise_variance(self, X: Array) -> Array:
-        return self.held_posterior().noise_at(
-            self.inputs.filled(X), self.expansion.without_remainders()
-        )
+        predicted = self.expansion.without_remainders().predict(self.inputs.filled(X))[:, 0]
+        return self.held_posterior().noise_at(X, predicted)
+
+    def _when_filled(self, X: Array, predicted: Array) -> Array:
+        """Return the predictions with each missing input at its median, as a posterior has it."""
+        rows, predicted = np.flatnonzero(np.isnan(X).any(axis=1)), predicted.copy()
+        predicted[rows] = self.expansion.predict(self.inputs.filled(X[rows]))[:, 0]
+        return predicted
+
+    def _blended(self, X: Array, predicted: Array, ask: Callable[..., Array]) -> Array:
+        """Ask the posterior, with the random effect of any scenario that a row is near."""
+        result, scenarios = ask(self.held_posterior(), X, predicted, None), self.scenarios
+        if scenarios is not None and scenarios.effects.posterior is not None:
+            rows, clusters, closeness = scenarios.near(X)
+            if len(rows):
+                own = ask(scenarios.effects.posterior, X[rows], predicted[rows], clusters)
+                result[rows] = (closeness * own.T + (1 - closeness) * result[rows].T).T
+        return result
 
     @cached_property
     def noise_analysis(self) -> tuple[float, Array]:
@@ -196,9 +221,9 @@ class Fitted:
         for a in inputs.varying if np.ptp(noise) else ():
             moved = self.noise_variance(np.where(np.arange(len(inputs)) == a, other, X))
             totals[a] = min(np.mean((moved - noise) ** 2) / (2 * noise.var()), 1.0)
-        return float(
-            noise.mean() / (noise.mean() + self.expansion.variances().sum() or 1.0)
-        ), totals
+        posterior = self.held_posterior()  # It has the terms that the user left out, too.
+        signal = max(posterior.signal, self.expansion.variances().sum())
+        return float(noise.mean() / (noise.mean() + signal or 1.0)), totals
 
     @property
     def remainder_share(self) -> float:

@@ -8,7 +8,9 @@ only cloudpickle can save.
 
 import pickle
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import suppress
 from copy import deepcopy
+from io import BytesIO
 from numbers import Real
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
@@ -20,7 +22,8 @@ from scipy import stats
 from .._typing import Array
 from .scipy_internals import is_miscopied_normal
 
-_PACKED = "__cloudpickled__"
+_PACKED, _STOCK = "__cloudpickled__", "__scipy_law__"
+_UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError)
 _PROBES = np.array([0.2, 0.7])
 
 
@@ -53,26 +56,67 @@ def mended(laws: Any) -> Any:
 
 
 def packed(laws: Any) -> Any:
-    """Return what `pickle` can save in place of `laws`, for `unpacked` to restore."""
-    if not _others_than_stock(laws):
-        return laws
-    try:
-        pickle.dumps(laws)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        try:
-            return {_PACKED: pickle.dumps(wrap_non_picklable_objects([laws], keep_wrapper=False))}
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise pickle.PicklingError(
-                f"input_distribution cannot be saved or sent to workers: {error}. Use a frozen "
-                "scipy.stats distribution, or give your own class a __getstate__."
-            ) from error
-    return laws
+    """Return what `pickle` can save in place of `laws`, for `unpacked` to restore.
+
+    A SciPy law holds a random generator, which no model uses, and which one version of NumPy saves
+    in a form that another cannot read. So it is left out.
+    """
+    if _others_than_stock(laws):
+        return {_PACKED: _pickled(laws)}
+    return _each_law(laws, lambda law: law if stock_key(law) is None else _described(law))
 
 
 def unpacked(saved: Any) -> Any:
     if isinstance(saved, dict) and _PACKED in saved:
         (saved,) = pickle.loads(saved[_PACKED])
-    return mended(saved)
+    return mended(_each_law(saved, _rebuilt))
+
+
+def _each_law(laws: Any, change: Callable[[Any], Any]) -> Any:
+    """Change one law, or each of a list or dict. Those that were one object stay so."""
+    changed: dict[int, Any] = {}
+
+    def once(law: Any) -> Any:
+        return changed[id(law)] if id(law) in changed else changed.setdefault(id(law), change(law))
+
+    if type(laws) is dict and _STOCK not in laws:
+        return {key: once(law) for key, law in laws.items()}
+    return type(laws)(map(once, laws)) if type(laws) in (list, tuple) else once(laws)
+
+
+def _described(law: Any) -> Any:
+    """Return a stock law's name and parameters, if they give the law back."""
+    plain = {_STOCK: law.dist.name, "args": list(law.args), "kwds": law.kwds}
+    return plain if stock_key(_rebuilt(plain)) == stock_key(law) else law
+
+
+def _rebuilt(saved: Any) -> Any:
+    if not (isinstance(saved, dict) and _STOCK in saved):
+        return saved
+    family = getattr(stats, saved[_STOCK])
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(f"The saved law {saved[_STOCK]!r} is no distribution of scipy.stats.")
+    return family(*saved["args"], **saved["kwds"])
+
+
+class _WithoutGenerators(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        return (
+            (np.random.RandomState, ()) if type(value) is np.random.RandomState else NotImplemented
+        )
+
+
+def _pickled(laws: Any) -> bytes:
+    with suppress(*_UNPICKLABLE), BytesIO() as file:
+        _WithoutGenerators(file).dump([laws])
+        return file.getvalue()
+    try:
+        return pickle.dumps(wrap_non_picklable_objects([laws], keep_wrapper=False))
+    except _UNPICKLABLE as error:
+        raise pickle.PicklingError(
+            f"input_distribution cannot be saved or sent to workers: {error}. Use a frozen "
+            "scipy.stats distribution, or give your own class a __getstate__."
+        ) from error
 
 
 def check_copies(laws: Any) -> None:

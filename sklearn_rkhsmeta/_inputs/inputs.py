@@ -69,6 +69,10 @@ class Inputs:
         """The inputs as a fitted model keeps them, with each law a short table."""
         return replace(self, members=tuple(replace(each, law=each.law.compact) for each in self))
 
+    def under(self, laws: Sequence[Law]) -> "Inputs":
+        members = (replace(each, law=law) for each, law in zip(self, laws, strict=True))
+        return replace(self, members=tuple(members))
+
     def encode(self, X: Any) -> Array:
         """Return a table with the columns of fit as new encoded rows."""
         return self.encode_columns(read_table(X))

@@ -21,6 +21,9 @@ from .table import (
     value_codes,
 )
 
+#: Sums of squares of known errors stay finite up to this.
+_LARGEST_STD = 1e140
+
 
 def read_response(y: Any, n_rows: int, name: str = "y") -> RawColumn:
     """Check that `y` has one value for each row, and no gap."""
@@ -109,6 +112,11 @@ def read_noise(noise_std: Any, failed: Array) -> Array | None:
         raise ValueError(
             f"noise_std is {stds[is_bad][0]} at the row position {is_bad.argmax()}; each must be "
             "a finite number of 0 or more, not negative or NaN."
+        )
+    if stds.max() > _LARGEST_STD:
+        raise ValueError(
+            f"noise_std is {stds.max():g} at the row position {stds.argmax()}, and the limit is "
+            f"{_LARGEST_STD:g}. Change the units of y, or give such rows a sample_weight of 0."
         )
     return stds if stds.any() else None
 

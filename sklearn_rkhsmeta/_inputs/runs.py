@@ -7,6 +7,9 @@ import numpy as np
 
 from .._typing import Array
 
+#: With no variance beyond the known errors, an exact run would have all the weight.
+_LEAST_EXCESS, _EXCESS_STEPS = 0.02, 40
+
 
 @dataclass(frozen=True, eq=False)
 class Runs:
@@ -83,6 +86,37 @@ class Runs:
             return self
         weight = self.weight / (self.noise_std**2 + unknown)
         return replace(self, weight=weight / weight.sum(), unknown_noise=unknown)
+
+    def excess_variance(self, residuals: Array) -> float:
+        """Return the variance u that `residuals` have beyond the known errors s.
+
+        It solves mean(r² / (s² + u)) = 1 (Paule and Mandel, 1982), so that rough rows have little
+        say in it. It is at least `_LEAST_EXCESS` of the same mean with no known errors.
+        """
+        squares = residuals**2
+        if self.noise_std is None or not squares.any():
+            return float(self.weight @ squares)
+        variances, excess = self.noise_std**2, float(self.weight @ squares)
+        for _ in range(_EXCESS_STEPS):
+            weight = self.weight / (variances + excess)
+            error = weight @ squares / weight.sum()
+            excess = max(excess * (weight @ squares) ** 2, _LEAST_EXCESS * error, 1e-300)
+            excess = min(excess, error + 1e-300)
+        return float(excess)
+
+    def weighted_by_residuals(self, residuals: Array) -> "Runs":
+        """Weigh the rows by their precision about a model that leaves these `residuals`."""
+        if self.noise_std is None:
+            return self
+        return self.weighted_by_noise(self.excess_variance(residuals) or None)
+
+    @cached_property
+    def by_precision(self) -> "Runs":
+        """The runs, weighed by their precision about their mean."""
+        runs = self
+        for _ in range(3):
+            runs = self.weighted_by_residuals(self.y - runs.weight @ self.y)
+        return runs
 
     def head(self, n_rows: int) -> "Runs":
         return self if len(self) <= n_rows else self.take(np.arange(n_rows))

@@ -1,6 +1,6 @@
 """Where runs fail: a sparse process of the log-odds, learned from every attempt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -49,7 +49,11 @@ class Failures:
         if own[0] < 2 or not attempts.inputs.varying:
             return cls(*own)
         response = Response(BernoulliLoss())
-        some = search_rows(runs.shuffled(attempts.seed)[0], response)
+        # Replicates that all fail, or all succeed, are no more evidence than one of them.
+        distinct = replace(attempts.with_repeats().runs, total_weight=0.0).shuffled(attempts.seed)[
+            0
+        ]
+        some = search_rows(distinct, response)
         scope = whole_scope(len(attempts.inputs), TOP_ORDER)
         found = search_groups(KernelLibrary(attempts), some, response, scope)
         nothing = Structure({}, {}, {}, {}, dispersion=0.0)
@@ -64,7 +68,7 @@ class Failures:
         )
         causes = tuple(dict.fromkeys(a for group in ranked for a in group))
         features, (coefficients,) = found.evidence.posterior(1.0)
-        if len(some) < len(runs):  # Each class was thinned by its own factor.
+        if len(some) < len(distinct):  # Each class was thinned by its own factor.
             odds = (own[2] / (1 - own[2])) / (some.weight @ some.y / (some.weight @ (1 - some.y)))
             coefficients.mean[0] += np.log(odds) / coefficients.scales[0]
         return cls(*own, features, coefficients, causes)

@@ -4,33 +4,35 @@ Its posterior mode is restated as COSSO's convex criterion, with learned kernels
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._criterion import Grid, KernelCriterion, Plan
+from .._criterion import Criterion, Grid, Hint, KernelCriterion, Plan
 from .._inputs.groups import Candidates
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._solver.losses import BernoulliLoss, Response
 from .._specification import Specification
-from .._typing import Array
+from .._typing import Array, Group
 from ..kernels._space import LearnedKernel, Space
 from ..kernels._spectrum import EMPTY_SPECTRUM
 from .learned import Learned, describe_inputs, read_scopes
-from .learner import optimism
 from .library import KernelLibrary
 from .posterior.base import Seen
 from .posterior.link import LinkPosterior
-from .sparse.starts import SEARCH_ROWS, resume_search, search_groups
-from .sparse.structure import FEATURE_FLOOR, Structure, leading_cutoff
-from .sparse.weight_evidence import evidence_weights
+from .sparse.starts import SEARCH_ROWS, refit_groups, resume_search, search_groups
+from .sparse.structure import FEATURE_FLOOR, Scope, Structure, leading_cutoff
+from .sparse.weight_evidence import WeightEvidence, evidence_weights
 
 #: With ``max_order="auto"``, groups grow to this order.
 TOP_ORDER = 3
 #: The grid lies within this factor of the learned μ: held-out rows that helped to learn the
-#: kernels would flatter a smaller one. If there are other rows, it may go down by the second.
+#: kernels would favour a smaller one. If there are other rows, it may go down by the second.
 _GRID_STEP, _DEEPEST = 1.5, 32.0
+#: No group enters at this ratio of its norm to its variance.
+_PROHIBITIVE = 1e12
 
 
 def learn_family(
@@ -51,7 +53,8 @@ def learn_family(
     given_weights = specification.weights_reader(header)
     library, rows = KernelLibrary(study), search_rows(runs, response)
     found = search_groups(library, rows, response, scope)
-    structure, norms = found.structure, found.evidence.norms
+    evidence = found.evidence
+    structure, norms = found.structure, evidence.norms
     variances = {group: v for group, v in structure.variances.items() if norms[group] > 0}
     report(f"sparse process: {len(variances)} groups")
     n_observations = evidence_weights(runs, response.loss).sum()
@@ -73,9 +76,7 @@ def learn_family(
         return Learned(None, None, *description, posterior)
 
     groups, priors = list(variances), np.array(list(variances.values()))
-    penalties = (
-        structure.dispersion * np.array([norms[g] for g in groups]) / (n_observations * priors)
-    )
+    penalties = _penalties(evidence, groups, n_observations)
     centre, (mu_weights, gamma_weights) = float(penalties.min()), given_weights(groups)
     plan = Plan(
         _space(structure, n_inputs),
@@ -91,8 +92,52 @@ def learn_family(
     mus = [centre * _GRID_STEP**power for power in (-1, 0, 1)]
     hint = [{group: (norms[group],) * 2 for group in groups}] * response.n_outputs
     grid = Grid(mus, [0.0], mus[0] if len(rows) == len(runs) else centre / _DEEPEST, hint)
-    flattery = optimism(structure.n_parameters * len(runs) / n_observations, runs)
-    return Learned(KernelCriterion(plan, study.runs), grid, *description, posterior, flattery)
+    refit = _Refit(library, scope, structure, plan, mu_weights / centre, study.seed)
+    return Learned(RefittedCriterion(plan, study.runs, refit), grid, *description, posterior)
+
+
+def _penalties(evidence: WeightEvidence, groups: list[Group], n_observations: float) -> Array:
+    """Return the μ μ'_v of the posterior mode. A group that it lacks gets one that keeps it out."""
+    norms, dispersion = evidence.norms, evidence.structure().dispersion
+    ratios = [norms[g] / evidence.variances[g] if norms.get(g) else _PROHIBITIVE for g in groups]
+    return dispersion * np.array(ratios) / n_observations
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """Sets the criterion on a fold, with the groups and weights that the fold itself supports."""
+
+    library: KernelLibrary
+    scope: Scope
+    structure: Structure
+    plan: Plan
+    factors: Array
+    seed: int
+
+    def __call__(self, runs: Runs) -> Criterion:
+        response, plan = self.plan.response, self.plan
+        if runs.spread > 0:
+            rows = search_rows(runs.shuffled(self.seed)[0], response)
+            evidence = refit_groups(self.library, rows, response, self.scope, self.structure)
+            n_observations = evidence_weights(runs, response.loss).sum()
+            penalties = _penalties(evidence, list(plan.candidates), n_observations)
+            plan = replace(plan, mu_weights=self.factors * penalties)
+        return KernelCriterion(plan, runs)
+
+
+class RefittedCriterion(KernelCriterion):
+    """A criterion whose weights were learned, and so are learned again on the rows of a fold."""
+
+    def __init__(self, plan: Plan, runs: Runs, refit: _Refit) -> None:
+        super().__init__(plan, runs)
+        self._refit = refit
+
+    def maker(self, mu: float, hint: Hint | None, coarser: float) -> Callable[[Runs], Criterion]:
+        return partial(_on_rows, self._refit, len(self.runs))
+
+
+def _on_rows(refit: _Refit, n_rows: int, runs: Runs) -> Criterion:
+    return KernelCriterion(refit.plan, runs) if len(runs) == n_rows else refit(runs)
 
 
 def search_rows(runs: Runs, response: Response) -> Runs:

@@ -21,13 +21,25 @@ _SCREENED_TRIPLES = 25_000
 
 
 @dataclass(frozen=True, eq=False)
+class Validation:
+    """The share `r2` of the held-out deviance that is explained, and the held-out f of the runs.
+
+    `predictions` has shape (n_runs, n_outputs), with NaN for a run that was not held out. Their
+    errors were expected to have any `variances`. With clusters, they are for new ones, and `r2_within` is for new rows of those that were run.
+    """
+
+    r2: float
+    predictions: Array
+    variances: Array | None = None
+    r2_within: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Learned:
     """A `criterion` with learned kernels and weights, and the `grid` on which to tune it.
 
-    Both are None if no group was worth having. Held-out errors at these hyperparameters are too
-    small by the factor `optimism`. `residuals` are the held-out errors of the training rows, NaN
-    for those that were not scored. `error_of` gives the honest share of the variance that a final
-    expansion leaves unexplained, if the learners can tell without a holdout.
+    Both are None if no group was worth having. If learning has cross-validated its own surrogate,
+    `validate` gives the result for a final expansion.
     """
 
     criterion: Criterion | None
@@ -35,9 +47,7 @@ class Learned:
     kernels: list[Kernel | None]
     relevances: Array
     posterior: Posterior
-    optimism: float = 1.0
-    residuals: Array | None = None
-    error_of: Callable[[Expansion], float] | None = None
+    validate: Callable[[Expansion], Validation] | None = None
 
 
 def whole_scope(n_inputs: int, top_order: int) -> Scope:

@@ -45,26 +45,27 @@ FLAT = Prior(0.0, np.inf)
 #: weak one borrows its length from the rest; the heavy tails let an idle one leave.
 LOG_RATE = Prior(0.0, 0.7, degrees=3)
 #: The curvature of the response's warp, on the standardised response: a lognormal response with a
-#: spread of a third of its mean needs one scale. Then the log distance from the most extreme
-#: response to the warp's pole, in standard deviations: the likelihood alone grows without bound
-#: as the pole nears that response.
-RESPONSE_WARP = Prior(0.0, np.array([0.35, 1.5]))
+#: spread of a third of its mean needs two scales. The likelihood favours warps that flatten the
+#: largest responses, beyond which a small error then explodes. Then the log distance from the most
+#: extreme response to the warp's pole, in standard deviations: the likelihood alone grows without
+#: bound as the pole nears that response.
+RESPONSE_WARP = Prior(0.0, np.array([0.18, 1.5]))
 #: Each input's loading in the learned direction, which is then about as long as the others.
 LOADING = Prior(0.0, 1.0)
 #: The log-odds of the Gaussian kernel's share against Matérn 5/2. Analytic responses want the
 #: first; only precise runs can tell.
 SMOOTHNESS = Prior(0.0, 2.0)
-#: What one input does to the log amplitude and to the log of the noise's standard deviation, from
-#: end to end. Mostly little, and the heavy tails allow one input to do much.
-AMPLITUDE_SLOPE, NOISE_SLOPE = Prior(0.0, 0.3, degrees=3), Prior(0.0, 0.4, degrees=3)
+#: What one input does to the log amplitude, from end to end. Mostly little, and the heavy tails
+#: allow one input to do much.
+AMPLITUDE_SLOPE = Prior(0.0, 0.3, degrees=3)
+#: A step's log height, log sharpness and place: low and gentle, anywhere among the runs.
+STEP = Prior(np.array([-2.0, 0.7, 0.0]), np.array([1.5, 0.8, 1.0]))
 #: Each wiggle, which then changes its input's slope by about 7%.
 WIGGLE = Prior(0.0, 0.12, degrees=3)
 #: The log size of the additive part, and the log of the decay of its cosines.
 ADDITIVE = Prior(np.array([-3.0, 0.3]), np.array([3.0, 0.5]))
 #: The log size of the rough part: small, unless the runs ask for it.
 LOG_ROUGHNESS = Prior(-6.0, 3.0)
-#: The length of the coefficients of a jump's boundary, which would otherwise be free to shrink.
-BOUNDARY_LENGTH = Prior(1.0, 0.1)
 _BEND_SCALE = 0.7
 
 
@@ -75,12 +76,6 @@ def bend_prior(straightening: Array) -> Prior:
     prior holds both scales.
     """
     return Prior(straightening / 2, np.hypot(_BEND_SCALE, straightening / 2), degrees=3)
-
-
-def jump_prior(n_columns: int) -> Prior:
-    """Return the prior of a jump: it is sharp, and its boundary is nearly a plane in few inputs."""
-    scales = np.r_[2.0, 0.5, 1.0, np.repeat([0.5 / n_columns, 0.25 / n_columns], n_columns)]
-    return Prior(np.r_[0.0, 4.0, np.zeros(1 + 2 * n_columns)], scales, degrees=3)
 
 
 def jointly_robust(rates: Array, nugget: float, n_rows: int) -> tuple[float, Array, float]:

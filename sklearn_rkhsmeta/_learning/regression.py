@@ -1,54 +1,52 @@
-"""The recipe for a numeric response: average the learners of a race, and project the average."""
+"""The recipe for a numeric response.
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+runs ─▶ candidates ─cross-validate─▶ stack ─▶ noise model ─▶ projection ─▶ criterion
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import erf
+from scipy.stats import rankdata
 
 from .._basis.products import ProductFeatures
 from .._criterion import Grid
 from .._expansion import Expansion
+from .._inputs.inputs import Inputs
 from .._inputs.runs import Runs
 from .._inputs.study import Study
-from .._parallel import threaded_rows
+from .._linalg import unit_rows
 from .._specification import Specification
-from .._typing import Group
-from .averaging import Average
+from .._typing import Array
+from .bounds import evident_bounds
+from .candidates import candidates
+from .cross_validation import Candidate, Folds, mean_square_error
 from .dense.pooled import Guide
-from .learned import Learned, describe_inputs, read_scopes
-from .learner import EVIDENCE_ROWS, HeldOut
+from .learned import Learned, Validation, describe_inputs, read_scopes
+from .learner import Moments
 from .library import KernelLibrary
-from .noise_shape import learn_noise
+from .noise import learn_noise
 from .posterior.base import Seen
 from .posterior.regression import RegressionPosterior
-from .projection.greedy import project
-from .projection.points import near_rows, projection_points
-from .projection.shapes import N_SECTIONS, input_shapes
-from .projection.shrinkage import GivenWeights, ShrinkageCriterion
-from .race import Race
-from .sparse.structure import Scope
+from .problem import Problem
+from .projection.points import near_rows
+from .projection.recipe import Projector
+from .stacking import Stack, stacking_weights
 
 #: With ``max_order="auto"``, groups grow to this order.
 TOP_ORDER = 6
-#: The choice among learners and their weights has seen the held-out errors too. Apart from the
-#: noise, errors on new runs were larger by this share, for a fit that explains nearly all.
-_FLATTERY = 0.45
-#: The expansion may add this share to the model's own error, without the noise's part.
-_PROJECTION_SHARE = 0.03
-#: That error is taken to be at least these shares of the held-out error and of the variance of y.
-_LEAST_SHARE_OF_ERROR, _LEAST_ERROR = 0.05, 1e-8
-#: A model that is precise on the runs is projected closely, however unsure it is of a heavy tail:
-#: the doubt raises that error by this factor at most.
-_MOST_STRAYING = 10.0
-#: A remainder may hold this share of that error, or of the variance, and move no index by much.
-_REMAINDER_SHARE, _UNREADABLE = 0.05, 5e-4
-#: It is kept if the terms would add this share to the held-out error.
-_COSTLY = 0.04
-#: What the expansion does add is measured on this many new points.
-_CHECKED_POINTS = 512
-#: The groups are few if one is this many times the next.
-_GAP = 20.0
+#: Error bars are raised until they reach this share of the cross-validated error, which comes from
+#: fewer runs. They are measured at this many points, and raised by at most the last factor.
+_CALIBRATED_SHARE, _PROBES, _MOST_CALIBRATION = 0.8, 256, 4.0
+#: Bars are compared with this quantile of the held-out errors, which no few runs decide.
+_CALIBRATED_LEVEL = 0.8
+#: A rank correlation is clear at this many standard errors.
+_CLEAR_RANKS = 3.5
+#: The error that sets a projection's tolerance is at most this multiple of what the stack claims.
+#: Without the noise, it is at least these shares of itself and of the variance of y.
+_TRUSTED_CLAIM, _LEAST_SHARE, _LEAST_ERROR = 1.5, 0.05, 1e-8
 #: The grid drops terms below these shares of the least variance that the rows could show, and
 #: its γ those below the last.
 _DROPPED_SHARES, _GAMMA_SHARE = (0.003, 0.03, 0.3), 0.003
@@ -63,86 +61,30 @@ def learn_regression(
     """Learn the response. `report` takes a line at the end of each stage."""
     (runs, places), header = study.runs.shuffled(study.seed), study.inputs.header
     given_weights = specification.weights_reader(header)
-    library = KernelLibrary(study, extrapolates=True)
-    scopes = read_scopes(specification, header, TOP_ORDER)
-    race = Race(library, runs, *scopes, study.seed, report, specification.n_jobs, guide)
-    candidates = race.candidates()
-    finish = partial(_learned, study, race, given_weights, specification.is_unlimited)
-    learned = finish(*race.average(candidates))
-    if race.is_open and (groups := _few_groups(learned, runs)):
-        best = min(each.held_out.error(runs) for each in candidates)
-        rivals = race.from_groups(groups, best)
-        if min(each.held_out.error(runs) for each in rivals) < best:
-            learned = finish(*race.average(candidates + rivals))
-    assert learned.residuals is not None
-    return replace(learned, residuals=learned.residuals[places])
-
-
-def _few_groups(learned: Learned, runs: Runs) -> dict[Group, float]:
-    """Return the leading groups of a dense process, if all the others are within its error.
-
-    The sparse search can miss a sum of many like groups, none of which pays its price alone.
-    """
-    posterior, criterion = learned.posterior, learned.criterion
-    assert isinstance(posterior, RegressionPosterior)
-    if not isinstance(criterion, ShrinkageCriterion) or posterior.model.groups:
-        return {}
-    ranked = sorted(criterion.term_variances.items(), key=lambda entry: -entry[1])
-    variances = np.array([variance for _, variance in ranked])
-    for count in 1 + np.flatnonzero(variances[:-1] > _GAP * variances[1:]):
-        if count < len(runs) / 4 and variances[count:].sum() < 2 * posterior.error:
-            return {group: variance / runs.spread**2 for group, variance in ranked[:count]}
-    return {}
-
-
-def _learned(
-    study: Study,
-    race: Race,
-    given_weights: GivenWeights,
-    is_unlimited: bool,
-    model: Average,
-    held_out: HeldOut,
-) -> Learned:
-    runs, library, header = race.runs, race.library, study.inputs.header
-    rows, residuals = runs.head(EVIDENCE_ROWS), np.full(len(runs), np.nan)
-    residuals[: len(rows)] = held_out.residuals
-    fitted = model.thinned(2).mean(rows.X)
-    shape = learn_noise(study.inputs, rows, fitted, held_out)
-    error = held_out.error(runs) * runs.spread**2
-    noise = float(rows.weight @ shape.variance(study.inputs, rows.X, fitted))
-    noise, error = (noise, max(noise, error)) if shape.is_known else (min(noise, error), error)
-    error += _FLATTERY * (error - noise) * max(1 - error / runs.spread**2, 0.0) ** 2
-    posterior = RegressionPosterior(
-        Seen.of(study, library),
-        resolution=error * float(runs.weight @ runs.weight),
-        model=model,
-        coef=np.empty(0),
-        error=error,
-        noise_variance=noise,
-        noise_shape=shape,
-        span=(float(runs.y.min()), float(runs.y.max())),
+    library, scopes = (
+        KernelLibrary(study, extrapolates=True),
+        read_scopes(specification, header, TOP_ORDER),
     )
-    nothing = Learned(None, None, *describe_inputs({}, {}, len(header)), posterior)
-    error_of = partial(_error_of, posterior, runs, study.seed)
-    nothing = replace(nothing, residuals=residuals, error_of=error_of)
-    if not model.kernels:
+    problem = Problem(library, runs, *scopes, evident_bounds(runs, study.inputs), study.seed)
+    found = [] if guide is None else guide.candidates(problem)
+    is_open = not found or guide.races
+    if is_open:
+        found += candidates(problem, report, specification.n_jobs)
+    stacked = Stacked.of(problem, found, is_open)
+    posterior, own_error = _posterior(study, problem, stacked)
+    validate = Validator(study.inputs, problem.folds, stacked, places)
+    nothing = Learned(None, None, *describe_inputs({}, {}, len(header)), posterior, validate)
+    if not stacked.model.kernels:
         return nothing
-
-    own_error = max(error - noise, _LEAST_SHARE_OF_ERROR * error)
-    own_error *= min(1.0, _MOST_STRAYING / held_out.straying)
-    own_error = max(own_error, _LEAST_ERROR * runs.spread**2)
-    project = partial(_projected, study, race, model, own_error, given_weights)
-    has_remainder = is_unlimited and not model.is_sparse
-    criterion = whole = project(race.allowed, stands_alone=not has_remainder)
-    if has_remainder:
-        criterion = replace(whole, most_missed=_COSTLY * max(error, own_error))
-    elif race.allowed is not race.scope:
-        whole = project(race.scope, stands_alone=False)
+    projector = Projector(
+        study, problem, posterior, own_error, stacked.refit, given_weights, is_open
+    )
+    criterion, whole = projector.criteria(specification.is_unlimited)
     features, order = whole.projection.features, np.argsort(-np.abs(whole.coef), kind="stable")
     ranked = ProductFeatures(features.stack, features.factors[order])
     posterior = replace(posterior, features=ranked, coef=whole.coef[order], missed=whole.missed)
     features = criterion.projection.features
-    race.report(f"expansion: {len(features):,} features in {len(features.groups):,} groups")
+    report(f"expansion: {len(features):,} features in {len(features.groups):,} groups")
     if len(features) == 0:
         return replace(nothing, posterior=posterior)
     least_visible = own_error / len(runs)
@@ -150,50 +92,139 @@ def _learned(
     return Learned(
         criterion,
         Grid(mus, [0.0, 2 * np.sqrt(_GAMMA_SHARE * least_visible)], floor=mus[0]),
-        *describe_inputs(criterion.term_variances, model.kernels, len(header)),
+        *describe_inputs(criterion.term_variances, stacked.model.kernels, len(header)),
         posterior,
-        held_out.optimism,
-        residuals,
-        error_of,
+        validate,
     )
 
 
-def _projected(
-    study: Study,
-    race: Race,
-    model: Average,
-    own_error: float,
-    given_weights: GivenWeights,
-    scope: Scope,
-    stands_alone: bool,
-) -> ShrinkageCriterion:
-    """Project the model on the groups of a `scope`, more closely if it `stands_alone`."""
-    rng, spread = np.random.default_rng(study.seed), race.runs.spread
-    points = projection_points(model, study.inputs, race.runs, rng, race.is_open)
-    through = points.X[rng.choice(len(points.X), N_SECTIONS, replace=False)]
-    shapes = input_shapes(model, race.library, through, _PROJECTION_SHARE * own_error)
-    target = threaded_rows(model.thinned(None).mean, points.X)
-    seeds = model.groups if scope.candidates.complete else [*model.groups, *scope.candidates]
-    tolerance = enough = _PROJECTION_SHARE * own_error / spread**2
-    if not stands_alone:
-        enough = max(_REMAINDER_SHARE * own_error / spread**2, _UNREADABLE)
+@dataclass(frozen=True, eq=False)
+class Stacked:
+    """The stacked `model` of some `members`, and what each set of folds `held_out` of it."""
 
-    def allows(group: Group) -> bool:
-        """Sparse processes have no other terms than their own."""
-        return scope.allows(group) and (not is_sparse or group in groups)
+    model: Stack
+    members: Sequence[Candidate]
+    held_out: tuple[Moments, ...]
 
-    is_sparse = scope is race.scope and model.is_sparse
-    groups = set(model.groups)
-    standardised = (target - target.mean()) / spread
-    projection = project(shapes, points, standardised, tolerance, enough, allows, seeds)
-    return ShrinkageCriterion(
-        study, study.runs, model, points, projection, target, given_weights, np.inf
+    @classmethod
+    def of(cls, problem: Problem, found: Sequence[Candidate], must_beat_mean: bool) -> "Stacked":
+        weights, held_out = stacking_weights(found, problem.folds)
+        members, weights = [found[k] for k in np.flatnonzero(weights)], weights[weights > 0]
+        if must_beat_mean and not _beats_the_mean(problem, held_out):
+            members, weights, held_out = [problem.constant], np.ones(1), problem.constant.held_out
+        model = Stack(tuple(each.learner for each in members), weights, problem.bounds)
+        return cls(model, members, held_out)
+
+    def refit(self, runs: Runs) -> Stack:
+        return replace(self.model, learners=tuple(each.refit(runs, 0) for each in self.members))
+
+
+def _beats_the_mean(problem: Problem, held_out: Sequence[Moments]) -> bool:
+    """The best of d idle inputs explains about log d rows' worth of the variance by chance.
+
+    One extreme run can decide the squared error, so a clear rank correlation counts too.
+    """
+    chance = np.log(1 + len(problem.library.varying))
+    for folds, own, mean in zip(problem.folds, held_out, problem.constant.held_out, strict=True):
+        rows = folds.rows.by_precision
+        error, null = (mean_square_error(rows, each.mean) for each in (own, mean))
+        ranks = unit_rows(rankdata([rows.y, own.mean], axis=1))
+        score = (
+            ranks[0] @ ranks[1] * np.sqrt(rows.n_units if folds is problem.folds[0] else len(rows))
+        )
+        if error < null * (1 - min(chance / len(rows), 0.5)) or score > _CLEAR_RANKS:
+            return True
+    return False
+
+
+def _posterior(
+    study: Study, problem: Problem, stacked: Stacked
+) -> tuple[RegressionPosterior, float]:
+    """Join the stack and the noise model, and scale the error bars to the held-out errors.
+
+    Also return the stack's error without the noise. One extreme run can raise a held-out error far
+    above what the stack claims, and it is then still projected closely.
+    """
+    runs, inputs, model, between = problem.runs, study.inputs, stacked.model, problem.folds[0]
+    kept = _complete(between.rows)
+    rows, held_out = between.rows.take(kept), stacked.held_out[0].take(kept)
+    fitted = model.thinned(2).moments(rows.X)
+    noise = learn_noise(inputs, rows, fitted, held_out)
+    noises = noise.variance(inputs, rows.X, fitted.mean)
+    precise = rows.weighted_by_residuals(rows.y - held_out.mean)
+    error = float(precise.weight @ (rows.y - held_out.mean) ** 2)
+    shown = precise.weight @ (noises if rows.noise_std is None else rows.noise_std**2)
+    posterior = RegressionPosterior(
+        Seen.of(study, problem.library),
+        resolution=error * float(runs.weight @ runs.weight),
+        model=model,
+        coef=np.empty(0),
+        error=error,
+        noise_variance=float(rows.weight @ noises),
+        noise_model=noise,
+        span=(float(runs.y.min()), float(runs.y.max())),
+        doubtful=max(error - noise.is_known * shown, 0.0),
     )
+    quick, rng = replace(posterior, model=model.thinned(4)), np.random.default_rng(study.seed)
+    probes = quick.moments(near_rows(rows.X, inputs, _PROBES, rng))
+    calibrations = [_calibration(precise, held_out.mean, probes, shown)]
+    for folds, own in zip(problem.folds[1:], stacked.held_out[1:], strict=True):
+        some = folds.rows.head(_PROBES)
+        precise = folds.rows.weighted_by_residuals(folds.rows.y - own.mean)
+        calibrations.append(
+            _calibration(precise, own.mean, quick.moments(some.X, some.clusters), shown)
+        )
+    error = min(error, _TRUSTED_CLAIM * calibrations[0] * np.mean(probes.total))
+    own_error = max(error - posterior.noise, _LEAST_SHARE * error, _LEAST_ERROR * runs.spread**2)
+    return replace(posterior, calibrations=tuple(calibrations)), float(own_error)
 
 
-def _error_of(posterior: RegressionPosterior, runs: Runs, seed: int, expansion: Expansion) -> float:
-    """Add to the model's error the expansion's distance from it, where new rows will fall."""
-    rng = np.random.default_rng(seed + 1)
-    X = near_rows(runs.X[-EVIDENCE_ROWS:], posterior.seen.inputs, _CHECKED_POINTS, rng)
-    distances = expansion.predict(X)[:, 0] - posterior.model.mean(X)
-    return float((posterior.error + np.mean(distances**2)) / runs.spread**2)
+def _complete(rows: Runs) -> Array:
+    """A row with a missing input has an error that is not the simulator's, nor the surrogate's."""
+    complete = np.flatnonzero(~np.isnan(rows.X).any(axis=1))
+    return complete if 4 * len(complete) > max(len(rows), 40) else np.arange(len(rows))
+
+
+def _calibration(rows: Runs, predicted: Array, claimed: Moments, known: float) -> float:
+    """Return the factor on the function's variance at which errors are of the size held out."""
+    sizes = abs(rows.y - predicted)
+    order = sizes.argsort()
+    target = np.interp(_CALIBRATED_LEVEL, np.cumsum(rows.weight[order]), sizes[order])
+    noise = claimed.noise if rows.noise_std is None else known
+
+    def excess(factor: float) -> float:
+        variance = (factor * np.maximum(claimed.variance, 0) + noise) / _CALIBRATED_SHARE
+        return float(_CALIBRATED_LEVEL - np.mean(erf(target / np.sqrt(2 * variance + 1e-300))))
+
+    if excess(1.0) >= 0 or excess(_MOST_CALIBRATION) <= 0:
+        return 1.0 if excess(1.0) >= 0 else _MOST_CALIBRATION
+    return float(brentq(excess, 1.0, _MOST_CALIBRATION, rtol=1e-3))
+
+
+@dataclass(frozen=True, eq=False)
+class Validator:
+    """Turns the stack's held-out predictions into those of an expansion of it.
+
+    Run i of the study is row `places[i]` of the folds' runs.
+    """
+
+    inputs: Inputs
+    folds: Sequence[Folds]
+    stacked: Stacked
+    places: Array
+
+    def __call__(self, expansion: Expansion) -> Validation:
+        rows, model = self.folds[0].rows, self.stacked.model
+        predicted = self.stacked.held_out[0].mean
+        if model.kernels:
+            X = self.inputs.filled(rows.X)
+            predicted = predicted + expansion.predict(X)[:, 0] - model.mean(X)
+        means = [predicted.clip(*model.bounds), *(each.mean for each in self.stacked.held_out[1:])]
+        scores = [
+            1 - mean_square_error(each.rows.by_precision, mean)
+            for each, mean in zip(self.folds, means, strict=True)
+        ]
+        by_run = np.full((len(self.folds[0].runs), 2), np.nan)
+        by_run[self.folds[0].tested] = np.column_stack([means[0], self.stacked.held_out[0].total])
+        by_run = by_run[self.places]
+        return Validation(scores[0], by_run[:, :1], by_run[:, 1], *scores[1:])

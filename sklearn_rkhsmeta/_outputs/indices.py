@@ -9,7 +9,7 @@ from .._expansion import Expansion
 from .._parallel import batches
 from .._sensitivity.decomposition import decompose
 from .._sensitivity.indices import by_input
-from .._sensitivity.other_law import InputLaw, remainder_moments
+from .._sensitivity.other_law import InputLaw
 from .._sensitivity.sets import Partition
 from .._typing import Array, Group
 
@@ -48,9 +48,6 @@ class OutputTerms:
         parts = decompose([each.outputs[0] for each in expansions], law.laws, law.changed)
         intercepts = np.array([each.intercepts[0] for each in expansions])
         covariances = dict(zip(parts.groups, parts.covariances, strict=True))
-        for group, means, covariance in remainder_moments(expansions, law):
-            intercepts += means
-            covariances[group] = covariances.get(group, 0.0) + covariance
         flat = np.reshape(list(covariances.values()), (len(covariances), len(loadings) ** 2))
 
         def variances(outputs: slice) -> Array:

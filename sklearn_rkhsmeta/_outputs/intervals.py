@@ -8,7 +8,7 @@ import numpy as np
 from .._fitted.result import Fitted
 from .._limits import check_memory
 from .._parallel import batches
-from .._sensitivity.draws import IndexDraws, draw_indices, law_logs, widening
+from .._sensitivity.draws import IndexDraws, draw_indices, law_logs
 from .._sensitivity.indices import by_input
 from .._sensitivity.intervals import SobolIntervals, intervals_from_draws, stretched
 from .._sensitivity.sets import Partition
@@ -87,7 +87,7 @@ class Question:
                 sums[place][:, held[:, None], held] += covariances
             own = np.tensordot(covariances, pooled[np.ix_(held, held)], 2)
             shares[sets] = shares.get(sets, 0.0) + own
-        spread = 1 + np.mean([widening(fit.held_posterior()) for fit in fits if fit.indices] or 0)
+        spread = 1 + np.mean([fit.held_posterior().widening for fit in fits if fit.indices] or 0)
         estimates = np.hstack([self.indices.first_order, self.indices.total])
         ends, n_runs = (
             np.empty((n_outputs, 2 * n_sets, 2)),

@@ -75,8 +75,14 @@ class FittedOutputs:
     def variance(self, X: Array, predicted: Array) -> Array:
         """Return the mean square error for a new observation of each output at each row."""
         if self.mixture is None:
-            return self._masked(np.column_stack([fit.variance(X) for fit in self.fits]))
-        known = np.column_stack([fit.known_variance(X) for fit in self.fits])
+            return self._masked(
+                np.column_stack(
+                    [fit.variance(X, p) for fit, p in zip(self.fits, predicted.T, strict=True)]
+                )
+            )
+        known = np.column_stack(
+            [fit.known_variance(X, fit.expansion.predict(X)[:, 0]) for fit in self.fits]
+        )
         variances = self.mixture.variances(np.sqrt(known)) * self.mixture.factors(
             np.nan_to_num(predicted)
         )

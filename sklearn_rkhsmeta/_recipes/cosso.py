@@ -22,7 +22,7 @@ def _named(job: Job) -> Tuned:
     choice = choose_by_garrote(plan, runs, holdout, scorer, job.settings)
     if choice is None:
         choice = job.choose(criterion, replace(halving_grid(criterion), gammas=[0.0]), holdout)
-    return Tuned(job.without_rounding(choice), criterion.mu_max, kernels, choice.explained)
+    return job.tuned(job.without_rounding(choice), criterion.mu_max, kernels)
 
 
 def _learned(job: Job, learned: Learned) -> Tuned:

@@ -8,7 +8,7 @@ from .._basis.choice import check_gram_memory
 from .._criterion import Criterion, Grid, KernelCriterion
 from .._diagnostics.rounding import VALIDATED, without_negligible
 from .._inputs.study import Study
-from .._learning.learned import Learned, describe_inputs
+from .._learning.learned import Learned, Validation, describe_inputs
 from .._learning.library import KernelLibrary
 from .._learning.posterior.base import Posterior, Seen
 from .._parallel import stage_reporter
@@ -63,29 +63,26 @@ class Job:
             # No split's μ_max is near this, so that the constant model is what they score.
             grid = Grid([1e3 * criterion.mu_max], [0.0], floor=1e3 * criterion.mu_max)
         choice = self.choose(criterion, grid, holdout)
-        score = 1 - (1 - choice.explained) * (1 if holdout.is_separate else learned.optimism)
-        return Tuned(
-            choice,
-            criterion.mu_max,
-            learned.kernels,
-            score,
-            learned.relevances,
-            learned.posterior,
-            learned.residuals,
-        )
+        return self.tuned(choice, criterion.mu_max, learned.kernels, learned)
+
+    def tuned(
+        self, choice: Choice, mu_max: float, kernels: list[Any], learned: Learned | None = None
+    ) -> "Tuned":
+        validation = Validation(choice.explained, choice.held_out(self.study.rows))
+        own = (None, None) if learned is None else (learned.relevances, learned.posterior)
+        return Tuned(choice, mu_max, kernels, validation, *own)
 
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """The `choice` of penalties. The last three fields are those of `Learned`, if it learned."""
+    """The `choice` of penalties. The last two fields are those of `Learned`, if it learned."""
 
     choice: Choice
     mu_max: float
     kernels: list[Any]
-    validation_r2: float
+    validation: Validation
     relevances: Array | None = None
     posterior: Posterior | None = None
-    residuals: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from .._criterion import KernelCriterion
 from .._learning.dense.pooled import Guide
 from .._learning.learned import Learned
+from .._learning.projection.shrinkage import ShrinkageCriterion
 from .._learning.regression import learn_regression
 from .._search.choice import halving_grid
 from .job import Job, Method, Tuned
@@ -29,7 +30,7 @@ def _named(job: Job) -> Tuned:
         return _on_a_grid(job)
     typical = float(runs.weight @ runs.noise_std**2)
     first = job.weighted_by_noise(typical)
-    rows, score = first.study.runs, _on_a_grid(first).validation_r2
+    rows, score = first.study.runs, _on_a_grid(first).validation.r2
     besides = (1 - score) * rows.spread**2 - rows.weight @ runs.noise_std**2
     return _on_a_grid(job.weighted_by_noise(max(besides, _LEAST_UNKNOWN * typical)))
 
@@ -41,20 +42,22 @@ def _on_a_grid(job: Job) -> Tuned:
     plan, kernels = job.specification.with_order(order).plan(job.study)
     criterion = KernelCriterion(plan, job.study.runs)
     choice = job.choose(criterion, halving_grid(criterion), holdout)
-    return Tuned(choice, criterion.mu_max, kernels, choice.explained)
+    return job.tuned(choice, criterion.mu_max, kernels)
 
 
 def _learned(job: Job, learned: Learned) -> Tuned:
-    """Shrink the learned terms. Unless rows were set aside, the learners' errors give the score."""
+    """Shrink the learned terms. Unless the user chose splits, learning's folds give the score."""
     holdout = job.held_out(1)  # Learning leaves so little to choose that one split does.
-    if job.holdout is None and job.settings.refit:
+    is_default = job.holdout is None and job.settings.refit
+    if is_default and isinstance(learned.criterion, ShrinkageCriterion):
         ((train, test),) = holdout.splits
         holdout = replace(holdout, splits=[(train[:: 1 + len(train) // _TRAINED], test)])
+        learned = replace(learned, criterion=replace(learned.criterion, refit=None))
     # These fits take milliseconds, and their data are large.
     in_process = replace(job, settings=replace(job.settings, n_jobs=1, verbose=False))
     tuned = in_process.tune_learned(learned, holdout)
-    if job.holdout is None and job.settings.refit and learned.error_of is not None:
-        return replace(tuned, validation_r2=1 - learned.error_of(tuned.choice.fit.expansion))
+    if is_default and learned.validate is not None:
+        return replace(tuned, validation=learned.validate(tuned.choice.fit.expansion))
     return tuned
 
 

@@ -1,4 +1,4 @@
-"""From the private attributes of formats 1 and 2 to today's result of a fit.
+"""From the older formats to today's result of a fit.
 
 Format 1 has no laws and no posterior, and a few figures in place of its cautions.
 """
@@ -15,6 +15,7 @@ from .._diagnostics.caution import Caution
 from .._diagnostics.dependence import dependent_inputs
 from .._diagnostics.design import Design
 from .._fitted.result import Fitted
+from .._fitted.scenarios import Intercepts, ScenarioEffects
 from .._inputs.header import Header
 from .._inputs.inactive import Switch
 from .._inputs.input import Input
@@ -23,14 +24,16 @@ from .._inputs.laws import NO_LAW, Law
 from .._inputs.types import ColumnType, arrow_type
 from .._learning.dense import parts
 from .._learning.dense.process import DenseProcess
+from .._learning.noise import NoiseModel
 from .._learning.posterior.base import Posterior, Seen
 from .._learning.posterior.link import LinkPosterior
-from .._learning.posterior.regression import RegressionPosterior
 from .._learning.sparse.process import SparseProcess
+from .._learning.stacking import Stack
 from .._outputs.cautions import response_cautions
 from .._outputs.mixture import Mixture
 from .._outputs.result import FittedOutputs
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
+from .retired import Jump, PosteriorOfFormat2, PosteriorOfFormat3, ProcessWithJumps, SecondFit
 
 State = dict[str, Any]
 
@@ -38,7 +41,16 @@ _KEPT = ("_hint", "_rows", "_factors", "_output", "_terms", "_is_mixed")
 _OF_SKLEARN = ("_sklearn", "_metadata", "_skl", "_parent")
 
 
-def migrated(old: State) -> State:
+def migrated(state: State, found: int) -> State:
+    """Bring an estimator's attributes up to date from the format that was `found`."""
+    state = _gathered(state) if found < 3 else state
+    if found < 4 and "cv_results_" in state:
+        state |= {"validation_r2_": state["_fitted"].validation_r2, "held_out_predictions_": None}
+    return state
+
+
+def _gathered(old: State) -> State:
+    """Formats 1 and 2 spread the result of a fit over many private attributes."""
     new = {k: v for k, v in old.items() if k[0] != "_" or k in _KEPT or k.startswith(_OF_SKLEARN)}
     if "gammas" in old or "n_components" in old:
         new["on_failed"] = "raise"
@@ -129,7 +141,9 @@ def _posterior(old: State, inputs: Inputs) -> Posterior | None:
         return LinkPosterior(seen, held.features, held.resolution, **own)
     own = {"model": held.model, "coef": held.coef, "noise_variance": held.noise}
     resolution = held.error / held.n_rows
-    return RegressionPosterior(seen, held.features, resolution, error=held.error, **own)
+    return _regression_posterior(
+        seen=seen, features=held.features, resolution=resolution, error=held.error, **own
+    )
 
 
 def _dependence(old: State, inputs: Inputs) -> tuple[Caution, ...]:
@@ -173,14 +187,47 @@ def _dense_process(axes: Any, kernel: Any, warp: Any, rows: Any, **_: Any) -> De
         *map(parts.Direction, kernel.directions.T),
     ]
     if kernel.cluster_distance:
-        own.append(parts.ScenarioDistance(np.log([kernel.cluster_distance])))
+        own.append(parts.ClusterDistance(np.log([kernel.cluster_distance])))
     return DenseProcess(axes, (parts.Hyperparameters(tuple(own), warp),), (0.0,), rows)
+
+
+def _average(calibration: float = 1.0, **fields: Any) -> Stack:
+    stack = Stack(**fields)
+    vars(stack)["calibration"] = calibration  # Its posterior takes this over.
+    return stack
+
+
+def _regression_posterior(noise_shape: NoiseModel | None = None, **fields: Any) -> Posterior:
+    """A posterior of format 2 has no noise model, even if it was saved again in format 3."""
+    if noise_shape is not None:
+        return PosteriorOfFormat3(noise_model=noise_shape, **fields)
+    noise = NoiseModel((), np.log([max(fields["noise_variance"], 1e-300)]), np.zeros(1), False)
+    calibration = vars(fields["model"])["calibration"]
+    return PosteriorOfFormat2(noise_model=noise, calibrations=(calibration,), **fields)
+
+
+def _dense_draws(**fields: Any) -> DenseProcess:
+    has_jumps = any(isinstance(part, Jump) for part in fields["draws"][0].parts)
+    return (ProcessWithJumps if has_jumps else DenseProcess)(**fields)
+
+
+def _familiar(
+    group: Any, scenarios: Any, expansion: Any, posterior: Any, offsets: Any, **_: Any
+) -> ScenarioEffects:
+    """It held only at a scenario's exact values, and now reaches just past their rounding."""
+    effects = SecondFit(expansion, posterior) if offsets is None else Intercepts(offsets[:, None])
+    return ScenarioEffects(group, scenarios, effects, reach=1e-3)
 
 
 #: How to read what no class stands for any more. Most of it becomes its bare fields.
 RETIRED: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("column", "dependence", "marginal", "radial kernel"), SimpleNamespace),
     **dict.fromkeys(("link posterior", "ranges", "regression posterior"), SimpleNamespace),
+    "average": _average,
+    "dense draws": _dense_draws,
     "dense process": _dense_process,
+    "familiar": _familiar,
+    "fitted": lambda familiar=None, **fields: Fitted(**fields),
+    "posterior of a regression": _regression_posterior,
     "sparse process": lambda n_parameters, **fields: SparseProcess(**fields),
 }

@@ -12,9 +12,9 @@ from .._basis.anchored import AnchoredTerms, Factors
 from .._basis.products import ProductFeatures, ProductTerms, Stacked
 from .._basis.tensor import SpectralTerms, TensorTerm
 from .._diagnostics.design import Design
-from .._expansion import Expansion
-from .._fitted.familiar import Familiar
+from .._expansion import Attribution, Expansion
 from .._fitted.result import Fitted
+from .._fitted.scenarios import Intercepts, ScenarioEffects, StackEffects
 from .._inputs.header import Header
 from .._inputs.inactive import Switch
 from .._inputs.input import Input
@@ -23,64 +23,70 @@ from .._inputs.laws import Law
 from .._inputs.runs import Runs
 from .._inputs.scales import Scale
 from .._inputs.types import ColumnType
-from .._learning.averaging import Average
 from .._learning.dense import parts, rich_parts
 from .._learning.dense.axes import Axis
 from .._learning.dense.process import DenseProcess
 from .._learning.failures import Failures
-from .._learning.noise_shape import NoiseShape
+from .._learning.noise import NoiseModel
 from .._learning.posterior.base import Posterior, Seen
 from .._learning.posterior.link import LinkPosterior
 from .._learning.posterior.regression import RegressionPosterior
 from .._learning.projection.remainder import ModelRemainder
 from .._learning.sparse.coefficients import Coefficients
+from .._learning.sparse.noise import ClusterEffects
 from .._learning.sparse.process import SparseProcess
+from .._learning.stacking import Stack
 from .._learning.warps import LogWarp, ResponseWarp
 from .._outputs.mixture import Activity, Mixture
 from .._outputs.result import FittedOutputs
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from ..kernels._centred import CentredKernel
 from ..kernels._spectrum import Spectrum
+from . import retired
 from .migration import RETIRED, migrated
 
-FORMAT = 3
+FORMAT = 4
 
 _STORED: dict[str, type] = {
     "activity": Activity,
     "anchored terms": AnchoredTerms,
-    "average": Average,
+    "attribution": Attribution,
     "axis": Axis,
     "centred kernel": CentredKernel,
+    "cluster effects": ClusterEffects,
     "coefficients": Coefficients,
     "column type": ColumnType,
-    "dense draws": DenseProcess,
+    "dense mixture": DenseProcess,
     "design": Design,
     "expansion": Expansion,
     "factors": Factors,
     "failures": Failures,
-    "familiar": Familiar,
     "fitted": Fitted,
     "fitted outputs": FittedOutputs,
     "header": Header,
     "input": Input,
     "inputs": Inputs,
+    "intercepts": Intercepts,
     "law": Law,
     "log warp": LogWarp,
     "mixture": Mixture,
     "model remainder": ModelRemainder,
-    "noise shape": NoiseShape,
+    "noise shape": NoiseModel,
     "posterior": Posterior,
     "posterior of a link": LinkPosterior,
-    "posterior of a regression": RegressionPosterior,
+    "posterior of a stack": RegressionPosterior,
     "product features": ProductFeatures,
     "product terms": ProductTerms,
     "response warp": ResponseWarp,
     "sample": Runs,
     "scale": Scale,
+    "scenario effects": ScenarioEffects,
     "seen": Seen,
     "sparse regression": SparseProcess,
     "spectral terms": SpectralTerms,
     "spectrum": Spectrum,
+    "stack": Stack,
+    "stack effects": StackEffects,
     "stacked spectra": Stacked,
     "switch": Switch,
     "tensor term": TensorTerm,
@@ -89,17 +95,24 @@ _STORED: dict[str, type] = {
     "bends": parts.Bends,
     "direction": parts.Direction,
     "lengths": parts.Lengths,
-    "scenario distance": parts.ScenarioDistance,
+    "scenario distance": parts.ClusterDistance,
+    "cluster variance": parts.ClusterVariance,
     "smoothness": parts.Smoothness,
     "variance": parts.Variance,
     "warping": parts.Warping,
     "additive": rich_parts.Additive,
     "amplitude": rich_parts.Amplitude,
-    "jump": rich_parts.Jump,
     "ripple": rich_parts.Ripple,
     "roughness": rich_parts.Roughness,
-    "varying noise": rich_parts.VaryingNoise,
+    "step": rich_parts.Step,
     "wiggles": rich_parts.Wiggles,
+    # What only older files hold, which may be saved again
+    "jump": retired.Jump,
+    "process with jumps": retired.ProcessWithJumps,
+    "posterior of format 2": retired.PosteriorOfFormat2,
+    "posterior of format 3": retired.PosteriorOfFormat3,
+    "second fit": retired.SecondFit,
+    "varying noise": retired.VaryingNoise,
 }
 _LOSSES: dict[str, Loss] = {"squares": SquaredLoss(), "bernoulli": BernoulliLoss(), **FAMILIES}
 _TAGS = {kind: tag for tag, kind in _STORED.items()}
@@ -124,7 +137,7 @@ def restore(state: dict[str, Any]) -> dict[str, Any]:
         )
     memo: dict[int, Any] = {}
     state = {key: _rebuilt(value, memo) if key[0] == "_" else value for key, value in state.items()}
-    return migrated(state) if found < 3 else state
+    return migrated(state, found)
 
 
 def _plain(value: Any, memo: dict[int, Any]) -> Any:

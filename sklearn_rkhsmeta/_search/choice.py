@@ -7,6 +7,7 @@ import numpy as np
 from .._criterion import Criterion, Fit, Grid
 from .._solver.losses import Response
 from .._solver.working_set import Penalty, Stopping
+from .._typing import Array
 from .grid import GridSearch, Scorer
 from .max_groups import fit_at_most
 from .splits import Holdout
@@ -45,6 +46,21 @@ class Choice:
     def explained(self) -> float:
         """The share of held-out deviance that the chosen penalty explains."""
         return float(np.mean([trial.explained for trial in self.search.trials[self.best]]))
+
+    def held_out(self, rows: Array) -> Array:
+        """Return the held-out f of these `rows` of the user's table, or NaN where there is none.
+
+        A row that several splits hold out gets their mean.
+        """
+        holdout, trials = self.search.holdout, self.search.trials[self.best]
+        sums, counts = np.zeros((len(rows), self.search.response.n_outputs)), np.zeros(len(rows))
+        for (_, test), trial in zip(
+            [] if holdout.is_separate else holdout.splits, trials, strict=False
+        ):
+            places = np.searchsorted(rows, holdout.origins[test])
+            np.add.at(sums, places, trial.predictions)
+            np.add.at(counts, places, 1)
+        return sums / np.where(counts > 0, counts, np.nan)[:, None]
 
 
 def halving_grid(criterion: Criterion) -> Grid:

@@ -8,7 +8,6 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from .._criterion import Criterion, Fit, Hint
-from .._expansion import Expansion
 from .._inputs.runs import Runs
 from .._parallel import Progress, run_tasks
 from .._solver.losses import Response
@@ -31,7 +30,10 @@ Scorer = Callable[[Fit, Array, Array], float]
 
 @dataclass(frozen=True)
 class Trial:
-    """One penalty on one split. `explained` is the share of held-out deviance explained."""
+    """One penalty on one split. `explained` is the share of held-out deviance explained.
+
+    `predictions` has f at the rows that were held out, shape (n_rows, n_outputs).
+    """
 
     score: float
     explained: float
@@ -40,6 +42,7 @@ class Trial:
     fit_time: float
     score_time: float
     hint: Hint
+    predictions: Array
 
 
 @dataclass
@@ -180,7 +183,8 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
             began = time.perf_counter()
             start = fit = criterion.fit(penalty, context.stopping, start)
             fitted = time.perf_counter()
-            explained = 1 - _deviance(response, fit.expansion, held_out) / baseline
+            predictions = fit.expansion.predict(held_out.X)
+            explained = 1 - _deviance(response, predictions, held_out) / baseline
             trials[penalty] = Trial(
                 explained if context.scorer is None else context.scorer(fit, train, test),
                 explained,
@@ -189,6 +193,7 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
                 fitted - began,
                 time.perf_counter() - fitted,
                 fit.hint,
+                predictions,
             )
             if context.progress is not None:
                 context.progress.advance()
@@ -204,8 +209,8 @@ def _vary_enough(holdout: Holdout) -> bool:
     return all(len(y) >= _FEW_TEST_ROWS and np.ptp(y) > 0 for y in tests)
 
 
-def _deviance(response: Response, expansion: Expansion, runs: Runs) -> float:
-    pairs = zip(response.outputs(runs.y), expansion.predict(runs.X).T, strict=True)
+def _deviance(response: Response, f: Array, runs: Runs) -> float:
+    pairs = zip(response.outputs(runs.y), f.T, strict=True)
     return float(sum(runs.weight @ response.loss.deviance(y, f) for y, f in pairs))
 
 

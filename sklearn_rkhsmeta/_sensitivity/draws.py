@@ -11,11 +11,9 @@ from .._learning.posterior.term_draws import TermDraws
 from .._typing import Array, Group
 from .indices import by_input
 
-#: The draws take the kernels and the selected groups as known, so they are spread this much more.
-_WIDENING = 0.05
-#: Without noise they are spread this much more again. The error is then that of the kernel's
-#: form, and leans one way over whole regions in place of averaging out.
-_NOISE_FREE_WIDENING = 0.7
+#: The share of the unexplained variance that is structure has a beta law of mean 0.4. It is an
+#: interaction of about this many inputs, of which an idle one has this weight beside √total.
+_HIDDEN_SHARE, _HIDDEN_ORDER, _IDLE_WEIGHT = (0.7, 1.05), 4.5, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +42,30 @@ def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
     logs = law_logs(posterior, draws, sorted({a for group in groups for a in group}), rng)
     variances *= np.exp([logs[:, group].sum(axis=1) for group in groups]).T
     whole = (variances.sum(axis=1) + draws.remainders + posterior.missed)[:, None]
-    shares = variances / whole + widening(posterior) * (exact_law - exact_law.mean(axis=0))
+    shares = variances / whole + posterior.widening * (exact_law - exact_law.mean(axis=0))
     first, total, _ = by_input(groups, shares, n_inputs)
     left_out = varying & ~total.any(axis=0)
     unseen = posterior.resolution * rng.chisquare(1, first.shape) * left_out
     unseen = unseen / (whole + unseen)
     # What the features miss is interaction, of which any part may be an input's that matters.
     missed = posterior.missed / whole * rng.random(total.shape) * np.sqrt(np.abs(total))
-    return IndexDraws(groups, shares, first + unseen, total + unseen + missed)
+    hidden = hidden_structure(np.abs(total).mean(axis=0), varying, len(total), rng)
+    sizes, is_held = posterior.unexplained * hidden[0][:, None] / whole, hidden[1]
+    is_main = is_held & (is_held.sum(axis=1, keepdims=True) == 1)
+    first, total = first + unseen + sizes * is_main, total + unseen + missed + sizes * is_held
+    return IndexDraws(groups, *(each / (1 + sizes) for each in (shares, first, total)))
 
 
-def widening(posterior: Posterior) -> float:
-    return _WIDENING + _NOISE_FREE_WIDENING * (1 - posterior.noise_share) ** 2
+def hidden_structure(
+    totals: Array, varying: Array, n_draws: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw the share of the unexplained variance that is a term the fit missed, and its inputs.
+
+    Inputs with large `totals` are the likeliest. The second result has a row for each draw.
+    """
+    odds = varying * (np.sqrt(totals) + _IDLE_WEIGHT)
+    chances = np.minimum(_HIDDEN_ORDER * odds / odds.sum(axis=-1, keepdims=True), 0.7)
+    return rng.beta(*_HIDDEN_SHARE, n_draws), rng.random((n_draws, len(varying))) < chances
 
 
 def law_logs(

@@ -1,6 +1,6 @@
 """A fitted function's mean, variance and terms under a law that it was not fitted for."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,14 +10,16 @@ import numpy as np
 from .._expansion import Expansion
 from .._inputs.distributions import read_distribution
 from .._inputs.input import Input
-from .._inputs.inputs import Inputs, law_entries, unit_points
+from .._inputs.inputs import Inputs, law_entries
 from .._inputs.laws import Law
 from .._typing import Array, Group
 from .decomposition import decompose
+from .remainders import with_remainders
 
 #: Probabilities typed to three decimals, such as thirds, sum to 1 within this.
 _SUM_TOLERANCE = 0.005
-_REMAINDER_POINTS = 1024
+#: Under another law a remainder need not be orthogonal to the terms, so it takes more points.
+_EFFORT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,39 +65,12 @@ def moments_under(expansion: Expansion, law: InputLaw) -> Moments:
         variances[output] = of_terms.sum()
         for group, variance in zip(groups, of_terms.tolist(), strict=True):
             terms[group] = terms.get(group, 0.0) + variance
-    for group, (mean,), covariance in remainder_moments([expansion], law):
-        means, variances = means + mean, variances + covariance[0]
-        terms[group] = terms.get(group, 0.0) + float(covariance[0, 0])
+    if not law.changed:
+        terms = dict(zip(expansion.groups, expansion.variances().tolist(), strict=True))
+    elif found := with_remainders(terms, expansion, law.laws, _EFFORT):
+        means, terms = means + found[0], found[1].variances
+    variances *= sum(terms.values()) / (variances.sum() or 1.0)
     return Moments(means, variances, terms)
-
-
-def remainder_moments(
-    expansions: Sequence[Expansion], law: InputLaw
-) -> Iterator[tuple[Group, Array, Array]]:
-    """Yield the group, the means and the covariances of the expansions' remainders, if any have.
-
-    They are integrated by quasi-Monte Carlo, and keep their own variances under the law of the fit.
-    """
-    own = [[each for each in e.remainders if each.variance] for e in expansions]
-    if not any(own):
-        return
-    group = tuple(sorted({a for remainders in own for each in remainders for a in each.group}))
-    sizes = np.sqrt([sum(each.variance for each in remainders) for remainders in own])
-    if len(own) == 1 and not law.changed:
-        yield group, np.zeros(1), np.outer(sizes, sizes)
-        return
-    unit = unit_points(len(law.laws), _REMAINDER_POINTS, np.random.default_rng(0))
-    X = np.column_stack([each.quantile(u) for each, u in zip(law.laws, unit.T, strict=True)])
-    values = np.zeros((len(own), len(X)))
-    for row, expansion, size in zip(values, expansions, sizes, strict=True):
-        if size:
-            row[:] = (expansion.predict(X) - expansion.without_remainders().predict(X))[:, 0]
-    covariance = np.atleast_2d(np.cov(values))
-    if law.changed:
-        yield group, values.mean(axis=1), covariance
-    else:
-        factors = sizes / np.sqrt(covariance.diagonal() + 1e-300)
-        yield group, np.zeros(len(own)), covariance * np.outer(factors, factors)
 
 
 def _read_law(entry: Any, column: Input) -> Law:

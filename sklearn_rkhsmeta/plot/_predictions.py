@@ -10,6 +10,7 @@ from sklearn.base import is_classifier
 from .._estimators.model import checked
 from .._estimators.uncertainty import UncertainRegressor
 from .._inputs.response import read_numeric_response, read_response, without_failures
+from .._inputs.table import read_table, take_rows
 from .._sensitivity.intervals import read_confidence_level
 from .._typing import Array
 from . import _canvas as canvas
@@ -19,7 +20,13 @@ if TYPE_CHECKING:
 
 
 def predicted_vs_observed(
-    model: Any, X: Any, y: Any, *, confidence_level: float | None = None, ax: Axes | None = None
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    held_out: bool = False,
+    confidence_level: float | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the predictions against the response: a scatter, or a table of counts for classes.
 
@@ -28,11 +35,14 @@ def predicted_vs_observed(
     model : estimator
         A fitted model of this package.
     X : array-like or data frame of shape (n_samples, n_features)
-        The inputs. Rows that the model was trained on flatter it.
+        The inputs. At the rows that it was fitted to a model looks too good, unless `held_out`.
     y : array-like of shape (n_samples,)
         The observed response.
+    held_out : bool, default=False
+        Whether to draw a cross-validated model's ``held_out_predictions_``. X and y must then be
+        those that it was fitted to.
     confidence_level : float, default=None
-        If given, each prediction gets an bar of this coverage from `predict_quantiles`. That needs
+        If given, each prediction gets a bar of this coverage from `predict_quantiles`. That needs
         `RKHSMetaModelCV` with ``kernel="auto"``.
     ax : matplotlib.axes.Axes, default=None
         Where to draw: by default a new figure.
@@ -49,17 +59,43 @@ def predicted_vs_observed(
     >>> model = RKHSRidgeGroupSparse().fit(X[:200], y[:200])
     >>> ax = plot.predicted_vs_observed(model, X[200:], y[200:])
     """
-    if getattr(checked(model), "on_failed", None) == "model":
-        X, y, _ = without_failures(X, y, None)
-    predicted, ends = model.predict(X), None
+    if held_out:
+        if confidence_level is not None:
+            raise ValueError("Held-out predictions have no bars; leave confidence_level None.")
+        predicted, y = _held_out(checked(model), X, y)
+    else:
+        if getattr(checked(model), "on_failed", None) == "model":
+            X, y, _ = without_failures(X, y, None)
+        predicted = model.predict(X)
+    ends = None
     if confidence_level is not None:
         ends = _bars(model, X, read_confidence_level(confidence_level))
     if is_classifier(model):
         ax = _counts(ax, model.classes_, read_response(y, len(predicted)).values, predicted)
     else:
         ax = _scatter(ax, read_numeric_response(y, len(predicted)), predicted, ends)
-    ax.set(xlabel="observed", ylabel="predicted")
+    ax.set(xlabel="observed", ylabel="predicted when held out" if held_out else "predicted")
     return ax
+
+
+def _held_out(model: Any, X: Any, y: Any) -> tuple[Array, Any]:
+    """Return the held-out predictions that there are, and the responses of their rows."""
+    predicted, n_rows = getattr(model, "held_out_predictions_", None), len(read_table(X)[0].values)
+    if predicted is None or np.isnan(predicted).all():
+        raise ValueError(
+            f"This {type(model).__name__} has no held-out predictions. Fit a cross-validated "
+            "estimator without X_val, or leave held_out False and pass rows that it has not seen."
+        )
+    if n_rows != len(predicted):
+        raise ValueError(
+            f"X has {n_rows:,} rows, but held_out=True needs the {len(predicted):,} rows that the "
+            "model was fitted to."
+        )
+    rows = np.flatnonzero(~np.isnan(predicted.reshape(n_rows, -1)).all(axis=1))
+    predicted = predicted[rows]
+    if is_classifier(model):
+        predicted = model.classes_[predicted.argmax(axis=1)]
+    return predicted, take_rows(y, rows)
 
 
 def _bars(model: Any, X: Any, level: float) -> Array:

@@ -145,8 +145,12 @@ def test_guessed_scenarios_cost_nothing_on_rows_of_the_same_ones():
     table, y = np.c_[shapes[which], dose, side], levels[which] * (1 + dose / 5) + 0.1 * side
     old, new = np.split(rng.permutation(180), [110])
     model = pickle.loads(pickle.dumps(default().fit(table[old], y[old])))
-    unguessed = default().fit(table[old], y[old], groups=range(110))
-    assert_allclose(model.predict(table[new]), unguessed.predict(table[new]))
+    assert model.score(table[new], y[new]) > 0.9999
+    mean, std = model.predict(table[new], return_std=True)
+    assert std.max() < 0.1 * model.predict(rng.random((9, 5)), return_std=True)[1].min()
+    assert_allclose(model.predict(table[new].astype(np.float32)), mean, atol=1e-5)
+    line = table[0] + np.linspace(0, 1, 2000)[:, None] * (table[18] - table[0])
+    assert abs(np.diff(model.predict(line))).max() < 0.1 * y.std()
     assert model.summary().validation_r2 < 0.6
     assert f"{model.summary().validation_r2:.3f}" in by_kind(model)["clusters"]
     parts = model.predict_components(table[new])

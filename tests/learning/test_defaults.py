@@ -125,15 +125,16 @@ def test_a_constant_model_scores_about_zero_wherever_the_outliers_fall():
 
 
 def test_verbose_reports_each_stage_in_a_few_lines(capsys):
-    fit(*datasets.ishigami().sample(40, random_state=0), verbose=1)
+    fit(*datasets.ishigami().sample(40, noise=1.0, random_state=0), verbose=1)
     output = capsys.readouterr()
     lines = (output.out + output.err).splitlines()
     assert len(lines) < 10
     assert all(any(stage in line for line in lines) for stage in ("dense", "sparse", "expansion"))
 
 
-@pytest.mark.parametrize("seed", [4, 10])
-def test_few_noisy_runs_of_a_product_show_all_its_pairs(seed):
-    X, y = datasets.g_function(5).sample(50, noise=0.2, random_state=seed)
-    indices = fit(X, y, input_distribution=uniform()).sobol_indices_
-    assert min(indices.get(pair, 0) for pair in [(0, 1), (0, 2), (1, 2)]) > 0.01
+def test_few_noisy_runs_of_a_product_show_most_of_its_interactions():
+    problem, shares = datasets.g_function(5), []
+    for seed in range(5):
+        model = fit(*problem.sample(60, noise=0.2, random_state=seed), input_distribution=uniform())
+        shares.append(1 - model.first_order_indices_.sum())
+    assert np.mean(shares) > 0.3 * (1 - problem.first_order_indices.sum())

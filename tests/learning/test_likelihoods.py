@@ -18,7 +18,7 @@ from sklearn_rkhsmeta._learning.dense.kriging import Kriging
 from sklearn_rkhsmeta._learning.dense.parts import Part, Warping
 from sklearn_rkhsmeta._learning.dense.process import DenseProcess
 from sklearn_rkhsmeta._learning.dense.recipe import enriched, plain_process, with_direction
-from sklearn_rkhsmeta._learning.dense.rich_parts import Jump, Ripple
+from sklearn_rkhsmeta._learning.dense.rich_parts import Ripple
 from sklearn_rkhsmeta._learning.dense.sites import Sites
 from sklearn_rkhsmeta._learning.library import KernelChoice, KernelLibrary
 from sklearn_rkhsmeta._learning.sparse.coefficients import Coefficients, with_constant
@@ -55,9 +55,7 @@ def kernel_evidence(study):
 def rich(study, runs):
     """Return hyperparameters with every kind of part, and their sites."""
     pilot = with_direction(plain_process(KernelLibrary(study), runs, UNBOUNDED))
-    n_columns = len(pilot.sites.points.owners)
-    jump = Jump(np.r_[0, 1, 0, np.ones(2 * n_columns) / 3])
-    return enriched(pilot).plus(Ripple(np.array([-1.0, 9]), 0), jump), pilot.sites
+    return enriched(pilot).plus(Ripple(np.array([-1.0, 9]), 0)), pilot.sites
 
 
 @pytest.fixture(params=["dense", "sparse"])
@@ -99,7 +97,7 @@ def test_replicates_give_the_likelihood_and_the_errors_of_their_rows(study):
     priors = [sum(part.prior_cost(n) for part in hyper.parts) for n in (40, 60)]
     assert len(sites) == 40
     assert by_site.cost - priors[0] == pytest.approx(by_row.cost - priors[1], abs=1e-4)
-    assert_allclose(by_site.left_out().mean, by_row.left_out().mean, atol=1e-4)
+    assert_allclose(by_site.leave_one_out().mean, by_row.leave_one_out().mean, atol=1e-4)
     assert_allclose(by_site.row_precision(np.arange(60)), by_row.precision, rtol=1e-3, atol=1e-3)
 
 
@@ -118,7 +116,7 @@ def test_a_chain_has_the_spread_of_the_posterior(study):
     density = softmax([-Kriging(hyper.at(np.array([x])), pilot.sites).cost for x in grid])
     mean, spread = density @ grid, np.sqrt(density @ (grid - density @ grid) ** 2)
     steps = islice(chain(Kriging(hyper, pilot.sites), np.random.default_rng(0)), 1500)
-    draws = [state.hyper.point[0] for state in steps]
+    draws = [step.state.hyper.point[0] for step in steps]
     assert_allclose([np.mean(draws), np.std(draws)], [mean, spread], atol=0.3 * spread)
 
 
@@ -136,21 +134,41 @@ def test_the_sparse_gradient_is_the_slope(study):
 
 
 @pytest.mark.parametrize("clusters", [None, np.arange(60) % 5])
-def test_a_held_out_mean_is_a_refit_without_its_rows(learner, study, clusters):
+def test_a_leave_one_out_mean_is_a_refit_without_its_rows(study, clusters):
     runs = replace(study.runs, weight=np.full(60, 1 / 60), clusters=clusters)
-    means = learner.given(runs).left_out(runs).mean
+    hyper, sites = rich(study, runs)
+    means, process = (
+        Kriging(hyper, sites).leave_one_out().mean,
+        DenseProcess.of([Kriging(hyper, sites)]),
+    )
     for row in (10, 33, 59):
-        without = learner.given(runs.take(np.flatnonzero(runs.units != runs.units[row])))
+        without = process.given(runs.take(np.flatnonzero(runs.units != runs.units[row])))
         assert means[row] == pytest.approx(without.normals(runs.X[[row]])[0].mean[0], abs=1e-4)
 
 
-def test_draws_have_the_stated_covariance(learner, study):
-    X = study.runs.X[10:16].copy()
-    X[:, 0] = np.linspace(310, 490, 6)
+def test_paths_have_the_stated_correlations(learner, study):
+    """Each set of random features is a little off, so several are pooled."""
+    X, rng = study.runs.X[10:16].copy(), np.random.default_rng(0)
+    X[:, 0], X[:3, 1:] = np.linspace(310, 490, 6), X[0, 1:]
     (covariance,), (normal,) = learner._covariances(X), learner.normals(X, with_variance=True)
-    (draws,) = learner._deviations(X, 40_000, np.random.default_rng(0))
+    draws = np.vstack([learner.paths(1000, rng)(X) for _ in range(20)])
     assert_allclose(covariance.diagonal(), normal.variance - normal.noise, rtol=1e-4)
-    assert_allclose(np.cov(draws.T), covariance, atol=0.03 * covariance.max())
+    spreads = np.sqrt(covariance.diagonal())
+    assert_allclose(np.cov(draws.T), covariance / np.outer(spreads, spreads), atol=0.05)
+
+
+def test_a_row_of_a_known_cluster_has_the_conditional_law_of_the_joint_normal(study):
+    runs = replace(study.runs, X=np.nan_to_num(study.runs.X, nan=1.0), clusters=np.arange(60) % 5)
+    runs = replace(runs, weight=np.full(60, 1 / 60))
+    hyper, sites = rich(study, runs)
+    whole, rest = (
+        Kriging(hyper, sites),
+        DenseProcess.of([Kriging(hyper, sites)]).given(runs.head(59)),
+    )
+    (normal,) = rest.normals(runs.X[59:], True, runs.clusters[59:])
+    precision = whole.precision[59, 59]
+    assert normal.mean[0] == pytest.approx(whole.t[59] - whole.weights[59] / precision, abs=1e-5)
+    assert normal.variance[0] / rest.members[0].variance == pytest.approx(1 / precision, rel=1e-4)
 
 
 def test_a_section_is_the_mean_along_one_input(learner, study):

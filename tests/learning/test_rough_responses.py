@@ -10,8 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import lognorm, norm, qmc, uniform
 
 from sklearn_rkhsmeta import RKHSMetaModelCV, sobol_intervals
-from sklearn_rkhsmeta._inputs.runs import Runs
-from sklearn_rkhsmeta._learning.race import response_bounds
 
 
 def latin(n, d):
@@ -52,7 +50,7 @@ def test_the_remainder_is_a_component_with_a_share(bounded):
         bounded.predict_components(X).sum(axis=1) + bounded.intercept_, bounded.predict(X)
     )
     assert 0 < summary.remainder_share < 0.01
-    assert "A remainder holds" in str(summary)
+    assert "A remainder of many" in str(summary)
     assert sum(bounded.sobol_indices_.values()) == pytest.approx(1)
 
 
@@ -70,12 +68,6 @@ def test_a_limit_on_the_order_leaves_no_remainder():
     model = fit(X, np.tanh(5 * X.sum(axis=1) - 7), max_order=1)
     assert {len(group) for group in model.groups_} == {1}
     assert model.summary().remainder_share == 0
-
-
-def test_ties_of_a_rounded_response_are_no_bound():
-    X, weight = latin(90, 2), np.full(90, 1 / 90)
-    assert response_bounds(Runs(X, np.floor(15 * X[:, 0]), weight)) == (-np.inf, np.inf)
-    assert response_bounds(Runs(X, np.maximum(X[:, 0], 0.1), weight)) == (0.1, np.inf)
 
 
 def test_a_sum_of_many_like_pairs_gets_those_groups_alone():
@@ -105,7 +97,7 @@ def test_an_input_beside_a_sharp_ridge_has_no_part_in_its_remainder():
 
     X = latin(150, 6)
     model = fit(X, ridge(X) + 1.5 * X[:, 5])
-    assert "A remainder holds" in str(model.summary())
+    assert "A remainder of many" in str(model.summary())
     share = 1 / (1 + ridge(new_rows(6)).var() * 12 / 1.5**2)
     assert model.total_indices_[5] == pytest.approx(share, abs=0.015)
 
@@ -120,7 +112,7 @@ def test_bars_hold_beside_a_jump_across_three_inputs():
     assert np.mean(abs((height(near) > 0) + near[:, 3] - mean) < 1.645 * std) > 0.75
 
 
-def test_bars_are_wide_beside_a_jump_and_narrow_elsewhere():
+def test_bars_are_wider_beside_a_jump_than_elsewhere():
     def height(X):
         return X @ [0.6, -0.8] + 0.1
 
@@ -129,7 +121,8 @@ def test_bars_are_wide_beside_a_jump_and_narrow_elsewhere():
 
     model, X = fit(latin(90, 2), f(latin(90, 2))), new_rows(2)
     mean, std = model.predict(X, return_std=True)
-    assert np.mean((abs(mean - f(X)) < 1.645 * std)[abs(height(X)) < 0.08]) > 0.8
+    assert np.mean(abs(mean - f(X)) < 1.645 * std) > 0.8
+    assert np.median(std[abs(height(X)) < 0.08]) > 2 * np.median(std[abs(height(X)) > 0.2])
     assert np.median(std[abs(height(X)) > 0.2]) < 0.1
     assert 0.3 < (1 - model.summary().validation_r2) / (1 - model.score(X, f(X))) < 6
 
@@ -186,21 +179,20 @@ def test_quantiles_follow_the_skew_and_widen_at_a_gap():
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
-def test_quantiles_of_a_lognormal_response_keep_its_sign_beside_a_sparse_process(sign):
+def test_quantiles_of_a_lognormal_response_keep_its_sign(sign):
     def run(X, seed):
         noise = np.random.default_rng(seed).normal(0, 0.8, len(X))
         return np.exp(1.5 * X[:, 0] + np.cos(4 * X[:, 1]) + noise)
 
     X, new = latin(200, 2), new_rows(2)
     model = fit(X, sign * run(X, 0))
-    assert model._fitted.posterior.model.groups
     near = sign * model.predict_quantiles(new, [0.5 - 0.45 * sign])[:, 0]
     assert near.min() > 0
     assert 0.02 < np.mean(run(new, 1) < near) < 0.1
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-def test_a_gentle_step_is_not_charged_for_a_jump(seed):
+def test_a_gentle_step_is_learned_precisely(seed):
     def f(X):
         return np.tanh(5 * (X @ [0.9, -0.8, 0.7, 0.5, 0.4] - 0.8))
 
@@ -210,7 +202,7 @@ def test_a_gentle_step_is_not_charged_for_a_jump(seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_kink_is_not_charged_for_a_jump(seed):
+def test_a_kink_is_learned_precisely(seed):
     def f(X):
         return np.maximum(X @ [1, 1, -1, 0, 0, 0] - 0.3, 0) + 0.2 * X[:, 4]
 

@@ -69,21 +69,30 @@ class UnitRows:
 
     `doubts` has a column an axis, with the axis's variance where a row has a gap. The columns
     `numeric` are those of numeric inputs. Nothing here clips u, which would flatten the process
-    just beyond the runs.
+    just beyond the runs. Rows with no `clusters` are each of a new one.
     """
 
     unit: Array
     owners: Array
     doubts: Array
     numeric: Array
+    clusters: Array | None = None
 
     @classmethod
-    def of(cls, axes: Sequence[Axis], X: Array) -> "UnitRows":
+    def of(cls, axes: Sequence[Axis], X: Array, clusters: Array | None = None) -> "UnitRows":
         blocks = [axis.coordinates(X[:, axis.position]) for axis in axes]
         owners = np.repeat(np.arange(len(axes)), [block.shape[1] for block in blocks])
         doubts = np.isnan(X[:, [axis.position for axis in axes]]) * [a.variance for a in axes]
         numeric = np.flatnonzero(np.array([axis.scale is not None for axis in axes])[owners])
-        return cls(np.hstack(blocks), owners, doubts, numeric)
+        return cls(np.hstack(blocks), owners, doubts, numeric, clusters)
+
+    @classmethod
+    def joined(cls, pieces: Sequence["UnitRows"]) -> "UnitRows":
+        unit, doubts = np.vstack([p.unit for p in pieces]), np.vstack([p.doubts for p in pieces])
+        return replace(pieces[0], unit=unit, doubts=doubts)
+
+    def take(self, rows: slice) -> "UnitRows":
+        return replace(self, unit=self.unit[rows], doubts=self.doubts[rows])
 
     def __len__(self) -> int:
         return len(self.unit)

@@ -29,8 +29,9 @@ class Quantities:
             + `roughness` (1 + 3r) e^(−3r).
 
     r² is the squared distance of the coordinates `z`. To it a training row's gaps add their
-    `doubts`, and two different scenarios add `cluster_distance`. The noise has the variance
-    σ² s² exp(`log_noise`). σ² is integrated out unless it has a `log_variance`.
+    `doubts`, and two different clusters add `cluster_distance`. Rows of one cluster share a further
+    `cluster_variance`. The noise has the variance σ² s² exp(`log_noise`). σ² is integrated out
+    unless it has a `log_variance`.
     """
 
     z: Array
@@ -41,20 +42,8 @@ class Quantities:
     smoothness: float = 0.0
     roughness: float = 0.0
     cluster_distance: float = 0.0
+    cluster_variance: float = 0.0
     log_variance: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Boundary:
-    """A jump, whose coordinate z[:, `column`] is `height` tanh(`sides`).
-
-    Its `abruptness` is 1 for a true jump, and near 0 for a step that the runs resolve.
-    """
-
-    column: int
-    height: float
-    sides: Array
-    abruptness: float
 
 
 @dataclass(eq=False, kw_only=True)
@@ -64,7 +53,6 @@ class Embedding(Quantities):
     points: UnitRows
     warp: Warp
     rates: Array
-    boundaries: tuple[Boundary, ...] = ()
 
     @classmethod
     def blank(cls, points: UnitRows, warp: Warp) -> "Embedding":
@@ -89,8 +77,15 @@ class Embedding(Quantities):
 
     @cached_property
     def shared(self) -> float:
-        """k at one point in two scenarios."""
+        """The covariance of two runs at one of the points, each of a new cluster if it has none."""
+        if self.points.clusters is not None:
+            return self.whole
         return float(self.radial(np.array([[self.cluster_distance]]))[0, 0])
+
+    @property
+    def whole(self) -> float:
+        """The variance of one run, without the cosines and the noise."""
+        return 1 + self.roughness + self.cluster_variance
 
     def radial(self, squares: Array) -> Array:
         """Return k at the squared distances r², shape (n, m), which it overwrites."""
@@ -113,8 +108,12 @@ class Embedding(Quantities):
         return squares
 
     def radial_to(self, rows: "Embedding", dtype: type = float) -> Array:
-        """Return k between these points, as new scenarios, and the training `rows`."""
+        """Return k, and what a cluster shares, between these points and the training `rows`."""
         squares = squared_distances(self.z, rows.z, dtype)
+        if self.points.clusters is not None and rows.points.clusters is not None:
+            is_same = self.points.clusters[:, None] == rows.points.clusters
+            squares += rows.doubts + self.cluster_distance * ~is_same
+            return self.radial(squares) + self.cluster_variance * is_same
         if self.cluster_distance or rows.doubts.any():
             squares += rows.doubts + self.cluster_distance
         return self.radial(squares)
@@ -128,9 +127,9 @@ class Embedding(Quantities):
         matrix *= rows.amplitude
         return matrix
 
-    def squares_within(self, clusters: Array | None, dtype: type = float) -> Array:
+    def squares_within(self, dtype: type = float) -> Array:
         """Return r² between the points, as training rows."""
-        squares = squared_distances(self.z, self.z, dtype)
+        squares, clusters = squared_distances(self.z, self.z, dtype), self.points.clusters
         if self.doubts.any():
             squares += self.doubts + self.doubts[:, None]
         if clusters is not None:

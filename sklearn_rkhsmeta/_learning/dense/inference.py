@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
@@ -19,7 +20,7 @@ _PATIENCE, _LEAST_GAIN = 6, 0.3
 #: Up to this sharpness, the cost in single precision is fine enough for a line search.
 _SINGLE_SHARPNESS = 60.0
 #: The chain's step and friction, and the weight of one step in the mean square of a gradient.
-_STEP, _FRICTION, _MEMORY = 0.25, 0.3, 0.05
+_STEP, _FRICTION, _MEMORY = 0.45, 0.2, 0.05
 #: That root mean square is zero at the mode, so this many nudges of this size give its first value.
 _N_NUDGES, _NUDGE = 3, 0.01
 #: It starts above the first of these, and stays above the second.
@@ -59,15 +60,23 @@ def mode(start: Hyperparameters, sites: Sites, n_steps: int = MAX_STEPS) -> Krig
     return Kriging(start.at(strides * result.x), sites)
 
 
-def chain(start: Kriging, rng: np.random.Generator) -> Iterator[Kriging]:
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A `state` of a chain, and the running mean `squares` of the gradient that scale its moves."""
+
+    state: Kriging
+    squares: Array
+
+
+def chain(start: Kriging, rng: np.random.Generator, squares: Array | None = None) -> Iterator[Step]:
     """Yield steps of underdamped Langevin dynamics, each of which costs one gradient.
 
     Under a normal posterior the mean square of a coordinate's gradient is its precision, so that
     scales the coordinate. It also bounds the kick that a sudden wall can give.
     """
     hyper, (low, high) = start.hyper, start.hyper.bounds().T
-    point, squares = hyper.point, _FIRST_SLOPE**2 + _curvatures(start, rng)
-    velocity, kept = rng.standard_normal(len(low)), 1 - _FRICTION
+    squares = _FIRST_SLOPE**2 + _curvatures(start, rng) if squares is None else squares
+    point, velocity, kept = hyper.point, rng.standard_normal(len(low)), 1 - _FRICTION
     state, gradient = start, np.zeros(len(low))
     while True:
         step = _evaluated(hyper.at(point), state, rng)
@@ -75,8 +84,8 @@ def chain(start: Kriging, rng: np.random.Generator) -> Iterator[Kriging]:
             point, velocity = state.hyper.point, -velocity
         else:
             state, gradient = step
-        yield state
-        squares += _MEMORY * (gradient**2 - squares)
+        squares = squares + _MEMORY * (gradient**2 - squares)
+        yield Step(state, squares)
         scales = _STEP / np.maximum(np.sqrt(squares), _LEAST_SLOPE)
         velocity = kept * velocity + np.sqrt(1 - kept**2) * rng.standard_normal(len(low))
         velocity -= scales * gradient

@@ -1,7 +1,6 @@
 """The dense process at one value of its hyperparameters: its likelihood and its predictions."""
 
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..._typing import Array
 from ..learner import Normal
 from ..warps import UNBOUNDED, Warp
 from .axes import UnitRows
-from .covariance import Boundary, Embedding
+from .covariance import Embedding
 from .parts import Hyperparameters, Slopes
 from .sites import Sites
 
@@ -40,11 +39,13 @@ class Kriging:
     ) -> None:
         self.hyper, self.sites, rows = hyper, sites, sites.rows
         e, self._pullbacks = hyper.embed(sites.points)
-        self.embedding, self.warp, squares = e, e.warp, e.squares_within(sites.clusters, dtype)
+        self.embedding, self.warp, squares = e, e.warp, e.squares_within(dtype)
         radial = e.with_derivatives(squares) if with_slopes else e.radial(squares)[None]
         if len(e.powers):
             features: Array = e.features.astype(dtype, copy=False)
             radial[0] += features @ features.T
+        if e.cluster_variance:
+            radial[0] += e.cluster_variance * sites.same_cluster
         self._radial = radial if with_slopes else None
         self._learned = e.noise[sites.numbers] / (len(rows) * rows.weight)
         self.noises = self._learned + self._known(e.warp)
@@ -156,9 +157,10 @@ class Kriging:
             cosines = sites.points.cosines.astype(dtype, copy=False)
             by_powers = np.einsum("ij,ij->j", w.astype(dtype, copy=False) @ cosines, cosines)
         smoothness, roughness, *_ = [*(float(np.vdot(w, each)) for each in by_shape), 0.0]
+        by_cluster = float(np.vdot(w, sites.same_cluster)) if e.cluster_variance else 0.0
         g = np.multiply(w, by_square, out=w)
         np.fill_diagonal(g, 0.0)
-        totals, clusters, z = g.sum(axis=1), sites.clusters, e.z.astype(g.dtype)
+        totals, z = g.sum(axis=1), e.z.astype(g.dtype)
         by_variance = (self._freedom - self._energy / self.variance) / 2
         known, jacobian = self._known(self.warp), self._log_jacobian(self.warp)
 
@@ -175,13 +177,14 @@ class Kriging:
             by_powers,
             smoothness,
             roughness,
-            0.0 if clusters is None else float(np.vdot(g, clusters != clusters[:, None])),
+            float(np.vdot(g, ~sites.same_cluster)) if e.cluster_distance else 0.0,
+            by_cluster,
             by_variance - float(np.sum(by_noises * known)),
             of_warp=of_warp,
             log_rates=np.zeros(len(sites.axes)),
         )
 
-    def left_out(self) -> Normal:
+    def leave_one_out(self) -> Normal:
         """Return the law of each row's t, given the rows that are not held out with it."""
         sites, rows = self.sites, self.sites.rows
         if rows.n_units == len(rows):
@@ -203,61 +206,55 @@ class Kriging:
     def steepness(self) -> Array:
         """Return the gradient of the radial part of the mean at each site, in its coordinates."""
         e = self.embedding
-        slopes = e.with_derivatives(e.squares_within(self.sites.clusters))[1]
+        slopes = e.with_derivatives(e.squares_within())[1]
         slopes *= np.atleast_2d(self.weights)[0] * e.amplitude
         return 2 * (slopes.sum(axis=1)[:, None] * e.z - slopes @ e.z)
 
     def at(self, points: UnitRows, with_variance: bool = False, dtype: type = float) -> Normal:
-        """Return the law of a new observation's t."""
+        """Return the law of a new observation's t. Its mean alone may be in single precision."""
         e, rows = self.hyper.embed(points)[0], self.embedding
-        weights = self.weights * rows.amplitude
-        mean = (e.radial_to(rows, dtype) @ weights.astype(dtype)).astype(float)
-        if len(e.powers):
-            mean += points.cosines @ (e.powers * (weights @ rows.points.cosines))
-        noise = variance = self._noise(e)
+        noise = self._noise(e)
         if with_variance:
-            half, for_mean = self._explained(e)
-            prior = e.amplitude**2 * (e.shared + np.sum(e.features**2, axis=1))
-            left = prior - np.sum(half**2, axis=0) + for_mean**2
-            variance = noise + self.variance * np.maximum(left, 0.0) + self._either_side(e)
-        return Normal(self.warp, self.constant + e.amplitude * mean, noise, variance)
+            cross = e.between(rows)
+            mean, (half, for_mean) = self.weights @ cross.T, self._explained(cross)
+            prior = e.amplitude**2 * (e.shared + np.einsum("ij,ij->i", e.features, e.features))
+            left = np.maximum(prior - np.einsum("ij,ij->j", half, half) + for_mean**2, 0.0)
+            return Normal(self.warp, self.constant + mean, noise, noise + self.variance * left)
+        weights = self.weights * rows.amplitude
+        mean = (weights.astype(dtype) @ e.radial_to(rows, dtype).T).astype(float)
+        if len(e.powers):
+            mean += (e.powers * (weights @ rows.points.cosines)) @ points.cosines.T
+        return Normal(self.warp, self.constant + e.amplitude * mean, noise, noise)
 
     def covariance(self, points: UnitRows) -> Array:
         """Return the posterior covariance of the function."""
         e = self.hyper.embed(points)[0]
-        half, for_mean = self._explained(e)
+        half, for_mean = self._explained(e.between(self.embedding))
         covariance = e.between(e)
         covariance -= half.T @ half
         covariance += np.outer(for_mean, for_mean)
         covariance *= self.variance
-        covariance.flat[:: len(points) + 1] += self._either_side(e)
         return covariance
 
-    def step(self, e: Embedding, boundary: Boundary) -> Array:
-        """Return the mean of t at some points if they were past a boundary, less that before it."""
-        means, rows = [], self.embedding
-        for sign in (1, -1):
-            z = e.z.copy()
-            z[:, boundary.column] = sign * boundary.height
-            means.append(replace(e, z=z).radial_to(rows) @ (self.weights * rows.amplitude))
-        return e.amplitude * (means[0] - means[1])
+    def kriging_weights(self, e: Embedding) -> Array:
+        """Return the weights that predictions give the sites' means, shape (n_sites, n_points)."""
+        half, for_mean = self._explained(e.between(self.embedding))
+        of_mean = self._solved_ones / np.sqrt(self._solved_ones.sum())
+        return self._factor.half_solve(half, transposed=True) + np.outer(of_mean, for_mean)
 
-    def _either_side(self, e: Embedding) -> Array | float:
-        """Return the variance of t from not knowing on which side of a jump a point lies."""
-        return sum(
-            each.abruptness * (1 - np.tanh(each.sides) ** 2) * (self.step(e, each) / 2) ** 2
-            for each in e.boundaries
-        )
+    @property
+    def matrix(self) -> Array:
+        """K."""
+        return self._factor.lower @ self._factor.lower.T
 
-    def _explained(self, e: Embedding) -> tuple[Array, Array]:
+    def _explained(self, cross: Array) -> tuple[Array, Array]:
         """Return H and m, with which the posterior covariance is σ² (k − HᵀH + m mᵀ)."""
-        cross = e.between(self.embedding)
         for_mean = (1 - cross @ self._solved_ones) / np.sqrt(self._solved_ones.sum())
         return self._factor.half_solve(cross.T), for_mean
 
     def _noise(self, e: Embedding) -> Array:
-        """It includes what sets one scenario apart from the next."""
-        return self.variance * (e.noise + e.amplitude**2 * max(1 + e.roughness - e.shared, 0.0))
+        """For a new cluster, it includes what sets one cluster apart from the next."""
+        return self.variance * (e.noise + e.amplitude**2 * max(e.whole - e.shared, 0.0))
 
     def _known(self, warp: Warp) -> Array | float:
         """Return the variances of the known errors in t, over σ²."""

@@ -63,6 +63,10 @@ class Part(ABC):
         moved.__dict__.update(self.__dict__, values=values)
         return moved
 
+    def loosened(self) -> Self:
+        """Return the part as a fold starts from it."""
+        return self
+
     def bounds(self) -> Array:
         return np.tile(self.limits, (len(self.values), 1))
 
@@ -181,14 +185,25 @@ class Smoothness(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class ScenarioDistance(Part):
-    """The log of what two scenarios add to r²."""
+class ClusterDistance(Part):
+    """The log of what two clusters add to r², so that each has a function of its own."""
 
     limits = (-30.0, 3.0)
 
     def apply(self, e: Embedding) -> Pullback:
         distance = e.cluster_distance = float(np.exp(self.values[0]))
         return lambda by: np.array([by.cluster_distance * distance])
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterVariance(Part):
+    """The log variance of a random intercept for each cluster."""
+
+    limits, strides = (-30.0, 12.0), (2.0,)
+
+    def apply(self, e: Embedding) -> Pullback:
+        variance = e.cluster_variance = float(np.exp(self.values[0]))
+        return lambda by: np.array([by.cluster_variance * variance])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,10 @@ import numpy as np
 from ..._inputs.runs import Runs
 from ..._inputs.study import Study
 from ..._typing import Array
-from ..learner import EVIDENCE_ROWS, Candidate
+from ..cross_validation import Candidate
+from ..learner import EVIDENCE_ROWS
 from ..library import KernelLibrary
+from ..problem import Problem
 from ..warps import ResponseWarp
 from .axes import Axis
 from .inference import chain, mode
@@ -55,7 +57,7 @@ class Pooled:
         mixtures = [[plain]]
         if samples:
             steps = chain(Kriging(enriched(plain), sites), np.random.default_rng(study.seed))
-            drawn = [Kriging(state.hyper, sites) for state in islice(steps, *_KEPT_STEPS)]
+            drawn = [Kriging(s.state.hyper, sites) for s in islice(steps, *_KEPT_STEPS)]
             mixtures.append(
                 [k for k in drawn if _error([k]) < _NEAR**4 * _error([plain])] or [plain]
             )
@@ -64,17 +66,18 @@ class Pooled:
         count = _COUNT * max(len(draw.point) for draw in draws) / sites.n_pooled
         return cls(axes, draws, runs.clusters is not None, min(count, len(runs) / 4))
 
-    def candidate(self, runs: Runs) -> Candidate:
+    def candidate(self, problem: Problem) -> Candidate:
+        runs = problem.runs
         warp = ResponseWarp.standardising(runs)
         draws = tuple(replace(draw, warp=warp) for draw in self.draws)
         process = DenseProcess(self.axes, draws, (), runs).given(runs)
-        return Candidate.at_mode(process, runs, self.n_parameters)
+        return problem.validated(process, lambda runs, _: process.given(runs))
 
     def errors(self, study: Study, columns: Array) -> tuple[Array, float]:
         """Return each column's held-out mean square error, and the noise's share of those."""
         runs, columns = _shuffled(study, columns)
         sites = Sites.of(self.axes, runs, EVIDENCE_ROWS, columns)
-        normals = [Kriging(draw, sites).left_out() for draw in self.draws]
+        normals = [Kriging(draw, sites).leave_one_out() for draw in self.draws]
         residuals = sites.columns - np.mean([normal.mean for normal in normals], axis=0)
         share = np.mean([np.median(normal.noise / normal.variance) for normal in normals])
         return residuals**2 @ sites.rows.weight, min(float(share), 1.0)
@@ -92,11 +95,11 @@ class Guide:
     pooled: tuple[Pooled, ...]
     races: bool
 
-    def candidates(self, runs: Runs) -> list[Candidate]:
+    def candidates(self, problem: Problem) -> list[Candidate]:
         return [
-            each.candidate(runs)
+            each.candidate(problem)
             for each in self.pooled
-            if each.clustered == (runs.clusters is not None)
+            if each.clustered == (problem.runs.clusters is not None)
         ]
 
 
@@ -106,5 +109,5 @@ def _shuffled(study: Study, columns: Array) -> tuple[Runs, Array]:
 
 
 def _error(mixture: list[Kriging]) -> float:
-    residuals = mixture[0].t - np.mean([each.left_out().mean for each in mixture], axis=0)
+    residuals = mixture[0].t - np.mean([each.leave_one_out().mean for each in mixture], axis=0)
     return float(np.sum(residuals**2 @ mixture[0].sites.rows.weight))

@@ -1,4 +1,4 @@
-"""The dense process: every input matters a little, and the response is smooth on some scale."""
+"""The dense process as a surrogate: kriging, averaged over draws of its hyperparameters."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,23 +8,21 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..._inputs.runs import Runs
-from ..._linalg import pivoted_cholesky
 from ..._parallel import batches
 from ..._typing import Array
 from ...kernels._families import Categorical, Kernel, Matern
-from ..learner import EVIDENCE_ROWS, Learner, Normal
+from ..learner import EVIDENCE_ROWS, Learner, Normal, Paths
 from .axes import Axis, UnitRows
 from .censoring import settled
 from .kriging import Kriging
 from .parts import Hyperparameters
+from .paths import ErrorPaths
 from .sites import Sites
 
 #: A section is interpolated between this many knots, and this many more for each length scale
 #: and for each turn of a coordinate: a ripple may be far smaller than a length scale.
 _KNOTS, _KNOTS_A_LENGTH = 10, 6
 _CHUNK_ROWS = 512
-#: The size of a jump is measured at this many of the sites nearest to it.
-_BOUNDARY_SITES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,21 +61,6 @@ class DenseProcess(Learner):
             self.members[:: -(-len(self.draws) // (n_draws or len(self.draws)))], is_hasty=True
         )
 
-    @cached_property
-    def least_error(self) -> float:
-        """Beside a jump, about two new runs in n fall on the wrong side of the fitted boundary."""
-        errors = []
-        for member in self.members:
-            e, error = member.embedding, 0.0
-            for boundary in e.boundaries:
-                nearest = np.argsort(abs(boundary.sides))[:_BOUNDARY_SITES]
-                t = member.t[member.sites.first[nearest]]
-                across = t - (np.sign(boundary.sides) * member.step(e, boundary))[nearest]
-                squares = (member.warp.inverse(across) - member.warp.inverse(t)) ** 2
-                error += 2 * boundary.abruptness * squares.mean() / len(member.sites)
-            errors.append(error)
-        return float(np.mean(errors))
-
     @property
     def kernels(self) -> dict[int, Kernel]:
         lengths = np.sqrt(5) / np.median([each.embedding.rates for each in self.members], axis=0)
@@ -86,51 +69,52 @@ class DenseProcess(Learner):
             for axis, ell in zip(self.axes, lengths, strict=True)
         }
 
-    def normals(self, X: Array, with_variance: bool = False) -> list[Normal]:
-        chunks = (UnitRows.of(self.axes, X[rows]) for rows in batches(len(X), _CHUNK_ROWS))
-        pieces = [self._at(points, with_variance) for points in chunks]
+    def normals(
+        self, X: Array, with_variance: bool = False, clusters: Array | None = None
+    ) -> list[Normal]:
+        pieces = [self._at(points, with_variance) for points in self._chunks(X, clusters)]
         return [Normal.joined(own) for own in zip(*pieces, strict=True)]
 
-    def left_out(self, runs: Runs) -> Normal:
-        """The draws must share their warp."""
-        normals = [each.left_out().head(EVIDENCE_ROWS) for each in self.members]
-        return Normal(
-            normals[0].warp, *np.mean([(n.mean, n.noise, n.variance) for n in normals], axis=0)
-        )
+    def paths(self, n_draws: int, rng: np.random.Generator) -> Paths:
+        """The draws differ far less in their errors' correlations than in their sizes."""
+        errors = ErrorPaths(self.members[len(self.draws) // 2], n_draws, rng)
+        return lambda X: np.hstack([errors(points) for points in self._chunks(X)])
+
+    def _chunks(self, X: Array, clusters: Array | None = None) -> Iterator[UnitRows]:
+        for rows in batches(len(X), _CHUNK_ROWS):
+            yield UnitRows.of(self.axes, X[rows], None if clusters is None else clusters[rows])
 
     def _covariances(self, X: Array) -> Iterator[Array]:
         points = UnitRows.of(self.axes, X)
         return (each.covariance(points) for each in self.members)
 
-    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Iterator[Array]:
-        for covariance in self._covariances(X):
-            root = pivoted_cholesky(covariance)[0]
-            yield rng.standard_normal((n_draws, len(root))) @ root
-
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
-        points, first = UnitRows.of(self.axes, X), UnitRows.of(self.axes, X[:1])
-        return {
-            axis.position: self._along(points, first, k, axis.coordinates(grids[axis.position]))
-            for k, axis in enumerate(self.axes)
-            if axis.position in grids
-        }
+        """The mean is smooth in t, so a few knots on each axis give it."""
+        points = UnitRows.of(self.axes, X)
+        numbers = [k for k, axis in enumerate(self.axes) if axis.position in grids]
+        fine = {k: self.axes[k].coordinates(grids[self.axes[k].position]) for k in numbers}
+        knots = {k: self._knots(UnitRows.of(self.axes, X[:1]), k, fine[k]) for k in numbers}
+        moved = UnitRows.joined([points.moved(k, fine[k][knots[k]]) for k in numbers])
+        pieces = [self._at(moved.take(rows)) for rows in batches(len(moved), _CHUNK_ROWS)]
+        means = np.hstack([[normal.mean for normal in piece] for piece in pieces])
+        ends, sections = len(X) * np.cumsum([len(knots[k]) for k in numbers]), {}
+        for k, t in zip(numbers, np.hsplit(means, ends[:-1]), strict=True):
+            t = t.reshape(len(means), len(X), -1)
+            if len(knots[k]) < len(fine[k]):
+                t = CubicSpline(fine[k][knots[k], 0], t, axis=2)(fine[k][:, 0])
+            in_y = [member.warp.inverse(own) for member, own in zip(self.members, t, strict=True)]
+            sections[self.axes[k].position] = np.mean(in_y, axis=0)
+        return sections
 
-    def _along(self, points: UnitRows, first: UnitRows, number: int, grid: Array) -> Array:
-        """Return the mean through each point. It is smooth in t, so a few knots give it."""
-        knots = np.arange(len(grid))
-        if self.axes[number].scale is not None:
-            z = self.draws[0].embed(first.moved(number, grid))[0].z
-            steps = abs(np.diff(z, axis=0))
-            length = np.linalg.norm(steps, axis=1).max() * len(grid)
-            turns = np.max(steps.sum(axis=0) / (np.ptp(z, axis=0) + 1e-12), initial=1.0) - 1
-            n_knots = min(int(_KNOTS + _KNOTS_A_LENGTH * (length + turns)), len(grid))
-            knots = np.linspace(0, len(grid) - 1, n_knots).round().astype(int)
-        lots = batches(len(knots), _CHUNK_ROWS // len(points))
-        pieces = (self._at(points.moved(number, grid[knots[lot]])) for lot in lots)
-        t = np.dstack([[n.mean.reshape(len(points), -1) for n in piece] for piece in pieces])
-        if len(knots) < len(grid):
-            t = CubicSpline(grid[knots, 0], t, axis=2)(grid[:, 0])
-        return np.mean([m.warp.inverse(own) for m, own in zip(self.members, t, strict=True)], 0)
+    def _knots(self, point: UnitRows, number: int, grid: Array) -> Array:
+        if self.axes[number].scale is None:
+            return np.arange(len(grid))
+        z = self.draws[0].embed(point.moved(number, grid))[0].z
+        steps = abs(np.diff(z, axis=0))
+        length = np.linalg.norm(steps, axis=1).max() * len(grid)
+        turns = np.max(steps.sum(axis=0) / (np.ptp(z, axis=0) + 1e-12), initial=1.0) - 1
+        n_knots = min(int(_KNOTS + _KNOTS_A_LENGTH * (length + turns)), len(grid))
+        return np.linspace(0, len(grid) - 1, n_knots).round().astype(int)
 
     def _at(self, points: UnitRows, with_variance: bool = False) -> list[Normal]:
         return [

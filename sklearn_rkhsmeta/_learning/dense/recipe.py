@@ -1,92 +1,117 @@
-"""Fitting the dense processes: a plain one at its mode, and a richer one by sampling."""
+"""Fitting the dense process: the plain parts at their mode, and all the parts by sampling."""
 
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from scipy.special import softmax
 
 from ..._inputs.runs import Runs
 from ..._typing import Array
-from ..learner import EVIDENCE_ROWS, MOST_PARAMETERS_A_ROW, Candidate, HeldOut
+from ..cross_validation import mean_square_error
 from ..library import KernelLibrary
+from ..priors import STEP
 from ..warps import STRONG_WARP, UNBOUNDED, LogWarp, ResponseWarp, Warp
-from . import clues
 from .axes import SINE_ORDERS, Axis
 from .censoring import settled
 from .inference import MAX_STEPS, chain, mode
 from .kriging import Kriging
 from .parts import (
     Bends,
+    ClusterDistance,
+    ClusterVariance,
     Direction,
     Hyperparameters,
     Lengths,
-    Part,
-    ScenarioDistance,
     Smoothness,
     Variance,
     Warping,
 )
+from .periodogram import ripple
 from .process import DenseProcess
-from .rich_parts import Additive, Amplitude, Roughness, VaryingNoise, Wiggles
+from .rich_parts import Additive, Amplitude, Roughness, Step, Wiggles
 from .sites import Sites
 
 #: The hyperparameters are fitted to this many leading sites: a step costs their cube.
 PILOT_SITES = 500
 #: The chain takes between these numbers of steps as the sites grow between those. The more the
 #: sites, the nearer the draws are to the mode.
-_STEPS, _SITES = (180, 80), (150, 450)
+_STEPS, _SITES = (150, 70), (120, 420)
+#: This many draws are kept, evenly over the last three quarters of the chain.
+_N_DRAWS = 10
 #: A search that goes on from a mode takes this many steps.
 _FURTHER_STEPS = 30
-#: Of the last three quarters of the chain, every third step gives its held-out errors, and this
-#: many are kept.
-_THINNING, _N_DRAWS = 3, 10
-_FIRST_LOOK = 3
-#: A draw whose held-out error is this many times the median has gone wild.
-_WILD = 3.0
+#: On a fold, a search from the mode takes the first number of steps, and the chain the second.
+#: Longer runs change the cross-validated errors by a few percent.
+_FOLD_STEPS, _FOLD_CHAIN = 7, 14
+#: A draw is dropped if its leave-one-out error is this many times the median of the draws'.
+_DIVERGED = 3.0
 #: A strong warp gives way to none if that leaves this share of its error.
 _CLEARLY = 0.75
 #: A logarithm is tried if the responses have one sign and span this ratio.
 _DECADES = 8.0
 #: A fit is precise if it leaves this share of the variance.
 _PRECISE = 0.01
-#: What a ripple, a jump or a second start must add to the log density, for having been picked.
-_PRICE, _MOST_CLUES = 8.0, 2
+#: What a ripple or a second start must add to the log density, for having been picked.
+_PRICE, _MOST_RIPPLES = 8.0, 2
 #: The cube's diagonal is at first two length scales, and in a second start this many for each of
 #: the sites that a grid would have along it.
 _DIAGONAL, _LENGTHS_A_SPACING = 2.0, 3.0
-#: A jump is sought beside a process with this much noise.
-_STIFF_NUGGET = 0.01
-#: An input's hyperparameters count as fitted if it explains this many rows' worth of error.
-_ROWS_TO_MATTER = 2.0
-#: What each then counts for. With this, corrected leave-one-out errors matched those on new runs.
-_COUNT = 1.25
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A process at its mode on the pilot sites, and as a `candidate` on all the runs."""
+    """The hyperparameters of most posterior density."""
 
-    pilot: Kriging
-    candidate: Candidate
-    n_parameters: float
+    axes: tuple[Axis, ...]
+    hyper: Hyperparameters
 
     @classmethod
-    def of(cls, pilot: Kriging, runs: Runs) -> "Mode":
-        process, count = DenseProcess.of([pilot]), _count_parameters(pilot)
-        process = process if len(pilot.sites.rows) == len(runs) else process.given(runs)
-        return cls(pilot, Candidate.at_mode(process, runs, count), count)
+    def of(cls, pilot: Kriging) -> "Mode":
+        return cls(tuple(pilot.sites.axes), pilot.hyper)
 
-    @property
-    def is_saturated(self) -> bool:
-        """Whether the hyperparameters alone could fit the runs, so that no error can judge them."""
-        return self.n_parameters >= MOST_PARAMETERS_A_ROW * len(self.pilot.t)
+    def process(self, runs: Runs) -> DenseProcess:
+        return DenseProcess(self.axes, (self.hyper,), (), runs).given(runs)
+
+    def refit(self, runs: Runs, fold: int) -> DenseProcess:
+        sites = _uncensored(Sites.of(self.axes, runs, PILOT_SITES * 4 // 5), self.hyper.warp)
+        return replace(self, hyper=mode(self.hyper, sites, _FOLD_STEPS).hyper).process(runs)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The `process` with draws of all the parts, and the `squares` that scaled their chain."""
+
+    process: DenseProcess
+    squares: Array
+    seed: int
+
+    @classmethod
+    def of(cls, pilot: Kriging, seed: int) -> "Draws":
+        sites, n_steps = pilot.sites, int(np.interp(len(pilot.sites), _SITES, _STEPS))
+        steps = chain(Kriging(enriched(pilot), sites, pilot.excess), np.random.default_rng(seed))
+        places = np.linspace(n_steps // 4, n_steps - 1, _N_DRAWS).round()
+        kept = [step for k, step in enumerate(islice(steps, n_steps)) if k in places]
+        states = [Kriging(step.state.hyper, sites, step.state.excess) for step in kept]
+        errors = np.array([leave_one_out_error(state) for state in states])
+        sound = np.flatnonzero(errors <= _DIVERGED * np.median(errors))
+        return cls(DenseProcess.of([states[k] for k in sound]), kept[-1].squares, seed)
+
+    def refit(self, runs: Runs, fold: int) -> DenseProcess:
+        """Run the chain on from one of the draws, until it has forgotten the rows held out."""
+        draws, sites = self.process.draws, Sites.of(self.process.axes, runs, PILOT_SITES)
+        draw = draws[(2 * fold + 1) % len(draws)]
+        start = settled(
+            Kriging(replace(draw, parts=tuple(p.loosened() for p in draw.parts)), sites)
+        )
+        steps = chain(start, np.random.default_rng([self.seed, fold]), self.squares)
+        kept = islice(steps, _FOLD_CHAIN // 2 - 1, _FOLD_CHAIN, _FOLD_CHAIN // 2)
+        return DenseProcess.of([Kriging(s.state.hyper, sites, s.state.excess) for s in kept])
 
 
 def plain_process(
     library: KernelLibrary, runs: Runs, bounds: tuple[float, float], n_sites: int = PILOT_SITES
 ) -> Kriging:
-    """Fit the response as it is, and as censored at any `bounds`. Held-out errors choose."""
+    """Fit the response as it is, and as censored at any `bounds`. Leave-one-out errors choose."""
     axes = tuple(Axis.of(a, library, runs) for a in library.varying)
     sites = Sites.of(axes, runs, n_sites)
     best = _with_ripples(_on_best_scale(sites, runs))
@@ -95,7 +120,7 @@ def plain_process(
         warp = replace(ResponseWarp.standardising(runs), bounds=bounds)
         within = Sites.of(axes, runs.take(inside), n_sites)
         hyper = mode(first_guess(within, warp), within).hyper
-        best = min(best, settled(Kriging(hyper, sites)), key=held_out_error)
+        best = min(best, settled(Kriging(hyper, sites)), key=leave_one_out_error)
     return best
 
 
@@ -135,71 +160,49 @@ def _steepest(plain: Kriging) -> Direction:
     return Direction(np.linalg.svd(gradients, full_matrices=False)[2][0])
 
 
-def rich_process(pilot: Kriging, seed: int, needed_error: float) -> Candidate | None:
-    """Add the other parts, and average over all the hyperparameters.
-
-    Give up if the first steps do not reach `needed_error`, though their errors flatter them.
-    """
-    sites = pilot.sites
-    steps = chain(Kriging(enriched(pilot), sites, pilot.excess), np.random.default_rng(seed))
-    n_steps = int(np.interp(len(sites), _SITES, _STEPS))
-    y, states, errors, log_densities = sites.rows.y, [], [], []
-    for state in islice(steps, n_steps // 4, n_steps, _THINNING):
-        normal = state.left_out()
-        states.append((state.hyper, state.excess))
-        with np.errstate(over="ignore", invalid="ignore"):  # Such a draw is dropped as wild.
-            errors.append(HeldOut.of(normal, y))
-        spread = np.sqrt(normal.variance + 1e-200)
-        misfit = np.minimum(abs(state.t - normal.mean) / spread, 1e3) ** 2 + 2 * np.log(spread)
-        log_densities.append(state.warp.log_slope(y) - misfit / 2)
-        if len(errors) == _FIRST_LOOK and min(e.error(sites.rows) for e in errors) > needed_error:
-            return None
-    sizes = np.array([each.error(sites.rows) for each in errors])
-    tame = np.flatnonzero(sizes <= _WILD * np.median(sizes))
-    held_out = _reweighted([errors[k] for k in tame], np.array(log_densities)[tame], sites.rows)
-    kept = np.unique(tame[np.linspace(0, len(tame) - 1, _N_DRAWS).round().astype(int)])
-    process = DenseProcess.of([Kriging(states[k][0], sites, states[k][1]) for k in kept])
-    return Candidate(process, held_out)
-
-
 def _further(hyper: Hyperparameters, last: Kriging, n_steps: int = _FURTHER_STEPS) -> Kriging:
-    """Go on to the mode. Latent values would flatter it, so censored runs are left out."""
-    sites = last.sites
-    inside = np.flatnonzero(last.warp.sides(sites.rows.y) == 0)
+    sites = _uncensored(last.sites, last.warp)
+    found = mode(hyper, sites, n_steps)
+    return found if sites is last.sites else settled(Kriging(found.hyper, last.sites))
+
+
+def _uncensored(sites: Sites, warp: Warp) -> Sites:
+    """A mode leaves out the censored runs, since it would overfit their latent values."""
+    inside = np.flatnonzero(warp.sides(sites.rows.y) == 0)
     if len(inside) in (0, len(sites.rows)):
-        return mode(hyper, sites, n_steps)
-    within = Sites.of(sites.axes, sites.rows.take(inside))
-    return settled(Kriging(mode(hyper, within, n_steps).hyper, sites))
+        return sites
+    return Sites.of(sites.axes, sites.rows.take(inside))
 
 
-def held_out_error(kriging: Kriging) -> float:
-    return HeldOut.of(kriging.left_out(), kriging.sites.rows.y).error(kriging.sites.rows)
+def leave_one_out_error(kriging: Kriging) -> float:
+    """Return it as a share of the variance of y. It steers a search, and is too low for a score."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return mean_square_error(kriging.sites.rows.by_precision, kriging.leave_one_out().y_mean)
 
 
 def _error_in_t(kriging: Kriging) -> float:
     """The warped response has a variance near 1, and so have pooled ones in sum."""
-    return float(np.mean((kriging.t - kriging.left_out().mean) ** 2, axis=-1).sum())
+    return float(np.mean((kriging.t - kriging.leave_one_out().mean) ** 2, axis=-1).sum())
 
 
-def first_guess(
-    sites: Sites, warp: Warp, nugget: float = 1e-3, diagonal: float = _DIAGONAL
-) -> Hyperparameters:
+def first_guess(sites: Sites, warp: Warp, diagonal: float = _DIAGONAL) -> Hyperparameters:
     """Start from a cube whose `diagonal` is so many length scales, with little noise."""
     straightening = np.array([axis.straightening for axis in sites.axes if axis.scale is not None])
     rates = np.full(len(sites.axes), diagonal / np.sqrt(len(sites.axes)))
     parts = [
         Warping(np.zeros(2)),
         Bends(straightening / 2, straightening),
-        Lengths(np.log(np.r_[nugget, rates])),
+        Lengths(np.log(np.r_[1e-3, rates])),
         Smoothness(np.zeros(1)),
     ]
     if sites.clusters is not None:
-        parts.append(ScenarioDistance(np.log([0.1])))
+        parts += [ClusterDistance(np.log([0.1])), ClusterVariance(np.log([0.1]))]
     start = Hyperparameters(tuple(parts), warp)
     if sites.rows.noise_std is None:
         return start
     # A search that must also find σ² takes the noise for signal, so one without it goes first.
-    blind = mode(start, sites, _FURTHER_STEPS)
+    rows = sites.rows.by_precision
+    blind = mode(start, replace(sites, rows=rows), _FURTHER_STEPS)
     return blind.hyper.plus(Variance(np.log([blind.variance])))
 
 
@@ -219,10 +222,10 @@ def _on_best_scale(sites: Sites, runs: Runs) -> Kriging:
         other = mode(first_guess(sites, LogWarp.standardising(runs)), sites)
         if other.cost < best.cost and _error_in_t(other) < _PRECISE:
             return other
-    if held_out_error(best) < _PRECISE:
+    if leave_one_out_error(best) < _PRECISE:
         return best
     other = mode(replace(start, parts=start.parts[1:]), sites)
-    return other if held_out_error(other) < _CLEARLY * held_out_error(best) else best
+    return other if leave_one_out_error(other) < _CLEARLY * leave_one_out_error(best) else best
 
 
 def _afresh(last: Kriging, diagonal: float = _DIAGONAL) -> Hyperparameters:
@@ -233,8 +236,8 @@ def _afresh(last: Kriging, diagonal: float = _DIAGONAL) -> Hyperparameters:
 
 
 def _with_ripples(best: Kriging) -> Kriging:
-    for _ in range(_MOST_CLUES):
-        part = clues.ripple(best)
+    for _ in range(_MOST_RIPPLES):
+        part = ripple(best)
         if part is None:
             break
         trial = mode(_afresh(best).plus(part), best.sites)
@@ -242,44 +245,6 @@ def _with_ripples(best: Kriging) -> Kriging:
             break
         best = trial
     return best
-
-
-def with_jumps(best: Kriging, runs: Runs) -> Kriging | None:
-    """Return a start for sampling, if a jump pays its price.
-
-    The mode is no candidate: its boundary parts every run exactly, and no held-out error shows
-    what that is worth. It starts afresh and with no warp, which had been bent to follow the jump.
-    """
-    sites, warp = best.sites, ResponseWarp.standardising(runs)
-    jumps: list[Part] = []
-    while len(jumps) < _MOST_CLUES and clues.has_crowded_errors(best):
-        start = first_guess(sites, warp, nugget=_STIFF_NUGGET)
-        part = clues.jump(Kriging(start.plus(*jumps), sites))
-        if part is None:
-            break
-        trial = mode(replace(start, parts=start.parts[1:]).plus(*jumps, part), sites)
-        if trial.cost > best.cost - _PRICE - len(part.values):
-            break
-        best, jumps = trial, [each for each in trial.hyper.parts if type(each) is type(part)]
-    return best if jumps else None
-
-
-def _count_parameters(kriging: Kriging) -> float:
-    """Count the warp's, the noise's, and an input's in so far as the input matters.
-
-    It may matter only through a direction, which is the last coordinate.
-    """
-    points, hyper, slopes = kriging.sites.points, kriging.hyper, kriging.steepness()
-    for direction in (part.values for part in hyper.parts if isinstance(part, Direction)):
-        slopes[:, : len(direction)] += np.outer(slopes[:, -1], direction)
-    effects = np.mean(slopes**2, axis=0) * kriging.embedding.z.var(axis=0)
-    effects = np.bincount(points.owners, effects[: len(points.owners)])
-    error = _error_in_t(kriging)
-    activity = effects / (effects + _ROWS_TO_MATTER * error / len(kriging.t) + 1e-300)
-    share = len(hyper.point) / (4 + len(effects) + len(points.numeric))
-    return float(
-        2 + _COUNT * share * (activity.sum() + activity[points.owners[points.numeric]].sum())
-    )
 
 
 def enriched(plain: Kriging, start: Hyperparameters | None = None) -> Hyperparameters:
@@ -291,21 +256,14 @@ def enriched(plain: Kriging, start: Hyperparameters | None = None) -> Hyperparam
         stretch = next(k for k, part in enumerate(parts) if isinstance(part, Lengths))
         parts.insert(stretch, Wiggles(np.zeros(len(SINE_ORDERS) * n_numeric)))
         parts.append(Additive(np.array([small, 0.3])))
-    parts += [Amplitude(np.zeros(n_columns)), VaryingNoise(np.zeros(n_columns))]
+    parts += [_step(plain, start or plain.hyper), Amplitude(np.zeros(n_columns))]
     return Hyperparameters((*parts, Roughness(np.array([small - 3]))), plain.hyper.warp)
 
 
-def _reweighted(errors: list[HeldOut], log_densities: Array, rows: Runs) -> HeldOut:
-    """Return the mixture's errors, as if the hyperparameters had not seen each row.
-
-    That weighs each draw by the inverse of its density at the row (Gelfand, 1996).
-    """
-    by_unit = np.array([np.bincount(rows.units, each) for each in log_densities])
-    weights = softmax(-by_unit, axis=0)[:, rows.units]
-    residuals = np.array([each.residuals for each in errors])
-    variances = np.mean([each.variances for each in errors], axis=0) + residuals.var(axis=0)
-    noises = np.mean([each.noises for each in errors], axis=0)
-    honest, plain = np.sum(weights * residuals, axis=0), residuals.mean(axis=0)
-    flattery = float(max(rows.weight @ honest**2 / (rows.weight @ plain**2 + 1e-300), 1.0))
-    n = EVIDENCE_ROWS
-    return HeldOut(honest[:n], variances[:n], noises[:n], flattery)
+def _step(plain: Kriging, hyper: Hyperparameters) -> Step:
+    """It lies across the last coordinate, which is any direction, where the errors are largest."""
+    z = hyper.embed(plain.sites.points)[0].z
+    centre, spread = float(z[:, -1].mean()), float(z[:, -1].std()) or 1.0
+    misfits = np.sum(np.atleast_2d(plain.weights) ** 2, axis=0) + 1e-300
+    place = np.average(z[:, -1] - centre, weights=misfits) / spread
+    return Step(np.r_[STEP.centre[:2], place], z.shape[1] - 1, centre, spread)

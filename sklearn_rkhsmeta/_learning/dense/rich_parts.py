@@ -1,4 +1,4 @@
-"""The parts that pay once they are averaged over, and two that a search puts in place."""
+"""The parts that pay once they are averaged over, and a ripple, which a search puts in place."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,11 @@ import numpy as np
 from ..._typing import Array
 from .. import priors
 from .axes import N_COSINES, SINE_ORDERS
-from .covariance import Boundary, Embedding
+from .covariance import Embedding
 from .parts import Part, Pullback, Slopes
 
 #: The most that one wiggle adds to an input's slope.
 _WIGGLE = 0.6
-#: A step this sharp is a true jump.
-_ABRUPT = 45.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +30,41 @@ class Amplitude(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class VaryingNoise(Part):
-    """The noise's standard deviation is also scaled by exp(b · (u − ½))."""
+class Step(Part):
+    """One more coordinate, h tanh(s (v − b)), which shortens the length scale around v = b.
 
-    limits = (-8.0, 8.0)
+    That suits a threshold, a kink or a saturation. v is the coordinate `column`, less its `centre`
+    and over its `spread`. The values are log h, log s and b.
+    """
+
+    column: int
+    centre: float
+    spread: float
 
     def apply(self, e: Embedding) -> Pullback:
-        e.log_noise = e.log_noise + 2 * e.points.centred @ self.values
-        return lambda by: 2 * by.log_noise @ e.points.centred
+        height, sharpness = np.exp(self.values[:2])
+        offsets = (e.z[:, self.column] - self.centre) / self.spread - self.values[2]
+        step = np.tanh(sharpness * offsets)
+        e.z = np.column_stack([e.z, height * step])
+
+        def slopes(by: Slopes) -> Array:
+            by.z, own = by.z[:, :-1], height * by.z[:, -1]
+            by_offsets = sharpness * own * (1 - step**2)
+            by.z[:, self.column] += by_offsets / self.spread
+            return np.array([own @ step, by_offsets @ offsets, -by_offsets.sum()])
+
+        return slopes
 
     @property
     def law(self) -> priors.Prior:
-        return priors.NOISE_SLOPE
+        return priors.STEP
+
+    def loosened(self) -> "Step":
+        """A sharp step holds its place between the runs, and would remember those held out."""
+        return self.at(np.minimum(self.values, [-1.0, 0.7, np.inf]))
+
+    def bounds(self) -> Array:
+        return np.array([(-8.0, 0.7), (-3.0, 1.5), (-4.0, 4.0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,45 +149,3 @@ class Ripple(Part):
             return np.array([np.vdot(own, circle), turning @ u])
 
         return slopes
-
-
-@dataclass(frozen=True, eq=False)
-class Jump(Part):
-    """One more coordinate, h tanh(s g(u)), which parts the two sides of the boundary g = 0.
-
-    With v = u − ½, g = (b + p · v + q · v²) / ‖(p, q)‖. The values are log h, log s, b, p and q.
-    The limit on s leaves a strip along the boundary in which the process is unsure of the side.
-    """
-
-    limits, strides = (-8.0, 4.2), (1.0, 1.0, 0.07)
-
-    def apply(self, e: Embedding) -> Pullback:
-        v, (height, sharpness) = e.points.centred, np.exp(self.values[:2])
-        shape = np.r_[0.0, self.values[3:]]
-        square = shape @ shape + 1e-12
-        terms = sharpness / np.sqrt(square) * np.column_stack([np.ones(len(v)), v, v**2])
-        side = terms @ self.values[2:]
-        step = np.tanh(side)
-        e.boundaries += (Boundary(e.z.shape[1], height, side, min(sharpness / _ABRUPT, 1) ** 4),)
-        e.z = np.column_stack([e.z, height * step])
-
-        def slopes(by: Slopes) -> Array:
-            by.z, own = by.z[:, :-1], height * by.z[:, -1]
-            by_side = own * (1 - step**2)
-            by_sharpness = by_side @ side
-            return np.r_[own @ step, by_sharpness, by_side @ terms - by_sharpness * shape / square]
-
-        return slopes
-
-    @property
-    def law(self) -> priors.Prior:
-        return priors.jump_prior((len(self.values) - 3) // 2)
-
-    def prior_cost(self, n_rows: int) -> float:
-        length = np.linalg.norm(self.values[3:])
-        return super().prior_cost(n_rows) + float(priors.BOUNDARY_LENGTH.cost(length))
-
-    def prior_slope(self, n_rows: int) -> Array:
-        length = np.linalg.norm(self.values[3:]) + 1e-12
-        along = priors.BOUNDARY_LENGTH.slope(length) * self.values[3:] / length
-        return super().prior_slope(n_rows) + np.r_[np.zeros(3), along]

@@ -53,11 +53,16 @@ class Sites:
 
     @cached_property
     def points(self) -> UnitRows:
-        return UnitRows.of(self.axes, self.rows.X[self.first])
+        return UnitRows.of(self.axes, self.rows.X[self.first], self.clusters)
 
     @cached_property
     def clusters(self) -> Array | None:
         return None if self.rows.clusters is None else self.rows.clusters[self.first]
+
+    @cached_property
+    def same_cluster(self) -> Array:
+        clusters = np.arange(len(self)) if self.clusters is None else self.clusters
+        return clusters == clusters[:, None]
 
     @cached_property
     def blocks(self) -> list[Array]:

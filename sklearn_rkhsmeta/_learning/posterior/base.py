@@ -7,7 +7,6 @@ from hashlib import blake2b
 import numpy as np
 
 from ..._basis.products import NO_FEATURES, ProductFeatures
-from ..._expansion import Expansion
 from ..._inputs.inputs import Inputs
 from ..._inputs.runs import comparable
 from ..._inputs.study import Study
@@ -90,16 +89,33 @@ class Posterior:
         """The noise's part of the error on new rows."""
         return 1.0
 
-    def variance(self, X: Array, expansion: Expansion) -> Array:
-        """Return the expansion's mean square error for a new observation at rows with no gap."""
+    @property
+    def widening(self) -> float:
+        """The share by which draws of the indices are spread, for taking the kernels as known."""
+        return 0.05
+
+    @property
+    def signal(self) -> float:
+        """The variance of the posterior mean under the input law."""
+        return 0.0
+
+    @property
+    def unexplained(self) -> float:
+        """The variance that may be structure which the fit did not find."""
+        return 0.0
+
+    def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
+        """Return the mean square error of `predicted`, with each missing input at its median."""
         return np.zeros(len(X))
 
-    def noise_at(self, X: Array, expansion: Expansion) -> Array:
+    def noise_at(self, X: Array, predicted: Array) -> Array:
         return np.zeros(len(X))
 
-    def quantiles(self, X: Array, scores: Array, expansion: Expansion) -> Array:
+    def quantiles(
+        self, X: Array, scores: Array, predicted: Array, clusters: Array | None = None
+    ) -> Array:
         """Return a new observation's quantiles at normal `scores`, one column a score."""
-        return np.tile(expansion.predict(X), len(scores))
+        return np.outer(predicted, np.ones(len(scores)))
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._basis.products import ProductFeatures, Stacked
-from ..._expansion import Expansion
 from ..._linalg import Cholesky
 from ..._parallel import threaded_rows
 from ..._solver.losses import Loss
 from ..._typing import Array
-from ..averaging import Average
-from ..noise_shape import NoiseShape
+from ..learner import Moments
+from ..noise import NoiseModel
 from ..sparse.coefficients import with_constant
+from ..stacking import Stack
 from ..warps import UNBOUNDED
 from .base import N_DRAWS, Posterior
+from .draws import StackDraws
 from .next_runs import Belief
 from .term_draws import TermDraws
 
@@ -25,22 +26,27 @@ _MAIN_FUNCTIONS = 5
 #: The relative error of what a model claims far beyond every response. Its own draws all take
 #: for granted that the trend of the runs goes on.
 _FAR_DOUBT = 0.6
+_NOISE_FREE_WIDENING = 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegressionPosterior(Posterior):
-    """The averaged `model`, and its mean as `coef` on `features`, the largest first.
+    """The stacked `model`, and its mean as `coef` on `features`, the largest first.
 
-    `error` is its honest mean square error on new rows, and `noise_variance` the noise's part.
-    The responses lay within `span`.
+    `error` is its cross-validated mean square error, of which the variance `doubtful` is not shown
+    to be noise. `noise_variance` is the mean of the `noise_model` on the runs. The function's
+    variance is the stack's times the first of the `calibrations`, or in a cluster that was run, the
+    last. The responses lay within `span`.
     """
 
-    model: Average
+    model: Stack
     coef: Array
     error: float
     noise_variance: float
-    noise_shape: NoiseShape | None = None
+    noise_model: NoiseModel
     span: tuple[float, float] = UNBOUNDED
+    calibrations: tuple[float, ...] = (1.0,)
+    doubtful: float = 0.0
 
     @property
     def noise(self) -> float:
@@ -48,41 +54,60 @@ class RegressionPosterior(Posterior):
 
     @property
     def noise_share(self) -> float:
-        return self.noise / self.error if self.error else 1.0
+        return min(self.noise / self.error, 1.0) if self.error else 1.0
 
-    def noise_at(self, X: Array, expansion: Expansion) -> Array:
-        if self.noise_shape is None or not self.noise_shape.effects:
-            return np.full(len(X), self.noise)
-        return self.noise_shape.variance(self.seen.inputs, X, expansion.predict(X)[:, 0])
+    @property
+    def widening(self) -> float:
+        """Without noise the error is that of the kernel's form, and leans one way over regions."""
+        return _NOISE_FREE_WIDENING * (1 - self.noise_share) ** 2
 
-    def variance(self, X: Array, expansion: Expansion) -> Array:
-        """To the model's variance, add the expansion's squared distance from the model's mean."""
+    @property
+    def signal(self) -> float:
+        return float(self.coef @ self.coef)
 
-        def on_chunk(rows: Array) -> Array:
-            mean, variance = self._moments(rows)
-            return variance + (mean - expansion.predict(rows)[:, 0]) ** 2
-
-        return threaded_rows(on_chunk, X)
-
-    def quantiles(self, X: Array, scores: Array, expansion: Expansion) -> Array:
-        def on_chunk(rows: Array) -> Array:
-            return self.model.quantiles(rows, scores, self._moments(rows)[1], self.span).T
-
-        return threaded_rows(on_chunk, X)
+    @property
+    def unexplained(self) -> float:
+        return self.doubtful
 
     @property
     def bounds(self) -> tuple[float, float]:
         return self.model.bounds
 
-    def _moments(self, X: Array) -> tuple[Array, Array]:
-        """The noise's own shape holds if it has one, and otherwise its level is a floor."""
-        (mean, variance, own), shape = self.model.moments(X), self.noise_shape
-        if shape is None:
-            return mean, variance
-        noise = shape.variance(self.seen.inputs, X, mean)
-        if shape.effects or shape.is_known:
-            return mean, np.maximum(variance - own, 0.0) + noise + shape.unshown
-        return mean, np.maximum(variance, noise)
+    def noise_at(self, X: Array, predicted: Array) -> Array:
+        return self.noise_model.variance(self.seen.inputs, X, predicted)
+
+    def moments(self, X: Array, clusters: Array | None = None) -> Moments:
+        """Return a new observation's law. A missing input is at its median, except in the noise."""
+        own = self.model.moments(self.seen.inputs.filled(X), clusters)
+        noise = self.noise_at(X, own.mean)
+        if clusters is None:
+            noise += self.noise_model.unshown
+        elif not self.noise_model.is_known:  # What a cluster shares is no longer noise.
+            noise = np.minimum(noise, own.noise)
+        return Moments(own.mean, self._calibration(clusters) * own.variance, noise)
+
+    def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
+        def on_chunk(rows: Array) -> Array:
+            own = self.moments(X[rows], None if clusters is None else clusters[rows])
+            return own.total + (own.mean - predicted[rows]) ** 2
+
+        return threaded_rows(on_chunk, np.arange(len(X)))
+
+    def quantiles(
+        self, X: Array, scores: Array, predicted: Array, clusters: Array | None = None
+    ) -> Array:
+        def on_chunk(rows: Array) -> Array:
+            own, filled = (
+                None if clusters is None else clusters[rows],
+                self.seen.inputs.filled(X[rows]),
+            )
+            variance = self.moments(X[rows], own).total
+            return self.model.quantiles(filled, scores, variance, self.span, own).T
+
+        return threaded_rows(on_chunk, np.arange(len(X)))
+
+    def _calibration(self, clusters: Array | None) -> float:
+        return self.calibrations[0 if clusters is None else -1]
 
     def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
         """Draw the function at points of the law, and project each draw.
@@ -92,8 +117,9 @@ class RegressionPosterior(Posterior):
         """
         features, coef = self._with_spare_functions()
         X = self.seen.inputs.draw(_DRAW_POINTS, rng)
-        residuals = self.model.thinned(6).deviations(X, n_draws, rng)
-        residuals += np.outer(_FAR_DOUBT * rng.standard_normal(n_draws), self._far_beyond(X))
+        draws = StackDraws(self.model, self.calibrations[0], n_draws, rng)
+        residuals, mean = draws.deviations(X)
+        residuals += np.outer(_FAR_DOUBT * rng.standard_normal(n_draws), self._far_beyond(mean))
         leading, rest = np.split(with_constant(features, X), [_FITTED_FEATURES])
         gram = leading @ leading.T + np.eye(len(leading))  # One more point steadies rare levels.
         fitted = Cholesky(gram).solve(leading @ residuals.T).T
@@ -102,16 +128,15 @@ class RegressionPosterior(Posterior):
         missed = residuals.var(axis=1) - np.sum(deviations[:, len(leading) - 1 :] ** 2, axis=1)
         return TermDraws(features, coef[None], deviations[None], np.maximum(missed, 0.0))
 
-    def _far_beyond(self, X: Array) -> Array:
+    def _far_beyond(self, mean: Array) -> Array:
         """Return how far the mean lies beyond the responses, past their range again."""
-        mean, (low, high) = self.model.thinned(1).mean(X), self.span
+        low, high = self.span
         return mean - np.clip(mean, 2 * low - high, 2 * high - low)
 
     def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
-        X, model, shape = self.seen.inputs.filled(X), self.model.thinned(2), self.noise_shape
-        if shape is None or not (shape.effects or shape.is_known):
-            return model.beliefs(X, None)
-        return model.beliefs(X, shape.variance(self.seen.inputs, X, model.mean(X)))
+        X, model, noise = self.seen.inputs.filled(X), self.model.thinned(2), self.noise_model
+        is_shown = noise.effects or noise.is_known
+        return model.beliefs(X, self.noise_at(X, model.mean(X)) if is_shown else None)
 
     def _with_spare_functions(self) -> tuple[ProductFeatures, Array]:
         """Add each input's leading functions at zero, after the features that matter most."""

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from ..._inputs.inputs import Inputs, unit_points
 from ..._inputs.runs import Runs
 from ..._typing import Array
-from ..averaging import Average
+from ..stacking import Stack
 
 #: There are this many points a training row, within these bounds.
 _POINTS_A_ROW, _POINT_BOUNDS = 22, (4608, 12288)
@@ -35,7 +35,7 @@ class Points:
 
 
 def projection_points(
-    model: Average, inputs: Inputs, runs: Runs, rng: np.random.Generator, is_fine: bool
+    model: Stack, inputs: Inputs, runs: Runs, rng: np.random.Generator, is_fine: bool
 ) -> Points:
     """Return three strata: points of the law, the training rows, and points near those.
 
@@ -55,7 +55,7 @@ def projection_points(
     strata = [of_law, np.where(np.isnan(rows), of_law[: len(rows)], rows)]
     if len(rows) < half:
         strata.append(near_rows(rows, inputs, half - len(rows), rng))
-    variances = np.array([np.median(model.thinned(2).moments(X[:_PROBES])[1]) for X in strata])
+    variances = np.array([np.median(model.thinned(2).moments(X[:_PROBES]).total) for X in strata])
     variances = np.maximum(variances, variances.max() / _WEIGHT_RANGE) + 1e-300
     weight = np.repeat(variances.min() / variances, [len(X) for X in strata])
     weight[:half] *= importance

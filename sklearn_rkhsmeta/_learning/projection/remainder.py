@@ -7,10 +7,7 @@ import numpy as np
 from ..._expansion import Expansion
 from ..._inputs.inputs import Inputs
 from ..._typing import Array, Group
-from ..averaging import Average
-
-#: An input drives a remainder if it moves it this share as much as the one that moves it most.
-_DRIVING = 0.3
+from ..stacking import Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +23,7 @@ class ModelRemainder:
     share: float
     limit: float
     span: tuple[float, float]
-    model: Average
+    model: Stack
     projection: Expansion
     inputs: Inputs
 
@@ -44,12 +41,3 @@ class ModelRemainder:
                 np.clip(self.model.mean(rows)[:, None], *reach) - projected
             )
         return np.clip(f + added, *self.model.bounds) - f
-
-
-def drivers(model: Average, projection: Expansion, X: Array) -> Group:
-    """Return the inputs on which the model less its projection depends, by pick-freeze at X."""
-    inputs, other = sorted(model.kernels), np.random.default_rng(0).permutation(X)
-    moved = np.vstack([X, *(np.where(np.arange(X.shape[1]) == a, other, X) for a in inputs)])
-    values = (model.mean(moved) - projection.predict(moved)[:, 0]).reshape(-1, len(X))
-    effects = np.mean((values[1:] - values[0]) ** 2, axis=1)
-    return tuple(np.array(inputs)[effects >= _DRIVING * effects.max()].tolist())

@@ -7,8 +7,8 @@ from ..._basis.products import Stacked
 from ..._typing import Array
 from ...kernels._spectrum import Moments, Spectrum
 from ...kernels._splines import SITES, interpolation_matrix
-from ..averaging import Average
 from ..library import ROUGH, KernelChoice, KernelLibrary
+from ..stacking import Stack
 
 #: Each input is varied through this many points.
 N_SECTIONS = 12
@@ -18,7 +18,7 @@ _KEPT_SHARE = 1e-3
 _SPARE_FUNCTIONS = 4
 
 
-def input_shapes(model: Average, library: KernelLibrary, X: Array, tolerance: float) -> Stacked:
+def input_shapes(model: Stack, library: KernelLibrary, X: Array, tolerance: float) -> Stacked:
     """Return orthonormal functions of each input that the model uses, the most useful first.
 
     They are the principal components of the model's sections through the rows `X`. The first is
@@ -27,7 +27,7 @@ def input_shapes(model: Average, library: KernelLibrary, X: Array, tolerance: fl
     """
     grids = {a: _grid(library, a) for a in sorted(model.kernels)}
     spectra = []
-    for a, sections in model.thinned(4).sections(X, grids).items():
+    for a, sections in model.thinned(3).sections(X, grids).items():
         moments = library.moments(a, library.evenest(a))
         table = sections.T if moments.scale is None else interpolation_matrix() @ sections.T
         table = (table - moments.mean @ table) / np.sqrt(len(X))

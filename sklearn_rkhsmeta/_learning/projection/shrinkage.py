@@ -20,19 +20,16 @@ from ..._parallel import threaded_rows
 from ..._solver.lasso import Lasso
 from ..._solver.working_set import Penalty, Stopping
 from ..._typing import Array, Group
-from ..averaging import Average
+from ..stacking import Stack
 from ..warps import UNBOUNDED
 from .least_squares import LeastSquares
 from .points import Points
-from .remainder import ModelRemainder, drivers
+from .remainder import ModelRemainder
 
 #: A remainder reaches this many times as far as it does at any run. Beyond that it is where the
 #: model strays, and the projection was right not to follow. It reaches further once this share of
 #: what it misses there is more than may be missed, since the model is then far the surer.
 _REACH, _TRUST = 3.0, 0.04
-#: One that holds this share of the variance is traced to its inputs, on this many points.
-_TRACED, _TRACING_POINTS = 0.005, 256
-
 #: Gives the weights μ'_v and γ'_v that the user set for some groups.
 GivenWeights = Callable[[Sequence[Group]], tuple[Array, Array]]
 
@@ -73,17 +70,20 @@ class ShrinkageCriterion:
 
     A term's weight is μ'_v = `unit` / sd(g_v), so large terms are hardly shrunk at the μ at which
     small ones leave. If the projection misses more than `most_missed` in mean square, the remainder
-    is one more term, which is orthogonal to the others.
+    is one more term, which is orthogonal to the others. If it `clips`, a remainder also keeps
+    the sum within the model's bounds.
     """
 
     study: Study
     runs: Runs
-    model: Average
+    model: Stack
+    refit: Callable[[Runs], Stack] | None
     points: Points
     projection: LeastSquares
     target: Array
     given_weights: GivenWeights
-    most_missed: float
+    most_missed: float = np.inf
+    clips: bool = False
     unit: float = 0.0
 
     @property
@@ -145,7 +145,7 @@ class ShrinkageCriterion:
         terms, share = self._terms, 0.0
         if terms.missing.of_rows > self.most_missed:
             share = max(1 - mu * self.largest_term / (2 * terms.missing.of_rows), 0.0)
-        if share == 0 and self.model.bounds == UNBOUNDED:
+        if share == 0 and (self.model.bounds == UNBOUNDED or not self.clips):
             return expansion
         group = self._remainders_group if share else max(expansion.groups, key=len)
         span = float(self.study.runs.y.min()), float(self.study.runs.y.max())
@@ -161,21 +161,22 @@ class ShrinkageCriterion:
 
     @cached_property
     def _remainders_group(self) -> Group:
-        """A small remainder goes to the inputs whose total index it would not double."""
+        """The inputs whose total index the remainder would not double."""
         missed, totals = self._terms.missing.of_law, np.zeros(len(self.study.inputs))
-        if missed > _TRACED * np.sum(self._terms.sizes**2):
-            return drivers(self.model.thinned(3), self._unshrunk, self.points.X[:_TRACING_POINTS])
         for group, variance in self.term_variances.items():
             totals[list(group)] += variance
         least = min(max(missed, self.most_missed), totals.max())
         return tuple(np.flatnonzero(totals >= least).tolist())
 
     def _on_rows(self, runs: Runs) -> "ShrinkageCriterion":
-        """Give the learners other rows. Their hyperparameters and the features stay."""
+        """Fit the stack to other rows, or with no `refit` only condition it. The features stay."""
         if runs is self.runs:
             return self
-        model = self.model.thinned(1).given(runs.shuffled(self.study.seed)[0])
-        target = threaded_rows(model.mean, self.points.X)
+        if len(runs) == len(self.runs):
+            return replace(self, runs=runs)
+        rows = runs.shuffled(self.study.seed)[0]
+        model = self.model.thinned(1).given(rows) if self.refit is None else self.refit(rows)
+        target = threaded_rows(model.thinned(None).mean, self.points.X)
         return replace(self, runs=runs, model=model, target=target, unit=self.largest_term)
 
     @cached_property

@@ -9,7 +9,6 @@ import numpy as np
 from ..._inputs.runs import Runs
 from ..._typing import Array, Group
 from ...kernels._spectrum import Spectrum
-from ..learner import optimism
 from ..library import FINE, ROUGH, KernelChoice, KernelLibrary
 from ..priors import KERNEL_PRICE
 from .covariance import Covariance, Hyperparameters, Kind
@@ -48,8 +47,9 @@ class KernelEvidence:
 
     @property
     def error(self) -> float:
-        n_parameters = len(self._state.covariance.parameters)
-        return self._state.leave_one_out_error * optimism(n_parameters, self.runs)
+        """The leave-one-out error, raised for the parameters as in generalised cross-validation."""
+        share = len(self._state.covariance.parameters) / len(self.runs)
+        return self._state.leave_one_out_error / (1 - min(share, 0.75)) ** 2
 
     @property
     def cost(self) -> float:
@@ -59,6 +59,14 @@ class KernelEvidence:
         """Return a model that can be changed by itself, at the expense of the same effort."""
         twin = copy(self)
         twin._joint_spectra = {}
+        return twin
+
+    def on(self, runs: Runs, effort: Effort) -> "KernelEvidence":
+        """Return the model as it stands, on other rows."""
+        twin, rows = self.copy(), RowKernels(self.library, runs)
+        twin.runs, twin.effort = runs, effort
+        covariance = Covariance(rows, self._state.hyper, twin._shapes_on_rows())
+        twin._state = Likelihood(covariance, runs.y, effort)
         return twin
 
     def structure(self) -> Structure:
@@ -71,7 +79,6 @@ class KernelEvidence:
             {a: self.spectrum(a, 2, FINE) for a in sorted(interacting)},
             hyper.noise,
             0.0 if self.runs.clusters is None else hyper.clusters / hyper.noise,
-            len(self._state.covariance.parameters) - 1,
         )
 
     def spectrum(self, a: int, order: int, cutoff: float = ROUGH) -> Spectrum:
@@ -114,8 +121,7 @@ class KernelEvidence:
         }
         self.effort.spend(steps=10 * len(shapes))
         self._shapes = {a: shape for a, shape in shapes.items() if shape is not None}
-        on_rows = {a: shape.values(self.runs.X[:, a])[:, 0] for a, shape in self._shapes.items()}
-        renewed = Covariance(rows, hyper, on_rows, state.covariance)
+        renewed = Covariance(rows, hyper, self._shapes_on_rows(), state.covariance)
         self._state, self._joint_spectra = Likelihood(renewed, state.y, self.effort), {}
 
     def reconsider_kernels(self) -> None:
@@ -142,6 +148,9 @@ class KernelEvidence:
             self._switch([{a: other} for other in others], KERNEL_PRICE)
         if self._state is not before:
             self.optimise()
+
+    def _shapes_on_rows(self) -> dict[int, Array]:
+        return {a: shape.values(self.runs.X[:, a])[:, 0] for a, shape in self._shapes.items()}
 
     def _switch(self, changes: list[dict[int, KernelChoice]], price: float) -> None:
         """Take the best of some changes of kernel, each after a few steps on what it affects."""

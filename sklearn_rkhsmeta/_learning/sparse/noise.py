@@ -10,6 +10,24 @@ from ..._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
+class ClusterEffects:
+    """The random intercepts of the clusters with these sorted `labels`.
+
+    They have the posterior `means`, and keep the share `unknown` of their prior variance.
+    """
+
+    labels: Array
+    means: Array
+    unknown: Array
+
+    def at(self, clusters: Array) -> tuple[Array, Array]:
+        """Return both for each row. Nothing is known of a cluster that had no row."""
+        places = np.searchsorted(self.labels[:-1], clusters)
+        is_seen = self.labels[places] == clusters
+        return self.means[places] * is_seen, np.where(is_seen, self.unknown[places], 1.0)
+
+
+@dataclass(frozen=True, eq=False)
 class RowNoise:
     """N = diag(1 / `precisions`) + `shared` × [same cluster], in units of the dispersion.
 
@@ -51,6 +69,12 @@ class RowNoise:
         # The floor keeps the ratio finite when the rows of a cluster agree exactly.
         ratio = between / max(dispersion, 1e-8 * between * self.precisions.mean(), 1e-300)
         return max(float(ratio - np.mean(1 / self._totals)), 0.0)
+
+    def effects(self, residuals: Array) -> ClusterEffects:
+        """Return the best linear unbiased predictors of the clusters' intercepts."""
+        unknown = 1 / (1 + self.shared * self._totals)
+        labels = np.unique(np.asarray(self.clusters))
+        return ClusterEffects(labels, (1 - unknown) * self._means(residuals), unknown)
 
     def _less_means(self, values: Array, power: float) -> Array:
         if self.clusters is None:

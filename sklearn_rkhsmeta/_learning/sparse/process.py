@@ -10,18 +10,18 @@ from ..._inputs.runs import Runs
 from ..._parallel import batches
 from ..._typing import Array, Group
 from ...kernels._families import Kernel
-from ..learner import EVIDENCE_ROWS, Learner, Normal
+from ..learner import Learner, Normal, Paths
 from ..library import KernelLibrary
 from ..warps import Warp
 from .coefficients import Coefficients, with_constant
-from .noise import RowNoise
+from .noise import ClusterEffects, RowNoise
 from .structure import Structure, prior_variances
 
 #: The most features, and the most rows × features², which bounds the time of a fit.
 _MAX_FEATURES, _MAX_WORK = 1100, 6e10
 #: Past this many rows, it is the rows and no longer the features that are cut to fit that bound.
 _MANY_ROWS = 100_000
-_CHUNK_ROWS, _FOLDS = 1024, 5
+_CHUNK_ROWS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,8 @@ class SparseProcess(Learner):
     """A Bayesian regression of the warped response on the leading features of a `Structure`.
 
     The coefficients have the prior `variances`. The noise has `dispersion`, and the rows of a
-    cluster share a further `shared` variance. Known errors weigh the rows, as in `Runs`.
+    cluster share a further `shared` variance, whose `effects` are estimated. Known errors weigh
+    the rows, as in `Runs`.
     """
 
     features: ProductFeatures
@@ -40,6 +41,7 @@ class SparseProcess(Learner):
     warp: Warp
     coefficients: Coefficients
     unknown_noise: float | None = None
+    effects: ClusterEffects | None = None
 
     @classmethod
     def of(
@@ -68,12 +70,14 @@ class SparseProcess(Learner):
     def given(self, runs: Runs) -> "SparseProcess":
         runs = runs.weighted_by_noise(self.unknown_noise)
         rows = runs.head(max(_MANY_ROWS, int(_MAX_WORK / (1 + len(self.features)) ** 2)))
-        clusters = rows.units if self.shared else rows.clusters
+        clusters = rows.units if self.shared and rows.clusters is None else rows.clusters
         noise = RowNoise(len(rows) * rows.weight / self.dispersion, clusters, self.shared)
         t = self.warp(rows.y)
-        return replace(
-            self, coefficients=Coefficients.given(self.features, self.variances, rows.X, t, noise)
-        )
+        coefficients = Coefficients.given(self.features, self.variances, rows.X, t, noise)
+        process = replace(self, coefficients=coefficients, effects=None)
+        if rows.clusters is None:
+            return process
+        return replace(process, effects=noise.effects(t - process._mean(rows.X)))
 
     @property
     def kernels(self) -> dict[int, Kernel]:
@@ -97,16 +101,29 @@ class SparseProcess(Learner):
             [self.coefficients.variances(with_constant(self.features, x)) for x in self._chunks(X)]
         )
 
-    def normals(self, X: Array, with_variance: bool = False) -> list[Normal]:
-        noise = np.full(len(X), self.dispersion + self.shared)
-        variance = noise + self._variance(X) if with_variance else noise
-        return [Normal(self.warp, self._mean(X), noise, variance)]
+    def normals(
+        self, X: Array, with_variance: bool = False, clusters: Array | None = None
+    ) -> list[Normal]:
+        mean, noise = self._mean(X), np.full(len(X), self.dispersion + self.shared)
+        variance = self._variance(X) if with_variance else np.zeros(len(X))
+        if clusters is not None and self.effects is not None:
+            # As far as a cluster's effect is known, it has also taken up the function's error.
+            effects, unknown = self.effects.at(clusters)
+            mean, noise = mean + effects, noise - self.shared
+            variance = with_variance * unknown * (self.shared + variance)
+        return [Normal(self.warp, mean, noise, noise + variance)]
 
     def _covariances(self, X: Array) -> Iterator[Array]:
         yield self.coefficients.covariance(with_constant(self.features, X))
 
-    def _deviations(self, X: Array, n_draws: int, rng: np.random.Generator) -> Iterator[Array]:
-        yield self.coefficients.deviations(n_draws, rng) @ with_constant(self.features, X)
+    def paths(self, n_draws: int, rng: np.random.Generator) -> Paths:
+        shocks = self.coefficients.deviations(n_draws, rng)
+
+        def on_chunk(X: Array) -> Array:
+            values = with_constant(self.features, X)
+            return shocks @ values / np.sqrt(self.coefficients.variances(values) + 1e-300)
+
+        return lambda X: np.hstack([on_chunk(x) for x in self._chunks(X)])
 
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         stack, factors, coef = self.features.stack, self.features.factors, self.coefficients.coef
@@ -124,26 +141,3 @@ class SparseProcess(Learner):
             here = np.sum(slopes * values[start : start + len(spectrum)], axis=0)
             sections[a] += (spectrum.values(grids[a]) @ slopes - here).T
         return {a: self.warp.inverse(t) for a, t in sections.items()}
-
-    def left_out(self, runs: Runs) -> Normal:
-        """Rows are left out one by one, or in five folds if they belong together."""
-        rows = runs.head(EVIDENCE_ROWS)
-        (normal,) = self.normals(rows.X)
-        normal = replace(normal, variance=normal.variance.copy())
-        if rows.noise_std is not None:  # What is known of the noise is no part of the model's.
-            whole = normal.noise / (len(rows) * rows.weight)
-            known = (rows.noise_std * np.exp(self.warp.log_slope(rows.y))) ** 2
-            normal = replace(normal, noise=np.maximum(whole - known, 0.0))
-        if runs.n_units == len(runs):
-            t, noise = self.warp(rows.y), self.dispersion / (len(runs) * runs.weight[: len(rows)])
-            kept = np.maximum(1 - self._variance(rows.X) / noise, 1e-9)
-            return replace(normal, mean=t - (t - normal.mean) / kept, variance=noise / kept)
-        folds = runs.units % _FOLDS
-        for fold in np.unique(folds[: len(rows)]):
-            test, model = (
-                folds[: len(rows)] == fold,
-                self.given(runs.take(np.flatnonzero(folds != fold))),
-            )
-            (own,) = model.normals(rows.X[test], with_variance=True)
-            normal.mean[test], normal.variance[test] = own.mean, own.variance
-        return normal

@@ -6,7 +6,7 @@ if it raises the log marginal likelihood by more than its price, and leaves if i
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..library import ROUGH, TRIAL_LENGTHS, KernelChoice
 from ..priors import group_price, main_effects_centre, waviness_cost
 from .evidence import Evidence, Proposal, best_variances
 from .shortlist import Screen, neighbours
-from .structure import Structure, top_levels
+from .structure import Scope, top_levels
 
 #: The features of a group that stand for it while it is on trial.
 _TRIAL_RANK = 24
@@ -35,20 +35,17 @@ _ALIASED = 0.98
 #: Kernels are reconsidered in one round of this many, and at the end.
 _KERNEL_PERIOD = 4
 #: A search hopes for no more than this many further rounds as good as its last.
-_ROUNDS_OF_HOPE = 4
-#: A group that beats its price by this much in log likelihood is unlikely to be there by luck.
-_LUCK_SCALE = 3.0
+_ROUNDS_OF_HOPE = 3
 
 
 class Selection:
-    """Forward selection with backward steps, among the groups that the `screen` allows."""
+    """Forward selection with backward steps, among the groups that the `scope` allows."""
 
-    def __init__(self, evidence: Evidence, screen: Screen) -> None:
-        self._evidence, self._screen = evidence, screen
+    def __init__(self, evidence: Evidence, scope: Scope, screen: Screen | None = None) -> None:
+        self._evidence, self._scope, self._given_screen = evidence, scope, screen
         self._values: dict[tuple[int, Spectrum], Array] = {}
         self._levels: dict[tuple[Spectrum, ...], Array] = {}
         self._n_drops: Counter[Group] = Counter()
-        self._worths: dict[Group, float] = {}
 
     def run(self, max_rounds: int, needed_error: float = np.inf) -> bool:
         """Search until nothing enters or the effort is spent.
@@ -89,29 +86,20 @@ class Selection:
         prices = (self._price_beside(group, groups[:k]) for k, group in enumerate(groups))
         return self._evidence.cost + sum(prices)
 
-    def structure(self) -> Structure:
-        """Return the model. A group that only just won its place counts as more parameters.
-
-        It was picked from about exp(price) others, and so fits the noise as well as `price`
-        parameters would.
-        """
-        structure, luck = self._evidence.structure(), 0.0
-        for group in structure.variances:
-            price = max(self.price(group), 0.0)
-            margin = max(self._worths.get(group, np.inf) - price, 0.0)
-            luck += price * np.exp(-margin / _LUCK_SCALE)
-        return replace(structure, n_parameters=structure.n_parameters + luck)
+    @cached_property
+    def _screen(self) -> Screen:
+        evidence = self._evidence
+        return self._given_screen or Screen(evidence.library, self._scope, evidence.runs.X)
 
     def _price_beside(self, group: Group, model: Collection[Group]) -> float:
-        candidates = self._screen.scope.candidates
+        candidates = self._scope.candidates
         n_allowed = 2**62 if candidates.complete else len(candidates)
         return group_price(group, model, len(self._evidence.library.laws), n_allowed)
 
     def _prune(self) -> None:
         evidence, changed = self._evidence, False
         for group in sorted(evidence.variances, key=evidence.variances.__getitem__):
-            self._worths[group] = evidence.worth(group)
-            if self._worths[group] <= self.price(group):
+            if evidence.worth(group) <= self.price(group):
                 evidence.drop(group)
                 self._n_drops[group] += 1
                 changed = True
@@ -120,7 +108,7 @@ class Selection:
 
     def _is_open(self, group: Group) -> bool:
         is_new = group not in self._evidence.variances and self._n_drops[group] < 2
-        return is_new and self._screen.scope.allows(group)
+        return is_new and self._scope.allows(group)
 
     def _proposals(self) -> list[Proposal]:
         evidence, model = self._evidence, self._evidence.variances

@@ -57,7 +57,7 @@ class Found:
 
     @property
     def structure(self) -> Structure:
-        return self.selection.structure()
+        return self.evidence.structure()
 
 
 def search_groups(
@@ -72,7 +72,7 @@ def search_groups(
 
     def begin(structure: Structure) -> Found:
         evidence = WeightEvidence(library, rows, response, structure, effort)
-        return Found(evidence, Selection(evidence, screen))
+        return Found(evidence, Selection(evidence, scope, screen))
 
     best = begin(Structure({}, {}, {}, {}, dispersion=0.0))
     best.selection.run(_MAX_ROUNDS, needed_error)
@@ -93,14 +93,30 @@ def resume_search(
 ) -> Found:
     """Go on, briefly, from a model that was found on fewer rows or among fewer groups."""
     evidence = WeightEvidence(library, rows, response, start, Effort(_seconds(rows) / 2))
-    selection = Selection(evidence, Screen(library, scope, rows.X))
+    selection = Selection(evidence, scope)
     selection.run(_MAX_ROUNDS // 2)
     return Found(evidence, selection)
 
 
+def refit_groups(
+    library: KernelLibrary, rows: Runs, response: Response, scope: Scope, start: Structure
+) -> WeightEvidence:
+    """Fit a model's variances to other rows, and drop the groups that those do not support."""
+    evidence = WeightEvidence(library, rows, response, start, Effort(_seconds(rows)))
+    Selection(evidence, scope).settle()
+    return evidence
+
+
+def refit_kernels(found: KernelEvidence, rows: Runs, scope: Scope) -> Structure:
+    """Fit the kernels too, with the shapes that they share."""
+    evidence = found.on(rows, Effort(_KERNEL_SECONDS))
+    Selection(evidence, scope).settle()
+    return evidence.structure()
+
+
 def search_kernels(
     library: KernelLibrary, rows: Runs, scope: Scope, start: Structure, needed_error: float
-) -> Structure | None:
+) -> KernelEvidence | None:
     """Select groups while learning the kernels; return None if `needed_error` is out of reach.
 
     With few rows, each pair of the largest effects is lost in the noise that the other pairs make,
@@ -108,7 +124,7 @@ def search_kernels(
     """
     evidence = KernelEvidence(library, rows, start, Effort(_KERNEL_SECONDS))
     screen = Screen(library, scope, rows.X)
-    best = Selection(evidence, screen)
+    best = Selection(evidence, scope, screen)
     if not best.run(_KERNEL_ROUNDS, needed_error):
         return None
     pairs = _missing_pairs(evidence.variances, scope)
@@ -116,11 +132,11 @@ def search_kernels(
         paired = evidence.copy()
         paired.admit(pairs)
         paired.optimise()
-        rival = Selection(paired, screen)
+        rival = Selection(paired, scope, screen)
         rival.settle()
         if rival.cost < best.cost - PAIRING_PRICE:
-            best = rival
-    return best.structure()
+            return paired
+    return evidence
 
 
 def _missing_pairs(variances: dict[Group, float], scope: Scope) -> list[Proposal]:

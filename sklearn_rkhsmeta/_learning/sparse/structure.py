@@ -53,7 +53,6 @@ class Structure:
     joint: dict[int, Spectrum]
     dispersion: float
     shared: float = 0.0
-    n_parameters: float = 0.0
 
     def spectra(self, group: Group) -> list[Spectrum]:
         return [(self.main if len(group) == 1 else self.joint)[a] for a in group]

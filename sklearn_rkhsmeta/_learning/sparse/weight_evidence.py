@@ -154,11 +154,6 @@ class WeightEvidence:
     def structure(self) -> Structure:
         mains = [group[0] for group in self.variances if len(group) == 1]
         interacting = {a for group in self.variances if len(group) > 1 for a in group}
-        # A variance fits no more than its group's degrees of freedom do. An average of kernels
-        # fits less than a length scale would.
-        counts = {group: min(self._freedoms.get(group, 1.0), 1.0) for group in self.variances}
-        n_parameters = sum(counts.values())
-        n_parameters += sum(counts[a,] for a in mains if self.library.has_choice(a)) / 2
         return Structure(
             dict(self.variances),
             dict(self._choices),
@@ -166,7 +161,6 @@ class WeightEvidence:
             {a: self.spectrum(a, 2) for a in sorted(interacting)},
             self._dispersion,
             self._noise.shared,
-            n_parameters,
         )
 
     def posterior(self, growth: float) -> tuple[ProductFeatures, tuple[Coefficients, ...]]:

@@ -1,7 +1,7 @@
-"""How the variance of the noise depends on the inputs and on the response's own size.
+"""The noise model: how its variance depends on the inputs and on the response's own size.
 
 Its logarithm is a sum of effects. One enters only if a test finds it beyond chance, so that a
-constant noise is reported as constant.
+homoscedastic noise is reported as constant.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from scipy.special import fdtrc
 from .._inputs.inputs import Inputs
 from .._inputs.runs import Runs, cells
 from .._typing import Array
-from .learner import HeldOut
+from .learner import Moments
 
 #: The chance that a constant noise is given an effect.
 _FALSE_ALARM = 0.01
@@ -43,11 +43,11 @@ class _Squares:
 
 
 @dataclass(frozen=True, eq=False)
-class NoiseShape:
+class NoiseModel:
     """log ν = `coef` · (1, the `effects`). Each effect is a position and a degree.
 
-    The mean is ranked among the `knots`. If the noise `is_known`, the processes hold only the
-    rest of it. `unshown` is what new sites add to that noise.
+    The mean is ranked among the `knots`. The noise `is_known` if replicates or given errors show
+    it. New sites then differ by a further variance `unshown`.
     """
 
     effects: tuple[tuple[int, int], ...]
@@ -57,7 +57,19 @@ class NoiseShape:
     unshown: float = 0.0
 
     def variance(self, inputs: Inputs, X: Array, f: Array) -> Array:
-        return np.exp(self.coef @ self._features(inputs, X, f))
+        """Return ν at rows whose mean is `f`. A missing input is averaged out."""
+        logs, start = np.full(len(X), self.coef[0]), 1
+        for a, degree in self.effects:
+            block = self._block(inputs, X, f, a, degree)
+            coef, start = self.coef[start : start + len(block)], start + len(block)
+            effect = coef @ block
+            if a != MEAN and (is_missing := inputs.unknown(X)[:, a]).any():
+                law = inputs[a].law
+                nodes = np.broadcast_to(law.nodes[:, None], (len(law.nodes), len(inputs)))
+                at_nodes = coef @ self._block(inputs, nodes, f, a, degree)
+                effect[is_missing] = np.log(law.weights @ np.exp(at_nodes))
+            logs += effect
+        return np.exp(logs)
 
     def _features(self, inputs: Inputs, X: Array, f: Array) -> Array:
         blocks = [self._block(inputs, X, f, *effect) for effect in self.effects]
@@ -74,67 +86,68 @@ class NoiseShape:
         return legvander(2 * ranks - 1, degree).T[1:]
 
 
-def learn_noise(inputs: Inputs, rows: Runs, f: Array, held_out: HeldOut) -> NoiseShape:
-    """Return the shape of the noise on the `rows`, which have the errors `held_out`.
+def learn_noise(inputs: Inputs, rows: Runs, fitted: Moments, held_out: Moments) -> NoiseModel:
+    """Return the noise of the `rows`, from the surrogate's `fitted` and `held_out` laws of them.
 
-    `f` is the fitted mean. A weak model's held-out means would only mirror the rows' own errors.
+    Effects are of the fitted mean: a weak surrogate's held-out means only mirror the rows' errors.
     """
-    error, noise = rows.weight @ held_out.residuals**2, rows.weight @ held_out.noises
-    level, squares = float(min(noise, error)), _squares(rows, f, held_out)
-    is_direct = not squares.known.any()
-    seen = float(np.average(squares.values, weights=squares.freedom)) if is_direct else level
+    residuals = rows.y - held_out.mean
+    error = rows.weight @ residuals**2
+    level = float(min(rows.weight @ fitted.noise, error))
+    squares = _shown_squares(rows, fitted.mean, held_out)
+    is_known, seen = squares is not None, level
+    if squares is None:
+        sizes, claimed = len(rows) * rows.weight, np.maximum(held_out.variance, 0.0)
+        known = sizes * claimed * min(1.0, (error - level) / (rows.weight @ claimed + 1e-300))
+        squares = _Squares(
+            rows.X, fitted.mean, sizes * residuals**2, known, np.ones(len(rows)), rows.n_units
+        )
+    else:
+        seen = float(np.average(squares.values, weights=squares.freedom))
+    unshown = max(level - _CHANCE_EXCESS * seen, 0.0) if rows.noise_std is None else 0.0
     knots = np.quantile(squares.f, np.linspace(0, 1, _RANK_KNOTS))
-    shape = NoiseShape((), np.log([max(seen, 1e-300)]), knots, rows.noise_std is not None)
-    spread = rows.weight @ (rows.y - rows.weight @ rows.y) ** 2
-    if seen > 0 and (is_direct or noise > max(_VISIBLE * error, _NEGLIGIBLE * spread)):
+    model = NoiseModel((), np.log([max(seen, 1e-300)]), knots, is_known, unshown)
+    if seen > 0 and (is_known or level > max(_VISIBLE * error, _NEGLIGIBLE * rows.spread**2)):
         for _ in range(_MOST_EFFECTS):
-            effect = _next_effect(shape, inputs, squares)
+            effect = _next_effect(model, inputs, squares)
             if effect is None:
                 break
-            others = [each for each in shape.effects if each[0] != effect[0]]
-            shape = _fitted(replace(shape, effects=(*others, effect)), inputs, squares, seen)
-    return replace(shape, unshown=max(level - _CHANCE_EXCESS * seen, 0.0))
+            others = [each for each in model.effects if each[0] != effect[0]]
+            model = _fitted(replace(model, effects=(*others, effect)), inputs, squares, seen)
+    return model
 
 
-def _squares(rows: Runs, f: Array, held_out: HeldOut) -> _Squares:
-    """Replicates show the noise itself, and so do errors that are known."""
-    sizes, ones = len(rows) * rows.weight, np.ones(len(rows))
+def _shown_squares(rows: Runs, f: Array, held_out: Moments) -> _Squares | None:
+    """Return the variances that known errors, or else replicates, show at each site."""
     _, first, sites, counts = np.unique(cells(rows.X), True, True, True)
     if rows.noise_std is not None:
-        values = rows.noise_std**2 + min(
-            rows.weight @ held_out.noises, rows.weight @ held_out.residuals**2
-        )
-        return _Squares(
-            rows.X[first],
-            f[first],
-            np.bincount(sites, values) / counts,
-            0.0 * counts,
-            1.0 * counts,
-            len(first),
-        )
-    if rows.draws is not None and 2 * np.sum(counts > 1) > len(counts):
-        means = np.bincount(sites, sizes * rows.y) / np.bincount(sites, sizes)
-        sums, kept = np.bincount(sites, sizes * (rows.y - means[sites]) ** 2), counts > 1
-        freedom = counts[kept] - 1.0
-        X, mean = rows.X[first[kept]], (np.bincount(sites, f) / counts)[kept]
-        return _Squares(X, mean, sums[kept] / freedom, 0 * freedom, freedom, len(X))
-    known = np.maximum(sizes * held_out.variances - held_out.noises, 1e-300)
-    return _Squares(rows.X, f, sizes * held_out.residuals**2, known, ones, rows.n_units)
+        precise = rows.weighted_by_residuals(rows.y - held_out.mean)
+        besides = max((precise.unknown_noise or 0.0) - precise.weight @ held_out.variance, 0.0)
+        values = np.bincount(sites, rows.noise_std**2 + besides) / counts
+        return _Squares(rows.X[first], f[first], values, 0.0 * counts, 1.0 * counts, len(first))
+    if rows.draws is None or 2 * np.sum(counts > 1) <= len(counts):
+        return None
+    sizes = len(rows) * rows.weight
+    means = np.bincount(sites, sizes * rows.y) / np.bincount(sites, sizes)
+    sums, kept = np.bincount(sites, sizes * (rows.y - means[sites]) ** 2), counts > 1
+    freedom = counts[kept] - 1.0
+    X, mean = rows.X[first[kept]], (np.bincount(sites, f) / counts)[kept]
+    return _Squares(X, mean, sums[kept] / freedom, 0 * freedom, freedom, len(X))
 
 
-def _next_effect(shape: NoiseShape, inputs: Inputs, squares: _Squares) -> tuple[int, int] | None:
+def _next_effect(model: NoiseModel, inputs: Inputs, squares: _Squares) -> tuple[int, int] | None:
     """Test each effect on the roots of the squares over their means, whose tails are light."""
     X, f, n = squares.X, squares.f, squares.n_independent
-    present = np.linalg.qr(shape._features(inputs, X, f).T)[0]
-    ratios = np.sqrt(squares.values / (squares.known + shape.variance(inputs, X, f)))
+    present = np.linalg.qr(model._features(inputs, X, f).T)[0]
+    ratios = np.sqrt(squares.values / (squares.known + model.variance(inputs, X, f) + 1e-300))
     left = ratios - present @ (ratios @ present)
     if left @ left <= 1e-6 * ratios @ ratios:
         return None
-    held, chances = dict(shape.effects), {}
+    held, chances = dict(model.effects), {}
     for a in [*inputs.varying, MEAN]:
         is_numeric = a == MEAN or inputs[a].levels is None
         for degree in (k for k in _DEGREES[: None if is_numeric else 1] if k > held.get(a, 0)):
-            block = shape._block(inputs, X, f, a, degree).T
+            block = model._block(inputs, X, f, a, degree).T
             vectors, sizes, _ = np.linalg.svd(block - present @ (present.T @ block), False)
             gains = (left @ vectors[:, sizes > 1e-6]) ** 2
             freedom = n - present.shape[1] - len(gains)
@@ -145,9 +158,9 @@ def _next_effect(shape: NoiseShape, inputs: Inputs, squares: _Squares) -> tuple[
     return best if best is not None and chances[best] * len(chances) < _FALSE_ALARM else None
 
 
-def _fitted(shape: NoiseShape, inputs: Inputs, squares: _Squares, level: float) -> NoiseShape:
+def _fitted(model: NoiseModel, inputs: Inputs, squares: _Squares, level: float) -> NoiseModel:
     """Maximise the gamma likelihood by Fisher's scoring. A weak ridge keeps it off ν = 0."""
-    features = shape._features(inputs, squares.X, squares.f)
+    features = model._features(inputs, squares.X, squares.f)
     start = np.r_[np.log(level), np.zeros(len(features) - 1)]
     coef, ridge = start, 0.2 * np.eye(len(features))
     for _ in range(_FISHER_STEPS):
@@ -157,4 +170,4 @@ def _fitted(shape: NoiseShape, inputs: Inputs, squares: _Squares, level: float) 
         score = slopes @ (squares.freedom * (squares.values / means - 1)) - ridge @ (coef - start)
         step = np.linalg.solve((slopes * squares.freedom) @ slopes.T + ridge, score)
         coef = coef + step / max(1.0, np.abs(step @ features).max())
-    return replace(shape, coef=coef)
+    return replace(model, coef=coef)

@@ -1,0 +1,126 @@
+"""Parts that only older files hold. They still answer as they did, and nothing fits them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._expansion import Expansion
+from .._learning.dense.axes import UnitRows
+from .._learning.dense.covariance import Embedding
+from .._learning.dense.kriging import Kriging
+from .._learning.dense.parts import Part, Pullback
+from .._learning.dense.process import DenseProcess
+from .._learning.learner import Moments, Normal
+from .._learning.posterior.base import Posterior
+from .._learning.posterior.regression import RegressionPosterior
+from .._typing import Array
+
+#: A step this sharp is a true jump.
+_ABRUPT = 45.0
+
+
+@dataclass(frozen=True, eq=False)
+class Jump(Part):
+    """Format 3: one more coordinate h tanh(s g(u)), which parts the two sides of g = 0.
+
+    With v = u − ½, g = (b + p · v + q · v²) / ‖(p, q)‖. The values are log h, log s, b, p and q.
+    """
+
+    def step(self, points: UnitRows) -> Array:
+        v, length = points.centred, np.sqrt(self.values[3:] @ self.values[3:] + 1e-12)
+        g = np.column_stack([np.ones(len(v)), v, v**2]) @ self.values[2:] / length
+        return np.tanh(np.exp(self.values[1]) * g)
+
+    def apply(self, e: Embedding) -> Pullback:
+        e.z = np.column_stack([e.z, np.exp(self.values[0]) * self.step(e.points)])
+        return _no_gradient
+
+
+@dataclass(frozen=True, eq=False)
+class VaryingNoise(Part):
+    """Format 3: the noise's standard deviation is scaled by exp(b · (u − ½))."""
+
+    def apply(self, e: Embedding) -> Pullback:
+        e.log_noise = e.log_noise + 2 * e.points.centred @ self.values
+        return _no_gradient
+
+
+def _no_gradient(_: object) -> Array:
+    raise TypeError("A retired part cannot be fitted.")
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessWithJumps(DenseProcess):
+    """Format 3: in a strip along a jump, a point may lie on either side."""
+
+    def _at(self, points: UnitRows, with_variance: bool = False) -> list[Normal]:
+        normals = super()._at(points, with_variance)
+        if not with_variance:
+            return normals
+        pairs = zip(normals, self.members, strict=True)
+        return [replace(n, variance=n.variance + _either_side(k, points)) for n, k in pairs]
+
+    def _covariances(self, X: Array) -> Iterator[Array]:
+        points = UnitRows.of(self.axes, X)
+        return (k.covariance(points) + np.diag(_either_side(k, points)) for k in self.members)
+
+
+def _either_side(kriging: Kriging, points: UnitRows) -> Array:
+    hyper, rows, variance = kriging.hyper, kriging.embedding, np.zeros(len(points))
+    e = hyper.embed(points)[0]
+    for number, part in enumerate(hyper.parts):
+        if isinstance(part, Jump):
+            column = replace(hyper, parts=hyper.parts[:number]).embed(points)[0].z.shape[1]
+            (height, sharpness), means = np.exp(part.values[:2]), []
+            for side in (height, -height):
+                z = np.where(np.arange(e.z.shape[1]) == column, side, e.z)
+                means.append(replace(e, z=z).radial_to(rows) @ (kriging.weights * rows.amplitude))
+            half = e.amplitude * (means[0] - means[1]) / 2
+            variance += min(sharpness / _ABRUPT, 1) ** 4 * (1 - part.step(points) ** 2) * half**2
+    return variance
+
+
+class _OlderPosterior(RegressionPosterior):
+    """It has no measure of unexplained variance, and spreads the indices more instead."""
+
+    @property
+    def widening(self) -> float:
+        return 0.05 + 0.7 * (1 - self.noise_share) ** 2
+
+
+class PosteriorOfFormat2(_OlderPosterior):
+    """The variance is the calibrated mean of the learners' own, without their disagreement."""
+
+    def moments(self, X: Array, clusters: Array | None = None) -> Moments:
+        model, X = self.model, self.seen.inputs.filled(X)
+        own = [(m.mean, m.variance, m.noise) for m in (k.moments(X) for k in model.learners)]
+        mean, variance, noise = np.tensordot(model.weights, own, 1)
+        return Moments(mean, self.calibrations[0] * variance, self.calibrations[0] * noise)
+
+
+class PosteriorOfFormat3(_OlderPosterior):
+    """The noise is the processes' own, unless it is known or was found to vary."""
+
+    def noise_at(self, X: Array, predicted: Array) -> Array:
+        if not self.noise_model.effects:
+            return np.full(len(X), self.noise)
+        return super().noise_at(X, predicted)
+
+    def moments(self, X: Array, clusters: Array | None = None) -> Moments:
+        own, model = self.model.moments(self.seen.inputs.filled(X)), self.noise_model
+        noise = model.variance(self.seen.inputs, X, own.mean)
+        if model.effects or model.is_known:
+            return Moments(own.mean, np.maximum(own.variance, 0.0), noise + model.unshown)
+        return Moments(own.mean, own.variance, np.maximum(own.noise, noise - own.variance))
+
+
+@dataclass(frozen=True, eq=False)
+class SecondFit:
+    """Format 3: the effects of scenarios, as a second fit that took the rows for independent."""
+
+    expansion: Expansion
+    posterior: Posterior | None
+
+    def values(self, X: Array, scenarios: Array, f: Array) -> Array:
+        return self.expansion.predict(X) - f
