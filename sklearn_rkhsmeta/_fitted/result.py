@@ -80,12 +80,12 @@ class Fitted:
 
     def examined(self, study: Study, validation: Validation | None = None) -> "Fitted":
         """Find the cautions. Any `validation` is the surrogate's own, with errors for every row."""
-        response, held_out, scores = Response(self.loss, len(self.expansion.outputs)), None, None
+        response = Response(self.loss, len(self.expansion.outputs))
+        case = Case(study, response, self.expansion, self.by_input[1])
         if validation is not None:
-            held_out = study.runs.y - validation.predictions[:, 0]
-            scores = None if validation.r2_within is None else (validation.r2_within, validation.r2)
-        variances = None if validation is None else validation.variances
-        case = Case(study, response, self.expansion, self.by_input[1], held_out, scores, variances)
+            within, errors = validation.r2_within, study.runs.y - validation.predictions[:, 0]
+            scores = None if within is None else (within, validation.r2)
+            case = replace(case, held_out=errors, scores=scores, variances=validation.variances)
         findings, design = examine(case)
         if self.validation_r2 is not None and (few := few_runs_caution(study.runs.n_units)):
             findings.append(few)

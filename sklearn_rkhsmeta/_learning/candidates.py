@@ -35,9 +35,8 @@ DENSE_ROWS = 4
 #: Of many runs, this many sites give the plain process its start, and the sparse one its rival.
 #: Sites are counted among this many rows.
 _FIRST_SITES, _SURVEYED_ROWS = 200, 20_000
-#: Kernels are learned if stock ones come within this factor of the plain dense process, or if the
-#: rows are so few that it costs little.
-_PROMISING, _FEW_ROWS = 1.1, 64
+#: Kernels are learned if stock ones come within this factor of the plain dense process.
+_PROMISING = 1.1
 #: Further parts do not make up for this factor between the plain process and the sparse one.
 _OUTCLASSED = 50.0
 #: Past this many sites, the plain process adds nothing to the one with a direction.
@@ -87,7 +86,7 @@ def _rival(plain: Kriging) -> tuple[float, float | None]:
 def _sparse(problem: Problem, rival: float, excess: float | None) -> dict[str, Candidate]:
     runs = problem.runs
     # Stock kernels estimate what a cluster shares too roughly to judge by.
-    is_rough = len(runs) <= _FEW_ROWS or runs.n_units < len(runs)
+    is_rough = runs.n_units < len(runs)
     stock = _no_groups(problem, excess).with_groups(runs, problem.allowed, rival, is_rough)
     if stock is None:
         return {}

@@ -25,7 +25,8 @@ class Validation:
     """The share `r2` of the held-out deviance that is explained, and the held-out f of the runs.
 
     `predictions` has shape (n_runs, n_outputs), with NaN for a run that was not held out. Their
-    errors were expected to have any `variances`. With clusters, they are for new ones, and `r2_within` is for new rows of those that were run.
+    errors were expected to have any `variances`. With clusters they are for new ones, and
+    `r2_within` is the score on new rows of those that were run.
     """
 
     r2: float

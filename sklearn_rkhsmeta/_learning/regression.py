@@ -37,9 +37,11 @@ from .stacking import Stack, stacking_weights
 
 #: With ``max_order="auto"``, groups grow to this order.
 TOP_ORDER = 6
-#: Error bars are raised until they reach this share of the cross-validated error, which comes from
-#: fewer runs. They are measured at this many points, and raised by at most the last factor.
-_CALIBRATED_SHARE, _PROBES, _MOST_CALIBRATION = 0.8, 256, 4.0
+#: Error bars are scaled to this share of the cross-validated error, which comes from fewer runs.
+#: They are measured at this many points, and their variance scaled within these bounds.
+_CALIBRATED_SHARE, _PROBES, _CALIBRATIONS = 0.8, 256, (0.5, 4.0)
+#: Few errors can be small by luck, so the lower bound rises by this over their number.
+_CAUTIOUS_RUNS = 25
 #: Bars are compared with this quantile of the held-out errors, which no few runs decide.
 _CALIBRATED_LEVEL = 0.8
 #: A rank correlation is clear at this many standard errors.
@@ -196,9 +198,11 @@ def _calibration(rows: Runs, predicted: Array, claimed: Moments, known: float) -
         variance = (factor * np.maximum(claimed.variance, 0) + noise) / _CALIBRATED_SHARE
         return float(_CALIBRATED_LEVEL - np.mean(erf(target / np.sqrt(2 * variance + 1e-300))))
 
-    if excess(1.0) >= 0 or excess(_MOST_CALIBRATION) <= 0:
-        return 1.0 if excess(1.0) >= 0 else _MOST_CALIBRATION
-    return float(brentq(excess, 1.0, _MOST_CALIBRATION, rtol=1e-3))
+    low, high = _CALIBRATIONS[0] + _CAUTIOUS_RUNS / len(rows), _CALIBRATIONS[1]
+    low = min(low, high)
+    if excess(low) >= 0 or excess(high) <= 0:
+        return low if excess(low) >= 0 else high
+    return float(brentq(excess, low, high, rtol=1e-3))
 
 
 @dataclass(frozen=True, eq=False)
