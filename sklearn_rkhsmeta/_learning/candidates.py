@@ -117,7 +117,7 @@ def _of_fit(problem: Problem, fit: SparseFit) -> Candidate:
 
 def _dense(problem: Problem, plain: Kriging, rival: float) -> dict[str, Candidate]:
     plain = from_short_lengths(plain)
-    found, n_axes = {}, len(plain.sites.axes)
+    found, n_axes = dict[str, Candidate](), len(plain.sites.axes)
     if _OUTCLASSED * rival < _rival(plain)[0]:
         return found
     if n_axes == 1 or len(plain.sites) < _DIRECTED_SITES:

@@ -5,6 +5,7 @@ runs ─▶ candidates ─cross-validate─▶ stack ─▶ noise model ─▶ p
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import brentq
@@ -69,7 +70,7 @@ def learn_regression(
     )
     problem = Problem(library, runs, *scopes, evident_bounds(runs, study.inputs), study.seed)
     found = [] if guide is None else guide.candidates(problem)
-    is_open = not found or guide.races
+    is_open = guide is None or not found or guide.races
     if is_open:
         found += candidates(problem, report, specification.n_jobs)
     stacked = Stacked.of(problem, found, is_open)
@@ -111,7 +112,7 @@ class Stacked:
     @classmethod
     def of(cls, problem: Problem, found: Sequence[Candidate], must_beat_mean: bool) -> "Stacked":
         weights, held_out = stacking_weights(found, problem.folds)
-        members, weights = [found[k] for k in np.flatnonzero(weights)], weights[weights > 0]
+        members, weights = list(compress(found, weights)), weights[weights > 0]
         if must_beat_mean and not _beats_the_mean(problem, held_out):
             members, weights, held_out = [problem.constant], np.ones(1), problem.constant.held_out
         model = Stack(tuple(each.learner for each in members), weights, problem.bounds)
@@ -155,7 +156,7 @@ def _posterior(
     noises = noise.variance(inputs, rows.X, fitted.mean)
     precise = rows.weighted_by_residuals(rows.y - held_out.mean)
     error = float(precise.weight @ (rows.y - held_out.mean) ** 2)
-    shown = precise.weight @ (noises if rows.noise_std is None else rows.noise_std**2)
+    shown = float(precise.weight @ (noises if rows.noise_std is None else rows.noise_std**2))
     posterior = RegressionPosterior(
         Seen.of(study, problem.library),
         resolution=error * float(runs.weight @ runs.weight),

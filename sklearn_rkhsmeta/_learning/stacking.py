@@ -145,7 +145,7 @@ def stacking_weights(
     without = _bagged_weights(np.hstack(residuals), np.concatenate(units))
     weights = without.mean(axis=0)
     weights *= weights >= min(_LEAST_WEIGHT, weights.max())
-    kept, stacked = np.flatnonzero(weights), []
+    kept, stacked = np.flatnonzero(weights).tolist(), []
     for number, own in enumerate(units):
         by_row = without[own % _N_PARTS][:, kept].T + 1e-9
         parts = [candidates[k].held_out[number] for k in kept]

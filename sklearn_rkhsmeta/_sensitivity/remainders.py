@@ -124,7 +124,7 @@ def attribute(
     kept = np.array([terms[group] * room[list(group)].min() for group in groups])
     wanted = np.maximum(totals - mains - by_input(groups, kept, n_inputs)[1], 0.0)
     added = _covering(wanted, sum(terms.values()) + variance - mains.sum() - kept.sum())
-    variances = {(a,): float(mains[a]) for a in np.flatnonzero(mains).tolist()}
+    variances: dict[Group, float] = {(a,): float(mains[a]) for a in np.flatnonzero(mains).tolist()}
     variances |= dict(zip(groups, kept.tolist(), strict=True))
     for group, size in added.items():
         variances[group] = variances.get(group, 0.0) + size
