@@ -18,6 +18,7 @@ from .._limits import check_memory
 from .._outputs.result import FittedOutputs
 from .._outputs.summary import MultiOutputSummary
 from .._parallel import own_threads
+from .._seeds import generator
 from .._typing import Array
 from .base import AtomicEstimator
 from .constraints import BOOLEAN, COUNT, INTEGER, NONE, VERBOSITY, one_of
@@ -26,7 +27,7 @@ from .output_fits import OutputFits, OutputTask, fit_components, fit_separately
 from .output_result import fitted_outputs
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
-from .uncertainty import read_levels
+from .uncertainty import read_draws, read_levels
 
 #: Up to this many outputs are fitted one by one. Each then has its own warp and its own inputs,
 #: which a mixture of unlike outputs loses, and the fits still take about a minute.
@@ -234,6 +235,35 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         with own_threads():
             return self._shaped(self._fitted.quantiles(rows, levels))
 
+    def sample_y(
+        self, X: Any, n_samples: int = 1, random_state: Any = 0, *, noise: bool = True
+    ) -> Array:
+        """Draw from the posterior, jointly over the rows and the outputs.
+
+        The draws have the spread of the error bars, so a peak, an area or any other function of a
+        curve gets its interval from them. Time and memory are linear in the rows.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_rows, n_features)
+            The inputs.
+        n_samples : int, default=1
+            The number of draws.
+        random_state : int, RandomState or None, default=0
+            Without the noise, one seed and `n_samples` give the same functions at any rows.
+        noise : bool, default=True
+            Whether to draw new observations, or the function alone.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_outputs, n_samples)
+            The draws. There is no axis of outputs if y had none.
+        """
+        n_draws = read_draws(n_samples, noise)
+        rows = self._encode(X, needs_posterior=True, depth=n_draws)
+        with own_threads():
+            return self._shaped(self._fitted.sampler(n_draws, generator(random_state))(rows, noise))
+
     def predict_noise(self, X: Any) -> Array:
         """Predict the standard deviation of every output's noise.
 
@@ -367,7 +397,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         if needs_posterior and not isinstance(self.estimators_[0], RKHSMetaModelCV):
             raise ValueError(
                 f"A {type(self.estimators_[0]).__name__} gives no standard deviations. For "
-                "return_std=True, quantiles or noise, fit with "
+                "return_std=True, quantiles, draws or noise, fit with "
                 "estimator=RKHSMetaModelCV(kernel='auto')."
             )
         return fitted.inputs.encode_columns(table)

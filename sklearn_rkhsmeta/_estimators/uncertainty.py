@@ -1,13 +1,19 @@
 """The error bars of a regression that holds a posterior."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from .._limits import check_memory
 from .._parallel import own_threads
+from .._seeds import generator
 from .._typing import Array
 from .model import result_of
 from .responses import Regressor
+
+#: A draw holds up to a few thousand random coefficients, however few the rows.
+MAX_DRAWS = 100_000
 
 
 class UncertainRegressor(Regressor):
@@ -73,8 +79,38 @@ class UncertainRegressor(Regressor):
             The quantiles, noise included.
         """
         rows, levels = self._encode(X), read_levels(quantiles)
+        check_memory(len(rows) * len(levels), "The quantiles", "Ask for fewer rows at a time.")
         with own_threads():
             return self._fitted.quantiles(rows, levels)
+
+    def sample_y(
+        self, X: Any, n_samples: int = 1, random_state: Any = 0, *, noise: bool = True
+    ) -> Array:
+        """Draw from the posterior, jointly over the rows. It needs ``kernel="auto"``.
+
+        The draws have the spread of the error bars, and the response's skew and bounds. Time and
+        memory are linear in the rows.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_rows, n_features)
+            The inputs.
+        n_samples : int, default=1
+            The number of draws.
+        random_state : int, RandomState or None, default=0
+            Without the noise, one seed and `n_samples` give the same functions at any rows.
+        noise : bool, default=True
+            Whether to draw new observations, or the function alone.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_samples)
+            One column a draw.
+        """
+        rows, n_draws = self._encode(X), read_draws(n_samples, noise)
+        check_memory(len(rows) * n_draws, "The draws", "Ask for fewer rows or draws at a time.")
+        with own_threads():
+            return self._fitted.sampler(n_draws, generator(random_state))(rows, noise)
 
     def predict_noise(self, X: Any) -> Array:
         """Predict the standard deviation of the noise, known errors included.
@@ -94,6 +130,15 @@ class UncertainRegressor(Regressor):
         rows = self._encode(X)
         with own_threads():
             return np.sqrt(self._fitted.noise_variance(rows))
+
+
+def read_draws(n_samples: Any, noise: Any) -> int:
+    is_count = isinstance(n_samples, Integral) and not isinstance(n_samples, bool)
+    if not (is_count and 1 <= int(n_samples) <= MAX_DRAWS):
+        raise ValueError(f"n_samples is {n_samples!r}; give an integer from 1 to {MAX_DRAWS:,}.")
+    if not isinstance(noise, bool | np.bool_):
+        raise ValueError(f"noise is {noise!r}; give True or False.")
+    return int(n_samples)
 
 
 def read_levels(quantiles: Any) -> Array:

@@ -28,6 +28,7 @@ from .._sensitivity.other_law import InputLaw
 from .._sensitivity.remainders import with_remainders
 from .._solver.losses import Loss, Response
 from .._typing import Array, Group
+from .sampling import Sampler
 from .scenarios import ScenarioEffects
 
 _OF_DESIGN = ("design", "dependence")
@@ -169,11 +170,11 @@ class Fitted:
 
     def variance(self, X: Array, predicted: Array) -> Array:
         """Return the mean square error of the `predicted` values for a new observation."""
-        return self.known_variance(X, predicted) + self._unknown_variance(X)
+        return self.known_variance(X, predicted) + self.unknown_variances(X).sum(axis=1)
 
     def known_variance(self, X: Array, predicted: Array) -> Array:
         """Return it without the part of inputs that are missing or beyond their range."""
-        return self._blended(X, self._when_filled(X, predicted), lambda p, *at: p.variance(*at))
+        return self.blended(X, self.when_filled(X, predicted), lambda p, *at: p.variance(*at))
 
     def quantiles(self, X: Array, levels: Array) -> Array:
         """Return those of a new observation, one column a level.
@@ -181,11 +182,11 @@ class Fitted:
         What is unknown of an input spreads them about their median as a normal error would.
         """
         scores, predicted = ndtri(np.r_[0.5, levels]), self.expansion.predict(X)[:, 0]
-        filled = self._when_filled(X, predicted)
-        found = self._blended(X, filled, lambda p, rows, *at: p.quantiles(rows, scores, *at))
+        filled = self.when_filled(X, predicted)
+        found = self.blended(X, filled, lambda p, rows, *at: p.quantiles(rows, scores, *at))
         found += (predicted - filled)[:, None]
         spreads = np.hypot(
-            found - found[:, :1], np.outer(np.sqrt(self._unknown_variance(X)), scores)
+            found - found[:, :1], np.outer(np.sqrt(self.unknown_variances(X).sum(axis=1)), scores)
         )
         return np.clip(found[:, :1] + np.sign(scores) * spreads, *self.held_posterior().bounds)[
             :, 1:
@@ -195,13 +196,13 @@ class Fitted:
         predicted = self.expansion.without_remainders().predict(self.inputs.filled(X))[:, 0]
         return self.held_posterior().noise_at(X, predicted)
 
-    def _when_filled(self, X: Array, predicted: Array) -> Array:
+    def when_filled(self, X: Array, predicted: Array) -> Array:
         """Return the predictions with each missing input at its median, as a posterior has it."""
         rows, predicted = np.flatnonzero(np.isnan(X).any(axis=1)), predicted.copy()
         predicted[rows] = self.expansion.predict(self.inputs.filled(X[rows]))[:, 0]
         return predicted
 
-    def _blended(self, X: Array, predicted: Array, ask: Callable[..., Array]) -> Array:
+    def blended(self, X: Array, predicted: Array, ask: Callable[..., Array]) -> Array:
         """Ask the posterior, with the random effect of any scenario that a row is near."""
         result, scenarios = ask(self.held_posterior(), X, predicted, None), self.scenarios
         if scenarios is not None and scenarios.effects.posterior is not None:
@@ -231,7 +232,13 @@ class Fitted:
         whole = self.expansion.variances().sum() or 1.0
         return float(sum(each.variance for each in self.expansion.remainders) / whole)
 
-    def _unknown_variance(self, X: Array) -> Array:
+    def unknown_variances(self, X: Array) -> Array:
+        """Return what each input adds to a row's variance, for being missing or out of range."""
         posterior = self.held_posterior()
         effects = self.by_input[1] * self.expansion.variances().sum() + posterior.resolution
-        return posterior.seen.unknown_shares(X) @ np.abs(effects)
+        return posterior.seen.unknown_shares(X) * np.abs(effects)
+
+    def sampler(self, n_draws: int, rng: np.random.Generator) -> Sampler:
+        if len(self.expansion.outputs) > 1:
+            raise ValueError("Draws need one response, but this model has three or more classes.")
+        return Sampler(self, n_draws, rng)

@@ -1,5 +1,6 @@
 """The result of fitting many outputs: its predictions, indices, cautions and summary."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -107,6 +108,17 @@ class FittedOutputs:
         return np.minimum(
             self.mixture.variances(np.sqrt(noises)), self.variance(X, self.predict(X))
         )
+
+    def sampler(self, n_draws: int, rng: np.random.Generator) -> Callable[..., Array]:
+        samplers = [fit.sampler(n_draws, rng) for fit in self.fits]
+
+        def draw(X: Array, noise: bool = False) -> Array:
+            draws = np.stack([each(X, noise) for each in samplers], axis=2)
+            if self.mixture is not None:
+                draws = self.mixture.outputs(draws)
+            return self._masked(draws.transpose(0, 2, 1))
+
+        return draw
 
     def _masked(self, values: Array) -> Array:
         values[:, list(self.unseen)] = np.nan

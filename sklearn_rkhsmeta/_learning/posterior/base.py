@@ -1,5 +1,6 @@
 """What every posterior holds, and what it remembers of its study."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
@@ -20,6 +21,10 @@ from .term_draws import TermDraws
 N_DRAWS = 400
 #: A posterior knows this many of its runs by their digests, so as not to suggest them again.
 _REMEMBERED_RUNS = 10_000
+
+#: Random errors of a prediction, shape (n_rows, n_draws). It takes the rows, their predictions,
+#: any clusters that they are of, and a generator if noise is to be added.
+Errors = Callable[[Array, Array, Array | None, np.random.Generator | None], Array]
 
 
 def row_digests(X: Array) -> Array:
@@ -107,6 +112,10 @@ class Posterior:
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
         """Return the mean square error of `predicted`, with each missing input at its median."""
         return np.zeros(len(X))
+
+    def errors(self, n_draws: int, rng: np.random.Generator) -> Errors:
+        """Return random functions whose mean square is that `variance`."""
+        return lambda X, *_: np.zeros((len(X), n_draws))
 
     def noise_at(self, X: Array, predicted: Array) -> Array:
         return np.zeros(len(X))

@@ -9,14 +9,11 @@ from ..stacking import Stack
 class StackDraws:
     """`n_draws` random functions. Each is a path of one process, picked by the stack's weights.
 
-    Their spread about the stack's mean is raised by the factor `calibration` in variance. A draw is
-    the same function at whatever rows it is asked for.
+    A draw is the same function at whatever rows it is asked for.
     """
 
-    def __init__(
-        self, stack: Stack, calibration: float, n_draws: int, rng: np.random.Generator
-    ) -> None:
-        self._stack, self._scale = stack, np.sqrt(calibration)
+    def __init__(self, stack: Stack, n_draws: int, rng: np.random.Generator) -> None:
+        self._stack = stack
         places = (rng.permutation(n_draws) + rng.random()) / n_draws
         edges = np.r_[0, np.cumsum(stack.weights)]
         owners = np.searchsorted(edges[1:-1], places, side="right")
@@ -29,14 +26,18 @@ class StackDraws:
         ]
 
     def deviations(
-        self, X: Array, noise: Array | None = None, clusters: Array | None = None
+        self,
+        X: Array,
+        calibration: float,
+        noise: Array | None = None,
+        clusters: Array | None = None,
     ) -> tuple[Array, Array]:
         """Return the draws less the stack's mean, shape (n_draws, n_rows), and that mean.
 
-        `noise` has draws of the noise in y. It is added on each process's own scale, and so takes
-        on the response's skew and bounds.
+        Their variance is multiplied by `calibration`. `noise` has draws of the noise in y. It is
+        added on each process's own scale, and so takes on the response's skew and bounds.
         """
-        stack, scale = self._stack, self._scale
+        stack, scale = self._stack, np.sqrt(calibration)
         normals = [learner.normals(X, True, clusters) for learner in stack.learners]
         means = [np.mean([each.y_mean for each in own], axis=0) for own in normals]
         mean, result = stack.weights @ means, np.empty((len(self._places), len(X)))

@@ -7,7 +7,7 @@ import numpy as np
 from ..._solver.losses import Loss
 from ..._typing import Array
 from ..sparse.coefficients import Coefficients, with_constant
-from .base import N_DRAWS, Posterior
+from .base import N_DRAWS, Errors, Posterior
 from .next_runs import Belief
 from .term_draws import TermDraws
 
@@ -30,6 +30,19 @@ class LinkPosterior(Posterior):
             )
             for each in self.coefficients
         ]
+
+    def errors(self, n_draws: int, rng: np.random.Generator) -> Errors:
+        deviations = self.coefficients[0].deviations(n_draws, rng)
+
+        def at(X: Array, _: Array, __: Array | None, noise: np.random.Generator | None) -> Array:
+            if noise is not None:
+                raise ValueError(
+                    "A model of classes, counts or another family has draws of its mean alone. "
+                    "Pass noise=False."
+                )
+            return (deviations @ with_constant(self.features, self.seen.inputs.filled(X))).T
+
+        return at
 
     def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
         centres = np.array([each.coef[1:] for each in self.coefficients])

@@ -1,6 +1,6 @@
 """The posterior of a numeric response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..noise import NoiseModel
 from ..sparse.coefficients import with_constant
 from ..stacking import Stack
 from ..warps import UNBOUNDED
-from .base import N_DRAWS, Posterior
+from .base import N_DRAWS, Errors, Posterior
 from .draws import StackDraws
 from .next_runs import Belief
 from .term_draws import TermDraws
@@ -86,6 +86,23 @@ class RegressionPosterior(Posterior):
             noise = np.minimum(noise, own.noise)
         return Moments(own.mean, self._calibration(clusters) * own.variance, noise)
 
+    def errors(self, n_draws: int, rng: np.random.Generator) -> Errors:
+        draws, signs = StackDraws(self.model, n_draws, rng), rng.standard_normal(n_draws)
+        quick = replace(self, model=self.model.thinned(2))
+
+        def at(
+            X: Array, predicted: Array, clusters: Array | None, noise: np.random.Generator | None
+        ) -> Array:
+            noises = None
+            if noise is not None:
+                stds = np.sqrt(quick.moments(X, clusters).noise)
+                noises = (stds[:, None] * noise.standard_normal((len(X), n_draws))).T
+            filled, calibration = self.seen.inputs.filled(X), self._calibration(clusters)
+            deviations, mean = draws.deviations(filled, calibration, noises, clusters)
+            return deviations.T + np.outer(mean - predicted, signs)
+
+        return at
+
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
         def on_chunk(rows: Array) -> Array:
             own = self.moments(X[rows], None if clusters is None else clusters[rows])
@@ -117,8 +134,7 @@ class RegressionPosterior(Posterior):
         """
         features, coef = self._with_spare_functions()
         X = self.seen.inputs.draw(_DRAW_POINTS, rng)
-        draws = StackDraws(self.model, self.calibrations[0], n_draws, rng)
-        residuals, mean = draws.deviations(X)
+        residuals, mean = StackDraws(self.model, n_draws, rng).deviations(X, self.calibrations[0])
         residuals += np.outer(_FAR_DOUBT * rng.standard_normal(n_draws), self._far_beyond(mean))
         leading, rest = np.split(with_constant(features, X), [_FITTED_FEATURES])
         gram = leading @ leading.T + np.eye(len(leading))  # One more point steadies rare levels.
