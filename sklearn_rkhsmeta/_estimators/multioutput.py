@@ -15,6 +15,7 @@ from .._inputs.outputs import Outputs, read_outputs
 from .._inputs.response import read_weights
 from .._inputs.table import read_table
 from .._limits import check_memory
+from .._outputs.pooling import move_together
 from .._outputs.result import FittedOutputs
 from .._outputs.summary import MultiOutputSummary
 from .._parallel import own_threads
@@ -23,15 +24,12 @@ from .._typing import Array
 from .base import AtomicEstimator
 from .constraints import BOOLEAN, COUNT, INTEGER, NONE, VERBOSITY, one_of
 from .model import result_of
-from .output_fits import OutputFits, OutputTask, fit_components, fit_separately
+from .output_fits import FEW_OUTPUTS, fit_components, fit_separately
 from .output_result import fitted_outputs
+from .output_task import OutputFits, OutputTask
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
 from .uncertainty import read_draws, read_levels
-
-#: Up to this many outputs are fitted one by one. Each then has its own warp and its own inputs,
-#: which a mixture of unlike outputs loses, and the fits still take about a minute.
-_SEPARATE_OUTPUTS = 32
 
 
 class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
@@ -178,7 +176,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             given = {"sample_weight": sample_weight, "groups": groups, "X_val": X_val}
             given = {name: value for name, value in given.items() if value is not None}
             task, outputs = model._read_task(X, y, y_val, given)
-            if model._uses_components():
+            if model._uses_components(task):
                 count = None if isinstance(self.n_components, str) else self.n_components
                 fits = fit_components(task, count)
             else:
@@ -420,11 +418,16 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             )
         return outputs.values
 
-    def _uses_components(self) -> bool:
+    def _uses_components(self, task: OutputTask) -> bool:
+        """A few unlike outputs are better alone, each with its own warp, bounds and inputs."""
         estimator, asked = self._estimator, self.n_components
         is_linear = estimator._loss.quadratic and estimator.sobol_method == "exact"
         if asked is None or isinstance(asked, str):
-            return asked is not None and is_linear and self.n_outputs_ > _SEPARATE_OUTPUTS
+            if asked is None or not is_linear or self.n_outputs_ > FEW_OUTPUTS:
+                return asked is not None and is_linear
+            Y = task.Y[task.weight > 0]
+            is_whole = task.pools and not np.isnan(Y).any()
+            return is_whole and move_together(Y, task.weight[task.weight > 0])
         if not is_linear:
             raise ValueError(
                 f"n_components is {asked}, but principal components need least squares and "

@@ -1,13 +1,10 @@
 """Fitting copies of an estimator to each output, or to the outputs' principal components."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.base import clone
+from scipy.stats import rankdata
 
 from .._inputs.study import Study
 from .._learning.candidates import DENSE_INPUTS, DENSE_ROWS
@@ -15,134 +12,82 @@ from .._learning.dense.pooled import Guide, Pooled
 from .._learning.learner import EVIDENCE_ROWS
 from .._outputs.gaps import best_block, filled
 from .._outputs.mixture import Mixture
-from .._outputs.pooling import Plan, held_out_mixture
 from .._outputs.principal import MAX_COMPONENTS, PrincipalComponents, Truncation
-from .._parallel import Progress, batches, run_tasks, stage_reporter
+from .._outputs.separate_errors import SeparateErrors
+from .._parallel import Progress, batches, stage_reporter
 from .._typing import Array
-from .assignment import Assignment
-from .model import fit_as, result_of, study_of
-from .responses import Regressor
-from .rkhs import RKHSMetaModelCV
+from .model import result_of
+from .output_task import ComponentTask, OutputFits, OutputTask, fit_columns
+from .pooled_fits import fit_pooled
 
+#: Up to this many outputs may be unlike. Each is then scaled to unit spread for the components.
+FEW_OUTPUTS = 32
+#: The correlations of held-out errors are shrunk as if this many more rows had shown none.
+_PRIOR_ROWS = 3
 #: With several workers, each gets this many components between two looks at whether to stop.
 #: More would keep them busier, and waste more fits.
 _FITS_A_WORKER = 2
 
 
-@dataclass(frozen=True, eq=False)
-class OutputTask:
-    """What the fits share. `parameters` go to each ``fit``, with its column of any `Y_val`.
-
-    A gap in Y is NaN, and `weight` is zero for a run that gave nothing. If `standardize`, the
-    outputs count equally.
-    """
-
-    estimator: Regressor
-    X: Any
-    Y: Array
-    weight: Array
-    Y_val: Array | None
-    parameters: dict[str, Any]
-    standardize: bool
-    n_jobs: int | None
-    verbose: bool
-
-    @cached_property
-    def study(self) -> Study:
-        """The runs that gave any output. Its y tells apart the rows that differ in any."""
-        blend = np.nan_to_num(self.Y) @ np.random.default_rng(0).random(self.Y.shape[1])
-        return self.study_of(1 + blend - blend.min())
-
-    def study_of(self, y: Array) -> Study:
-        y = np.where(np.isnan(self.Y).all(axis=1), np.nan, y)
-        return study_of(self.estimator, self.X, y, self.parameters)
-
-    @property
-    def can_pool(self) -> bool:
-        n_inputs, runs = len(self.study.inputs.varying), self.study.runs
-        return 0 < n_inputs <= DENSE_INPUTS and len(runs) >= DENSE_ROWS and runs.spread > 0
-
-    @property
-    def pools(self) -> bool:
-        learns = (
-            isinstance(self.estimator, RKHSMetaModelCV) and self.estimator._specification().learns
-        )
-        return learns and self.Y.shape[1] > 1 and self.can_pool
-
-
-@dataclass(frozen=True, eq=False)
-class OutputFits:
-    """The fitted `estimators`, and each output's `validation_r2` if they have one.
-
-    With a `mixture`, the study's rows have the outputs Y with no gap, and these `errors`.
-    """
-
-    estimators: list[Any]
-    validation_r2: Array | None
-    mixture: Mixture | None = None
-    Y: Array | None = None
-    errors: Array | None = None
-
-
 def fit_separately(task: OutputTask) -> OutputFits:
-    """Each output learns by itself, with the covariance that they share as one more learner."""
+    """Each output learns by itself, with the covariance that they share as one more candidate."""
     is_seen = ~np.isnan(task.Y) & (task.weight > 0)[:, None]
     Y, guide = task.Y.copy(), None
     for j in np.flatnonzero(is_seen.sum(axis=0) < 2):
         Y[:, j] = next(iter(Y[is_seen[:, j], j]), 1.0)
     if task.pools and (block := _block(task, standardize=True)):
-        guide = Guide(_pooled(*block), races=True)
+        guide = Guide(Pooled.of(*block), learns_alone=True)
     progress = Progress("outputs", Y.shape[1]) if task.verbose else None
-    fits = _fits(task, Y, task.Y_val, range(Y.shape[1]), [guide] * Y.shape[1], progress)
-    estimators = [estimator for estimator, _ in fits]
+    guides = [guide] * Y.shape[1]
+    estimators = list(fit_columns(task, Y, task.Y_val, range(Y.shape[1]), guides, progress))
     scores = [result_of(estimator).validation_r2 for estimator in estimators]
     if None in scores:
         return OutputFits(estimators, None)
+    correlations = None
+    if task.pools:
+        correlations = _correlations(
+            Y - np.transpose([e.held_out_predictions_ for e in estimators])
+        )
     Y = Y[task.weight > 0]
     varies = np.nanmax(Y, axis=0) > np.nanmin(Y, axis=0)
-    return OutputFits(estimators, np.where(varies, np.array(scores), np.nan))
+    return OutputFits(
+        estimators, np.where(varies, np.array(scores), np.nan), correlations=correlations
+    )
+
+
+def _correlations(residuals: Array) -> Array:
+    """Return those of the ranks, which no extreme run decides. A missing one adds nothing."""
+    ranks, counts = (
+        rankdata(residuals, axis=0, nan_policy="omit"),
+        np.sum(residuals == residuals, 0),
+    )
+    ranks = np.nan_to_num(ranks - (counts + 1) / 2)
+    ranks /= np.linalg.norm(ranks, axis=0) * np.sqrt(1 + _PRIOR_ROWS / (counts + 1)) + 1e-300
+    correlations = ranks.T @ ranks
+    np.fill_diagonal(correlations, 1.0)
+    return correlations
 
 
 def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
-    rows, is_gap = task.study.rows, np.isnan(task.Y)[task.study.rows]
-    whole = task.Y if len(rows) == len(task.Y) else task.Y[rows]
-    Y, flattery = _without_gaps(task) if is_gap.any() else (whole, np.ones(task.Y.shape[1]))
-    components = PrincipalComponents.of(Y, task.study.runs.weight, task.standardize, task.pools)
-    # A penalty is in the units of y, so each component is fitted at its size in a typical output.
+    rows, n_outputs = task.study.rows, task.Y.shape[1]
+    whole, is_missing = task.Y if len(rows) == len(task.Y) else task.Y[rows], np.isnan(task.Y)[rows]
+    Y, optimism = _without_gaps(task) if is_missing.any() else (whole, np.ones(n_outputs))
+    is_unlike = task.standardize or (task.pools and n_outputs <= FEW_OUTPUTS)
+    components = PrincipalComponents.of(Y, task.study.runs.weight, is_unlike, task.pools)
     sizes = np.sqrt(np.mean(components.loadings**2, axis=1))
     sizes[sizes == 0] = 1
     scores = np.full((len(task.Y), len(sizes)), np.nan)
     scores[rows] = components.scores(Y) * sizes
     scores[np.isnan(scores[:, 0]) & ~np.isnan(task.Y).all(axis=1)] = 0  # These have no weight.
     scores_val = None if task.Y_val is None else components.scores(task.Y_val) * sizes
-    if not task.pools:
-        return _fit_in_turn(task, components, Y, sizes, scores, scores_val, n_components)
-    weights, unit = components.weights(task.standardize), scores[rows].T / sizes[:, None]
-    pooled = _pooled(task.study, unit * np.sqrt(weights)[:, None])
-    plan = Plan.of(components, weights, *pooled[0].errors(task.study, unit), n_components)
-    progress = Progress("components", len(plan.races), plan.costs) if task.verbose else None
-    guides = [Guide(pooled, races) for races in plan.races]
-    fits = list(_fits(task, scores, scores_val, range(len(guides)), guides, progress))
-    estimators = [estimator for estimator, _ in fits]
-    residuals = np.array([np.zeros(len(rows)) if r is None else r[rows] for _, r in fits]).T
-    r2 = np.array([result_of(estimator).validation_r2 for estimator in estimators])
-    mixture, errors, validation_r2 = held_out_mixture(
-        components, sizes, Y, is_gap, task.study.runs.weight, residuals, r2, flattery
-    )
-    return OutputFits(estimators, validation_r2, mixture, Y, errors)
+    given = ComponentTask(task, components, Y, is_missing, optimism, sizes, scores, scores_val)
+    return (fit_pooled if task.pools else _fit_in_turn)(given, n_components)
 
 
-def _fit_in_turn(
-    task: OutputTask,
-    components: PrincipalComponents,
-    Y: Array,
-    sizes: Array,
-    scores: Array,
-    scores_val: Array | None,
-    n_components: int | None,
-) -> OutputFits:
+def _fit_in_turn(given: ComponentTask, n_components: int | None) -> OutputFits:
     """With no `n_components`, go on until more would not help. `n_jobs` does not change where."""
-    truncation, rows = Truncation(components, Y, task.study.runs.weight), task.study.rows
+    task, components, sizes = given.task, given.components, given.sizes
+    truncation, rows = Truncation(components, given.Y, task.study.runs.weight), task.study.rows
     n_most, n_workers = (
         min(n_components or MAX_COMPONENTS, len(sizes)),
         effective_n_jobs(task.n_jobs),
@@ -151,7 +96,9 @@ def _fit_in_turn(
     estimators: list[Any] = []
     values, is_enough, report = [], False, stage_reporter(task.verbose)
     for batch in batches(n_most, at_once):
-        for estimator, _ in _fits(task, scores, scores_val, range(n_most)[batch], [None] * n_most):
+        columns = range(n_most)[batch]
+        guides = [None] * len(columns)
+        for estimator in fit_columns(task, given.scores, given.scores_val, columns, guides):
             if is_enough:
                 continue  # Leaving joblib's results unread would restart its workers.
             values.append(estimator.predict(task.X)[rows])
@@ -165,9 +112,10 @@ def _fit_in_turn(
         if is_enough:
             break
     loadings = (components.loadings / sizes[:, None])[: len(estimators)].copy()
-    mixture = Mixture(components.mean, loadings, truncation.left_out, truncation.correlations)
-    errors = Y - mixture.outputs(np.transpose(values))
-    return OutputFits(estimators, truncation.validation_r2, mixture, Y, errors)
+    model = SeparateErrors(truncation.correlations)
+    mixture = Mixture(components.mean, loadings, truncation.left_out, model)
+    errors = given.Y - mixture.outputs(np.transpose(values))
+    return OutputFits(estimators, truncation.validation_r2, mixture, given.Y, errors)
 
 
 def _block(task: OutputTask, standardize: bool) -> tuple[Study, Array] | None:
@@ -182,13 +130,8 @@ def _block(task: OutputTask, standardize: bool) -> tuple[Study, Array] | None:
         study = task.study_of(np.where(np.isin(np.arange(len(y)), rows), y, np.nan))
     Y = task.Y[np.ix_(rows, outputs)]
     components = PrincipalComponents.of(Y, study.runs.weight, standardize, True)
-    columns = (components.scores(Y) * np.sqrt(components.weights(standardize))).T
+    columns = (components.scores(Y) * np.sqrt(components.weights(standardize))).T[:MAX_COMPONENTS]
     return (study, columns) if columns.any() and study.runs.spread > 0 else None
-
-
-def _pooled(study: Study, columns: Array) -> tuple[Pooled, ...]:
-    """Guessed scenarios bring a second fit, which needs a covariance of its own."""
-    return (Pooled.of(study, columns[:MAX_COMPONENTS]),)
 
 
 def _without_gaps(task: OutputTask) -> tuple[Array, Array]:
@@ -201,29 +144,5 @@ def _without_gaps(task: OutputTask) -> tuple[Array, Array]:
             "which fits each output to its own runs."
         )
     study = task.study if block[0].runs.clusters is not None else task.study.without_scenarios()
-    precision = Pooled.of(block[0], block[1][:MAX_COMPONENTS], samples=False).precision(study)
+    precision = Pooled.of(*block, samples=False).precision(study)
     return filled(task.Y[study.rows], precision)
-
-
-def _fits(
-    task: OutputTask,
-    Y: Array,
-    Y_val: Array | None,
-    columns: Sequence[int],
-    guides: Sequence[Guide | None],
-    progress: Progress | None = None,
-) -> Iterator[tuple[Any, Array | None]]:
-    def arguments(j: int) -> tuple[Any, ...]:
-        parameters = task.parameters if Y_val is None else task.parameters | {"y_val": Y_val[:, j]}
-        return (
-            Assignment(guides[j], skips_gaps=True),
-            clone(task.estimator),
-            task.X,
-            Y[:, j],
-            parameters,
-        )
-
-    for result in run_tasks(fit_as, list(map(arguments, columns)), n_jobs=task.n_jobs):
-        if progress is not None:
-            progress.advance()
-        yield result

@@ -1,5 +1,6 @@
 """From the fits of many outputs to their one result."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,11 @@ from .._diagnostics.failed import failed_caution
 from .._inputs.outputs import Outputs
 from .._learning.failures import NO_FAILURES, Failures
 from .._outputs.cautions import mixed_output_cautions, scarce_outputs
+from .._outputs.failures import OutputFailures, missing_patterns
 from .._outputs.result import FittedOutputs
 from .._typing import Array
 from .model import result_of
-from .output_fits import OutputFits, OutputTask
+from .output_task import OutputFits, OutputTask
 
 
 def fitted_outputs(
@@ -29,6 +31,7 @@ def fitted_outputs(
         outputs.is_vector,
         fits.mixture,
         unseen=tuple(np.flatnonzero(counts == 0).tolist()),
+        correlations=fits.correlations,
     )
     findings = scarce_outputs(fitted.names, counts, len(study.runs), len(study.inputs))
     if models_failures:
@@ -37,9 +40,22 @@ def fitted_outputs(
     if fits.Y is not None and fits.errors is not None:
         totals = fitted.indices.total
         findings += mixed_output_cautions(study, fitted.names, fits.Y, fits.errors, totals)
-    examined = replace(fitted, findings=tuple(findings), failures=failures)
-    vars(examined).update(terms=fitted.terms, indices=fitted.indices)  # They take long to find.
+    of_outputs = tuple(_output_failures(task, is_seen))
+    examined = replace(
+        fitted, findings=tuple(findings), failures=failures, output_failures=of_outputs
+    )
+    vars(examined).update(indices=fitted.indices)  # They take long to find.
     return examined
+
+
+def _output_failures(task: OutputTask, is_seen: Array) -> Iterator[OutputFailures]:
+    """Values that are missing at random are no failure: they may never have been asked for."""
+    y, rows = np.full(len(task.Y), np.nan), task.study.rows
+    for outputs, is_missing in missing_patterns(~is_seen[rows]):
+        y[rows] = np.where(is_missing, np.nan, task.study.runs.y)
+        attempts = task.study_of(y).attempts
+        if attempts is not None and (failures := Failures.of(attempts)).causes:
+            yield OutputFailures(outputs, failures)
 
 
 def _variances(Y: Array, is_seen: Array, weight: Array) -> Array:

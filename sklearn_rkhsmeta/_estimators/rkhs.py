@@ -2,12 +2,20 @@
 
 from typing import Any, Self
 
+import numpy as np
+
+from .._criterion import Fit
+from .._fitted.result import Fitted
 from .._inputs.response import without_failures
 from .._inputs.study import Study
 from .._learning.failures import NO_FAILURES, Failures
+from .._learning.learned import describe_inputs
+from .._learning.posterior.regression import RegressionPosterior
 from .._parallel import own_threads
 from .._recipes.job import Method
 from .._recipes.meta_model import guided
+from .._search.grid import Trial
+from .._solver.working_set import Penalty
 from .._typing import Array
 from .fixed import FixedPenaltyModel
 from .parameters import described
@@ -176,6 +184,37 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
         if self._allows_failures:
             X, y, sample_weight = without_failures(X, y, sample_weight)
         return float(super().score(X, y, sample_weight))
+
+    @property
+    def _takes_projections(self) -> bool:
+        """Whether no setting would limit or shrink a projection, or asks to score it."""
+        settings = self.mus, self.mu_ratios, self.gammas, self.mu_weights, self.gamma_weights
+        is_default = all(each is None for each in (*settings, self.cv, self.scoring))
+        return is_default and self.refit and self._specification().is_unlimited
+
+    def _sibling(self, fitted: Fitted, held_out: Array, misfit: float) -> Self:
+        """Return the model of another response of the same rows, whose terms are not shrunk.
+
+        Its grid is the one point μ = γ = 0, where the criterion is the `misfit` on the rows.
+        """
+        assert (
+            isinstance(fitted.posterior, RegressionPosterior) and fitted.validation_r2 is not None
+        )
+        twin, terms = self._twin(), fitted.expansion.without_remainders()
+        sizes = dict(zip(terms.groups, np.sqrt(terms.variances()).tolist(), strict=True))
+        largest, penalty = max(sizes.values(), default=0.0), Penalty(0.0)
+        twin._adopt(fitted, Fit(terms, penalty, float(misfit), 0.0, 1, []), 2 * largest)
+        twin.validation_r2_, twin.held_out_predictions_ = fitted.validation_r2, held_out
+        twin.mu_weights_ = {v: largest / sizes[v] if sizes.get(v) else 0.0 for v in twin.groups_}
+        twin.kernels_, twin.relevances_ = describe_inputs(
+            {v: size**2 for v, size in sizes.items()},
+            fitted.posterior.model.kernels,
+            len(fitted.inputs),
+        )
+        score = fitted.validation_r2
+        trial = Trial(score, score, len(sizes), 0.0, 0.0, 0.0, [], held_out)
+        twin._adopt_trials({penalty: [trial]}, penalty)
+        return twin
 
     @property
     def _allows_failures(self) -> bool:

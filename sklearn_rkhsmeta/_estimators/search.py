@@ -21,8 +21,10 @@ from .._inputs.table import read_table
 from .._learning.posterior.regression import RegressionPosterior
 from .._recipes.job import Job, Method, Tuned
 from .._search.choice import SearchSettings
+from .._search.grid import Trial
 from .._search.results import cv_results
 from .._search.splits import Holdout, folds_of_clusters, given_splits, separate_set
+from .._solver.working_set import Penalty
 from .model import ANOVAModel
 from .parameters import read_penalties
 from .routing import route, search_router
@@ -201,11 +203,14 @@ class SearchModel(ANOVAModel):
         self.validation_r2_, self.held_out_predictions_ = validation.r2, self._from_link(held_out)
         self.kernels_, self.relevances_ = tuned.kernels, tuned.relevances
         self.mu_weights_ = {group: weights.get(group, 0.0) for group in self.groups_}
-        self.cv_results_ = cv_results(choice.search, self._method.penalties)
-        self.best_index_ = list(choice.search.trials).index(choice.best)
-        self.best_params_ = dict(self.cv_results_["params"][self.best_index_])
-        self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
+        self._adopt_trials(choice.search.trials, choice.best)
         self._warn_unless_converged(choice.fit.gap)
         worst = max(trial.gap for trials in choice.search.trials.values() for trial in trials)
         if not worst <= choice.search.tol:
             self._warn_unless_converged(worst, "A fit of the grid")
+
+    def _adopt_trials(self, trials: Mapping[Penalty, list[Trial]], best: Penalty) -> None:
+        self.cv_results_ = cv_results(trials, self._method.penalties)
+        self.best_index_ = list(trials).index(best)
+        self.best_params_ = dict(self.cv_results_["params"][self.best_index_])
+        self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])

@@ -174,7 +174,8 @@ class Fitted:
 
     def known_variance(self, X: Array, predicted: Array) -> Array:
         """Return it without the part of inputs that are missing or beyond their range."""
-        return self.blended(X, self.when_filled(X, predicted), lambda p, *at: p.variance(*at))
+        filled = self.when_filled(X, predicted)
+        return self.blended(X, lambda p, rows, own: p.variance(X[rows], filled[rows], own))
 
     def quantiles(self, X: Array, levels: Array) -> Array:
         """Return those of a new observation, one column a level.
@@ -183,7 +184,9 @@ class Fitted:
         """
         scores, predicted = ndtri(np.r_[0.5, levels]), self.expansion.predict(X)[:, 0]
         filled = self.when_filled(X, predicted)
-        found = self.blended(X, filled, lambda p, rows, *at: p.quantiles(rows, scores, *at))
+        found = self.blended(
+            X, lambda p, rows, own: p.quantiles(X[rows], scores, filled[rows], own)
+        )
         found += (predicted - filled)[:, None]
         spreads = np.hypot(
             found - found[:, :1], np.outer(np.sqrt(self.unknown_variances(X).sum(axis=1)), scores)
@@ -197,18 +200,26 @@ class Fitted:
         return self.held_posterior().noise_at(X, predicted)
 
     def when_filled(self, X: Array, predicted: Array) -> Array:
-        """Return the predictions with each missing input at its median, as a posterior has it."""
+        """Return the predictions as a posterior has them.
+
+        Each missing input is at its median, and a scenario has no effect that it does not know of.
+        """
         rows, predicted = np.flatnonzero(np.isnan(X).any(axis=1)), predicted.copy()
-        predicted[rows] = self.expansion.predict(self.inputs.filled(X[rows]))[:, 0]
+        scenarios, expansion = self.scenarios, self.expansion
+        if scenarios is not None and scenarios.effects.posterior is None:
+            rows, expansion = np.union1d(rows, scenarios.near(X)[0]), self.general
+        predicted[rows] = expansion.predict(self.inputs.filled(X[rows]))[:, 0]
         return predicted
 
-    def blended(self, X: Array, predicted: Array, ask: Callable[..., Array]) -> Array:
-        """Ask the posterior, with the random effect of any scenario that a row is near."""
-        result, scenarios = ask(self.held_posterior(), X, predicted, None), self.scenarios
+    def blended(
+        self, X: Array, ask: Callable[[Posterior, Array | slice, Array | None], Array]
+    ) -> Array:
+        """Ask the posterior about some rows of X, with the effect of any scenario near them."""
+        result, scenarios = ask(self.held_posterior(), slice(None), None), self.scenarios
         if scenarios is not None and scenarios.effects.posterior is not None:
             rows, clusters, closeness = scenarios.near(X)
             if len(rows):
-                own = ask(scenarios.effects.posterior, X[rows], predicted[rows], clusters)
+                own = ask(scenarios.effects.posterior, rows, clusters)
                 result[rows] = (closeness * own.T + (1 - closeness) * result[rows].T).T
         return result
 

@@ -108,6 +108,9 @@ class ScenarioEffects:
             result[rows] = closeness[:, None] * self.effects.values(X[rows], scenarios, f[rows])
         return result
 
+    def hasty(self) -> "ScenarioEffects":
+        return self
+
     def _scaled(self, values: Array) -> Array:
         """A missing value is far from any other."""
         with np.errstate(over="ignore"):

@@ -16,6 +16,8 @@ from ..kernels._families import Kernel
 from .posterior.base import Posterior
 from .sparse.structure import Scope
 
+#: With ``max_order="auto"``, the groups of a numeric response grow to this order.
+TOP_ORDER = 6
 #: Triples are screened while all the candidates are no more than this: up to 53 inputs.
 _SCREENED_TRIPLES = 25_000
 

@@ -31,7 +31,7 @@ class Normal:
     @classmethod
     def joined(cls, pieces: Sequence["Normal"]) -> "Normal":
         arrays = zip(*((each.mean, each.noise, each.variance) for each in pieces), strict=True)
-        return cls(pieces[0].warp, *map(np.concatenate, arrays))
+        return cls(pieces[0].warp, *(np.concatenate(each, axis=-1) for each in arrays))
 
     @property
     def y_mean(self) -> Array:

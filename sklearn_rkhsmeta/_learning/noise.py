@@ -31,7 +31,7 @@ MEAN = -1
 
 
 @dataclass(frozen=True, eq=False)
-class _Squares:
+class Squares:
     """Each of `values` has `freedom`, and the mean `known` + ν(`X`). The model's mean is `f`."""
 
     X: Array
@@ -99,7 +99,7 @@ def learn_noise(inputs: Inputs, rows: Runs, fitted: Moments, held_out: Moments) 
     if squares is None:
         sizes, claimed = len(rows) * rows.weight, np.maximum(held_out.variance, 0.0)
         known = sizes * claimed * min(1.0, (error - level) / (rows.weight @ claimed + 1e-300))
-        squares = _Squares(
+        squares = Squares(
             rows.X, fitted.mean, sizes * residuals**2, known, np.ones(len(rows)), rows.n_units
         )
     else:
@@ -108,23 +108,29 @@ def learn_noise(inputs: Inputs, rows: Runs, fitted: Moments, held_out: Moments) 
     knots = np.quantile(squares.f, np.linspace(0, 1, _RANK_KNOTS))
     model = NoiseModel((), np.log([max(seen, 1e-300)]), knots, is_known, unshown)
     if seen > 0 and (is_known or level > max(_VISIBLE * error, _NEGLIGIBLE * rows.spread**2)):
-        for _ in range(_MOST_EFFECTS):
-            effect = _next_effect(model, inputs, squares)
-            if effect is None:
-                break
-            others = [each for each in model.effects if each[0] != effect[0]]
-            model = _fitted(replace(model, effects=(*others, effect)), inputs, squares, seen)
+        return with_effects(model, inputs, squares, seen)
     return model
 
 
-def _shown_squares(rows: Runs, f: Array, held_out: Moments) -> _Squares | None:
+def with_effects(model: NoiseModel, inputs: Inputs, squares: Squares, level: float) -> NoiseModel:
+    """Add the effects that are beyond chance to a `model` of a constant `level`."""
+    for _ in range(_MOST_EFFECTS):
+        effect = _next_effect(model, inputs, squares)
+        if effect is None:
+            break
+        others = [each for each in model.effects if each[0] != effect[0]]
+        model = _fitted(replace(model, effects=(*others, effect)), inputs, squares, level)
+    return model
+
+
+def _shown_squares(rows: Runs, f: Array, held_out: Moments) -> Squares | None:
     """Return the variances that known errors, or else replicates, show at each site."""
     _, first, sites, counts = np.unique(cells(rows.X), True, True, True)
     if rows.noise_std is not None:
         precise = rows.weighted_by_residuals(rows.y - held_out.mean)
         besides = max((precise.unknown_noise or 0.0) - precise.weight @ held_out.variance, 0.0)
         values = np.bincount(sites, rows.noise_std**2 + besides) / counts
-        return _Squares(rows.X[first], f[first], values, 0.0 * counts, 1.0 * counts, len(first))
+        return Squares(rows.X[first], f[first], values, 0.0 * counts, 1.0 * counts, len(first))
     if rows.draws is None or 2 * np.sum(counts > 1) <= len(counts):
         return None
     sizes = len(rows) * rows.weight
@@ -132,10 +138,10 @@ def _shown_squares(rows: Runs, f: Array, held_out: Moments) -> _Squares | None:
     sums, kept = np.bincount(sites, sizes * (rows.y - means[sites]) ** 2), counts > 1
     freedom = counts[kept] - 1.0
     X, mean = rows.X[first[kept]], (np.bincount(sites, f) / counts)[kept]
-    return _Squares(X, mean, sums[kept] / freedom, 0 * freedom, freedom, len(X))
+    return Squares(X, mean, sums[kept] / freedom, 0 * freedom, freedom, len(X))
 
 
-def _next_effect(model: NoiseModel, inputs: Inputs, squares: _Squares) -> tuple[int, int] | None:
+def _next_effect(model: NoiseModel, inputs: Inputs, squares: Squares) -> tuple[int, int] | None:
     """Test each effect on the roots of the squares over their means, whose tails are light."""
     X, f, n = squares.X, squares.f, squares.n_independent
     present = np.linalg.qr(model._features(inputs, X, f).T)[0]
@@ -158,7 +164,7 @@ def _next_effect(model: NoiseModel, inputs: Inputs, squares: _Squares) -> tuple[
     return best if best is not None and chances[best] * len(chances) < _FALSE_ALARM else None
 
 
-def _fitted(model: NoiseModel, inputs: Inputs, squares: _Squares, level: float) -> NoiseModel:
+def _fitted(model: NoiseModel, inputs: Inputs, squares: Squares, level: float) -> NoiseModel:
     """Maximise the gamma likelihood by Fisher's scoring. A weak ridge keeps it off ν = 0."""
     features = model._features(inputs, squares.X, squares.f)
     start = np.r_[np.log(level), np.zeros(len(features) - 1)]

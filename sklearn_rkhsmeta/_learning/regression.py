@@ -25,22 +25,20 @@ from .bounds import evident_bounds
 from .candidates import candidates
 from .cross_validation import Candidate, Folds, mean_square_error
 from .dense.pooled import Guide
-from .learned import Learned, Validation, describe_inputs, read_scopes
+from .learned import TOP_ORDER, Learned, Validation, describe_inputs, read_scopes
 from .learner import Moments
 from .library import KernelLibrary
 from .noise import learn_noise
 from .posterior.base import Seen
-from .posterior.regression import RegressionPosterior
+from .posterior.regression import CALIBRATIONS, RegressionPosterior
 from .problem import Problem
 from .projection.points import near_rows
 from .projection.recipe import Projector
 from .stacking import Stack, stacking_weights
 
-#: With ``max_order="auto"``, groups grow to this order.
-TOP_ORDER = 6
 #: Error bars are scaled to this share of the cross-validated error, which comes from fewer runs.
-#: They are measured at this many points, and their variance scaled within these bounds.
-_CALIBRATED_SHARE, _PROBES, _CALIBRATIONS = 0.8, 256, (0.5, 4.0)
+#: They are measured at this many points.
+_CALIBRATED_SHARE, _PROBES = 0.8, 256
 #: Few errors can be small by luck, so the lower bound rises by this over their number.
 _CAUTIOUS_RUNS = 25
 #: Bars are compared with this quantile of the held-out errors, which no few runs decide.
@@ -70,7 +68,7 @@ def learn_regression(
     )
     problem = Problem(library, runs, *scopes, evident_bounds(runs, study.inputs), study.seed)
     found = [] if guide is None else guide.candidates(problem)
-    is_open = guide is None or not found or guide.races
+    is_open = guide is None or not found or guide.learns_alone
     if is_open:
         found += candidates(problem, report, specification.n_jobs)
     stacked = Stacked.of(problem, found, is_open)
@@ -199,7 +197,7 @@ def _calibration(rows: Runs, predicted: Array, claimed: Moments, known: float) -
         variance = (factor * np.maximum(claimed.variance, 0) + noise) / _CALIBRATED_SHARE
         return float(_CALIBRATED_LEVEL - np.mean(erf(target / np.sqrt(2 * variance + 1e-300))))
 
-    low, high = _CALIBRATIONS[0] + _CAUTIOUS_RUNS / len(rows), _CALIBRATIONS[1]
+    low, high = CALIBRATIONS[0] + _CAUTIOUS_RUNS / len(rows), CALIBRATIONS[1]
     low = min(low, high)
     if excess(low) >= 0 or excess(high) <= 0:
         return low if excess(low) >= 0 else high

@@ -1,6 +1,6 @@
 """Intervals for the indices of each of many outputs, and for their aggregates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,15 @@ import numpy as np
 from .._fitted.result import Fitted
 from .._limits import check_memory
 from .._parallel import batches
-from .._sensitivity.draws import IndexDraws, draw_indices, law_logs
-from .._sensitivity.indices import by_input
+from .._sensitivity.draws import HiddenStructure, IndexDraws, draw_indices, with_hidden
 from .._sensitivity.intervals import SobolIntervals, intervals_from_draws, stretched
 from .._sensitivity.sets import Partition
 from .._typing import Array, Group
 from .indices import OutputIndices
 from .mixture import Mixture
 
-#: Of components, this many draws are integrated on this many points.
-_N_DRAWS, _POINTS = 128, 512
+#: Of components, there are this many draws.
+_N_DRAWS = 128
 _CHUNK_FLOATS = 2**22
 
 
@@ -71,53 +70,67 @@ class Question:
 
         So is L_j, as a regression on the components with what they leave out for its noise.
         """
-        loadings, rng = mixture.loadings, np.random.default_rng(seed)
-        n_sets, n_fits, n_outputs = len(self.partition.names), len(fits), loadings.shape[1]
-        check_memory(2 * n_sets * _N_DRAWS * n_fits**2, "The intervals", "Use fewer components.")
-        pooled = (loadings * self.weights / np.maximum(self.indices.variances, 1e-300)) @ loadings.T
-        sums = np.zeros((1 + 2 * n_sets, 1 + _N_DRAWS, n_fits, n_fits))
-        shares: dict[Group, Array] = {}
-        for group, held, covariances in _term_covariances(fits, rng):
-            (sets,), _ = self.partition.merge([group], np.ones(1))
-            for place in [
-                0,
-                *([1 + sets[0]] if len(sets) == 1 else []),
-                *(1 + n_sets + k for k in sets),
-            ]:
-                sums[place][:, held[:, None], held] += covariances
-            own = np.tensordot(covariances, pooled[np.ix_(held, held)], 2)
-            shares[sets] = shares.get(sets, 0.0) + own
-        spread = 1 + np.mean([fit.held_posterior().widening for fit in fits if fit.indices] or 0)
-        estimates = np.hstack([self.indices.first_order, self.indices.total])
-        ends, n_runs = (
-            np.empty((n_outputs, 2 * n_sets, 2)),
-            fits[0].held_posterior().seen.n_draws.max(),
+        loadings, rng, indices = (
+            mixture.errors.mixing(mixture),
+            np.random.default_rng(seed),
+            self.indices,
         )
-        sizes = np.sqrt(
-            n_runs * np.maximum(sums[0, 0].diagonal(), mixture.left_out.mean()) + 1e-300
-        )
-        shocks = (rng.standard_normal((_N_DRAWS, n_fits)) / sizes)[..., None]
-        for outputs in batches(
-            n_outputs, _CHUNK_FLOATS // ((len(sums) + n_fits) * _N_DRAWS + n_fits**2)
-        ):
+        n_sets, (n_fits, n_outputs) = len(self.partition.names), loadings.shape
+        sums, shares = self._covariances(fits, mixture, loadings, rng)
+        posteriors = [fit.held_posterior() for fit in fits]
+        spread = 1 + posteriors[0].widening
+        varying = [any(fits[0].inputs[a].varies for a in own) for own in self.partition.members]
+        hidden = HiddenStructure.drawn(np.array(varying), _N_DRAWS, rng)
+        unexplained = mixture.errors.unexplained(mixture, fits) * (indices.variances > 0)
+        unexplained /= np.maximum(indices.variances, 1e-300)
+        known = np.maximum(sums[0, 0].diagonal(), mixture.left_out.mean())
+        shocks = rng.standard_normal((_N_DRAWS, n_fits, 1))
+        shocks /= np.sqrt(posteriors[0].seen.n_draws.max() * known + 1e-300)[:, None]
+        ends, aggregate = np.empty((2, n_outputs, n_sets, 2)), np.zeros((2, _N_DRAWS, n_sets))
+        size = _CHUNK_FLOATS // ((len(sums) + n_fits) * _N_DRAWS + n_fits**2)
+        for outputs in batches(n_outputs, size):
             own = loadings[:, outputs]
             variances = np.tensordot(sums, own[:, None] * own, 2)
             moved = own + shocks * np.sqrt(mixture.left_out[outputs])
             for each, covariance in zip(variances, sums[:, 0], strict=True):
                 each[1:] += np.sum(covariance @ moved * moved, axis=1) - each[0]
             found = (variances[1:] / np.maximum(variances[0], 1e-300)).transpose(1, 2, 0)
-            draws = estimates[outputs] + spread * (found[1:] - found[0])
-            ends[outputs] = stretched(draws, estimates[outputs], self.level)
+            estimates = indices.first_order[outputs], indices.total[outputs]
+            first, total = np.split(np.hstack(estimates) + spread * (found[1:] - found[0]), 2, 2)
+            share, is_held = hidden.of(estimates[1])
+            sizes = np.outer(share, unexplained[outputs])[..., None]
+            for kind, draws in enumerate(with_hidden(first, total, sizes, is_held)):
+                ends[kind, outputs] = stretched(draws, estimates[kind], self.level)
+                aggregate[kind] += self.weights[outputs] @ draws
         whole = np.maximum(sum(shares.values(), np.zeros(1 + _N_DRAWS)), 1e-300)
-        moved = {
-            sets: self.indices.groups.get(sets, 0.0)
-            + spread * (own / whole - own[0] / whole[0])[1:]
-            for sets, own in shares.items()
-        }
-        by_set = by_input(list(moved), np.reshape(list(moved.values()), (-1, _N_DRAWS)).T, n_sets)[
-            :2
-        ]
-        return self._answer(moved, np.array(by_set), np.array(np.split(ends, 2, axis=1)))
+        diluted = 1 + hidden.shares * (self.weights @ unexplained)
+        of_groups = {sets: np.full(_N_DRAWS, index) for sets, index in indices.groups.items()}
+        for sets, own in shares.items():
+            change = spread * (own / whole - own[0] / whole[0])[1:]
+            of_groups[sets] = indices.groups.get(sets, 0.0) + change
+        return self._answer({v: each / diluted for v, each in of_groups.items()}, aggregate, ends)
+
+    def _covariances(
+        self, fits: Sequence[Fitted], mixture: Mixture, loadings: Array, rng: np.random.Generator
+    ) -> tuple[Array, dict[Group, Array]]:
+        """Return the sums of the C_v that make the whole, each first-order and each total variance.
+
+        Also return each group of sets' part in the aggregate. The means come before the draws.
+        """
+        n_sets, n_fits = len(self.partition.names), len(loadings)
+        check_memory(2 * n_sets * _N_DRAWS * n_fits**2, "The intervals", "Use fewer components.")
+        pooled = (loadings * self.weights / np.maximum(self.indices.variances, 1e-300)) @ loadings.T
+        sums = np.zeros((1 + 2 * n_sets, 1 + _N_DRAWS, n_fits, n_fits))
+        shares: dict[Group, Array] = {}
+        for group, held, covariances in mixture.errors.term_covariances(
+            mixture, fits, _N_DRAWS, rng
+        ):
+            (sets,), _ = self.partition.merge([group], np.ones(1))
+            mains = [1 + sets[0]] if len(sets) == 1 else []
+            for place in [0, *mains, *(1 + n_sets + k for k in sets)]:
+                sums[place][:, held[0], held[1]] += covariances
+            shares[sets] = shares.get(sets, 0.0) + np.tensordot(covariances, pooled[held], 2)
+        return sums, shares
 
     def _answer(
         self, shares: dict[Group, Array], sums: Array | float, ends: Array
@@ -130,31 +143,3 @@ class Question:
         return MultiOutputIntervals(
             **vars(aggregate), output_first_order=ends[0], output_total=ends[1]
         )
-
-
-def _term_covariances(
-    fits: Sequence[Fitted], rng: np.random.Generator
-) -> Iterator[tuple[Group, Array, Array]]:
-    """Yield each group, the fits that hold it, and their terms' covariances.
-
-    Those have shape (1 + n_draws, n_held, n_held), and the first is that of the means. The errors
-    of the fits are taken as independent, as they are under a shared covariance.
-    """
-    posteriors = [fit.held_posterior() for fit in fits]
-    X, draws = fits[0].inputs.draw(_POINTS, rng), [each.draws(rng, _N_DRAWS) for each in posteriors]
-    values = [each.features.values(X) for each in draws]
-    logs = law_logs(posteriors[0], draws[0], range(X.shape[1]), rng)[:_N_DRAWS]
-    holders: dict[Group, list[tuple[int, Array]]] = {}
-    for k, each in enumerate(draws):
-        for number, group in enumerate(each.features.groups):
-            holders.setdefault(group, []).append(
-                (k, np.flatnonzero(each.features.members == number))
-            )
-    for group, held in holders.items():
-        terms = np.empty((1 + _N_DRAWS, len(held), _POINTS))
-        for place, (k, own) in enumerate(held):
-            moves = np.vstack([np.zeros(len(own)), draws[k].deviations[0][:, own]])
-            terms[:, place] = (draws[k].centres[0, own] + moves) @ values[k][own]
-        covariances = terms @ terms.transpose(0, 2, 1) / _POINTS
-        covariances[1:] *= np.exp(logs[:, group].sum(axis=1))[:, None, None]
-        yield group, np.array([k for k, _ in held]), covariances

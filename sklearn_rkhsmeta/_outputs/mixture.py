@@ -1,87 +1,81 @@
-"""Outputs as combinations of fitted components, and how their errors add up."""
+"""Outputs as combinations of fitted components."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.optimize import minimize
 
-from .._typing import Array
+from .._fitted.result import Fitted
+from .._learning.dense.shared import SharedProcess
+from .._typing import Array, Group
 
-#: Activity is also averaged over this share of the outputs, on each side.
-_NEARBY = 0.04
-#: Its effect is learned from at most this many values.
-_MOST_VALUES = 200_000
+#: Given rows, their predictions and whether to add noise, it returns random errors of those,
+#: shape (n_rows, n_outputs, n_draws).
+Deviations = Callable[[Array, Array, bool], Array]
+#: A group, the index of the block of the fits that hold it, and their terms' covariances. Those
+#: have shape (1 + n_draws, n_held, n_held), and the first is that of the means.
+TermCovariances = tuple[Group, tuple[Any, Any], Array]
 
 
-@dataclass(frozen=True, eq=False)
-class Activity:
-    """Errors are larger where a prediction is far from its output's `median`, in `spread`s.
+class Errors(Protocol):
+    """How the predictions of a `Mixture` of some `fits` err."""
 
-    So they follow a peak that moves along a curve. With a² that squared distance, a variance is
-    multiplied by 1 + `slopes` · (a², the mean of a² nearby).
-    """
+    def variances(
+        self, mixture: "Mixture", fits: Sequence[Fitted], X: Array, predicted: Array
+    ) -> tuple[Array, Array]:
+        """Return those of the function and of the noise, each of shape (n_rows, n_outputs)."""
 
-    median: Array
-    spread: Array
-    slopes: Array
+    def deviations(
+        self, mixture: "Mixture", fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
+    ) -> Deviations: ...
 
-    @classmethod
-    def of(cls, predicted: Array, errors: Array) -> "Activity":
-        """Fit the slopes to held-out errors by Laplace's likelihood, which may leave them at 0."""
-        median, spread = np.median(predicted, axis=0), predicted.std(axis=0)
-        spread, step = np.where(spread > 0, spread, np.inf), -(-errors.size // _MOST_VALUES)
-        sizes = np.abs(errors[:, ::step])
-        features = [
-            each[:, ::step] for each in cls(median, spread, np.zeros(2))._features(predicted)
-        ]
+    def unexplained(self, mixture: "Mixture", fits: Sequence[Fitted]) -> Array:
+        """Return the variance of each output that may be structure which the fit did not find."""
 
-        def cost(logs: Array) -> float:
-            roots = np.sqrt(1 + np.tensordot(np.exp(logs), features, 1))
-            return float(
-                np.log(roots).mean() + np.log(np.mean(sizes / roots, axis=0) + 1e-300).mean()
-            )
+    def mixing(self, mixture: "Mixture") -> Array:
+        """Return the loadings of the functions of `term_covariances`, the fits first."""
 
-        found = minimize(cost, np.full(2, -1.0), method="L-BFGS-B", bounds=[(-8.0, 1.5)] * 2)
-        return cls(median, spread, np.exp(found.x))
+    def term_stds(
+        self, mixture: "Mixture", fits: Sequence[Fitted], X: Array, group: Group, output: int
+    ) -> Array:
+        """Return the standard error of one output's term at each row."""
 
-    def factors(self, predicted: Array) -> Array:
-        own, nearby = self._features(predicted)
-        own *= self.slopes[0]
-        own += self.slopes[1] * nearby
-        return own + 1
-
-    def _features(self, predicted: Array) -> tuple[Array, Array]:
-        squares = np.clip((predicted - self.median) / self.spread, -10, 10).astype(np.float32) ** 2
-        width = 1 + 2 * int(np.ceil(_NEARBY * squares.shape[1]))
-        return squares, np.abs(uniform_filter1d(squares, width, axis=1))
+    def term_covariances(
+        self, mixture: "Mixture", fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
+    ) -> Iterator[TermCovariances]: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """Y = `mean` + F `loadings`, where F has a column a fit. It misses `left_out` in mean square.
 
-    The errors of the fits have these `correlations`. Each output's variance is then multiplied
-    by its one of the `scales`, and by what any `activity` says.
+    The fits that are `pooled` predict as the columns of a `shared` process do.
     """
 
     mean: Array
     loadings: Array
     left_out: Array
-    correlations: Array
-    scales: Array | float = 1.0
-    activity: Activity | None = None
+    errors: Errors
+    shared: SharedProcess | None = None
+    pooled: tuple[int, ...] = ()
 
     def outputs(self, values: Array) -> Array:
         return self.mean + values @ self.loadings
 
-    def variances(self, stds: Array) -> Array:
-        """Return Σ_kl s_k s_l ρ_kl L_kj L_lj + `left_out`_j for each row s of `stds`."""
-        values, vectors = np.linalg.eigh(self.correlations)
-        variances = np.tile(self.left_out, (len(stds), 1))
-        for direction in (vectors * np.sqrt(np.maximum(values, 0))).T:
-            variances += ((stds * direction) @ self.loadings) ** 2
-        return variances
-
-    def factors(self, predicted: Array) -> Array | float:
-        return self.scales * (1.0 if self.activity is None else self.activity.factors(predicted))
+    def components(self, fits: Sequence[Fitted], X: Array, is_hasty: bool = False) -> Array:
+        """Return F. If it `is_hasty`, a process may round to single precision."""
+        values, is_plain = np.empty((len(X), len(fits))), np.zeros(len(X), dtype=bool)
+        if self.shared is not None and self.pooled:
+            first = fits[self.pooled[0]]
+            is_plain[:] = ~first.inputs.unknown(X).any(axis=1)
+            if first.scenarios is not None:
+                is_plain[first.scenarios.near(X)[0]] = False
+            if is_plain.any():
+                values[is_plain] = self.shared.means(first.inputs.filled(X[is_plain]), is_hasty)
+        for k, fit in enumerate(fits):
+            rows = ~is_plain if k in self.pooled else np.ones(len(X), dtype=bool)
+            if rows.any():
+                expansion = fit.expansion.hasty() if is_hasty else fit.expansion
+                values[rows, k] = expansion.predict(X[rows])[:, 0]
+        return values

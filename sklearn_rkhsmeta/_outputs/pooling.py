@@ -1,11 +1,10 @@
-"""Components that share a covariance: which to fit, which to race, and what error they leave."""
+"""Components that share a covariance: how many to fit, and which also learn by themselves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._typing import Array
-from .mixture import Activity, Mixture
 from .principal import LEAST_SCALE, MAX_COMPONENTS, PrincipalComponents
 
 #: Components are dropped while that adds these shares to the aggregate error and to any output's.
@@ -14,20 +13,21 @@ _DROPPED, _DROPPED_OF_ONE = 0.03, 0.3
 _LEAST_GAIN = 2.0
 #: An error below these shares of their variances counts as that.
 _NEGLIGIBLE, _NEGLIGIBLE_OF_ONE = 1e-5, 3e-3
-#: A component also learns by itself if it has this share of the error, and the shared covariance
+#: A component also learns alone if it has this share of the error, and the shared covariance
 #: leaves less than this share of it. At most this many do.
-_WORTH_RACING, _LEARNABLE, _MOST_RACES = 0.04, 0.6, 5
+_WORTH_LEARNING, _LEARNABLE, _MOST_ALONE = 0.1, 0.6, 2
 #: It must be among those that hold this share of the variance. The later ones oscillate.
 _LEADING = 0.85
-#: A race takes about this many times as long as a fit without one.
-_COST_OF_A_RACE = 6.0
+#: Outputs move together if they are worth less than this share of as many independent ones.
+_TOGETHER = 1 / 3
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The leading components that are fitted, and whether each `races` its own learners."""
+    """The number of leading components that are fitted, and those that also learn `alone`."""
 
-    races: list[bool]
+    count: int
+    alone: tuple[int, ...]
 
     @classmethod
     def of(
@@ -40,78 +40,46 @@ class Plan:
     ) -> "Plan":
         """`errors` has the share of each component that the shared covariance leaves.
 
-        The late components are smaller in the runs that defined them than in new ones. So unless
-        they are noise, they gain more than their held-out errors show.
+        The first always learns alone: it may be sparse, and out of that covariance's reach.
         """
         errors = np.minimum(errors, 1.0)
-        gains = np.maximum(1 - errors, _LEAST_GAIN * (1 - noise_share) ** 2)
-        squares = components.loadings**2
-        variances = squares.sum(axis=0)
-        least = LEAST_SCALE**2 * variances.max() * (components.scale**2 > 1.001 * variances)
-        squares /= np.maximum(variances, least + 1e-300)
-        if n_components is None:
-            whole = max(weights @ errors, _NEGLIGIBLE * weights.sum())
-            allowed = _DROPPED_OF_ONE * np.maximum(errors @ squares, _NEGLIGIBLE_OF_ONE)
-            lost, n_components = np.zeros(squares.shape[1]), len(errors)
-            while n_components > 1:
-                k = n_components - 1
-                lost += gains[k] * squares[k]
-                if weights[k:] @ gains[k:] > _DROPPED * whole or np.any(lost > allowed):
-                    break
-                n_components = k
-            n_components = min(n_components, MAX_COMPONENTS)
-        shares = (weights * errors / (weights @ errors or 1.0))[:n_components]
-        is_worth = (shares >= _WORTH_RACING) & (errors[:n_components] < _LEARNABLE)
-        is_worth &= (np.cumsum(weights) - weights)[:n_components] < _LEADING * weights.sum()
-        is_worth[0] = shares[0] >= _WORTH_RACING  # It may be sparse, and out of that one's reach.
-        return cls((is_worth & (np.cumsum(is_worth) <= _MOST_RACES)).tolist())
-
-    @property
-    def costs(self) -> list[float]:
-        return [_COST_OF_A_RACE if races else 1.0 for races in self.races]
+        count = min(n_components or _count(components, weights, errors, noise_share), len(errors))
+        shares = (weights * errors / (weights @ errors or 1.0))[:count]
+        is_worth = (shares >= _WORTH_LEARNING) & (errors[:count] < _LEARNABLE)
+        is_worth &= (np.cumsum(weights) - weights)[:count] < _LEADING * weights.sum()
+        is_worth[0] = True
+        return cls(count, tuple(np.flatnonzero(is_worth)[:_MOST_ALONE].tolist()))
 
 
-def held_out_mixture(
-    components: PrincipalComponents,
-    sizes: Array,
-    Y: Array,
-    is_gap: Array,
-    weight: Array,
-    residuals: Array,
-    r2: Array,
-    flattery: Array,
-) -> tuple[Mixture, Array, Array]:
-    """Return the mixture, the rows' held-out errors in each output, and each one's R².
+def _count(
+    components: PrincipalComponents, weights: Array, errors: Array, noise_share: float
+) -> int:
+    """Drop the last components while they gain too little.
 
-    The fits, at these `sizes`, have the held-out `residuals`, which are scaled to their scores
-    `r2`. Gaps that were filled make an output's errors too small by its `flattery`.
+    They are smaller in the runs that defined them than in new ones. So unless they are noise,
+    they gain more than their held-out errors show.
     """
-    count, is_scored = len(r2), ~np.isnan(residuals).any(axis=1)
-    shares, sizes = weight * is_scored / (weight @ is_scored), sizes[:count]
-    residuals = np.nan_to_num(residuals)
-    unit = residuals / np.sqrt(shares @ residuals**2 + 1e-300)
-    correlations = (unit.T * shares) @ unit
-    np.fill_diagonal(correlations, 1.0)
-    loadings = components.loadings[:count]
-    errors = Y - components.mean
-    errors -= components.scores(Y)[:, :count] @ loadings
-    left_out = weight @ errors**2
-    parts = np.sqrt(np.maximum(1 - r2, 0.0))[:, None] * loadings
-    errors += unit @ parts
-    counted = np.where(is_gap, 0.0, shares[:, None]) if is_gap.any() else shares[:, None]
-    mean_squares = (
-        flattery * np.sum(counted * errors**2, axis=0) / np.maximum(counted.sum(axis=0), 1e-300)
-    )
-    variances = weight @ (Y - components.mean) ** 2
-    predicted = (Y - errors)[is_scored]
-    activity = Activity.of(predicted, errors[is_scored])
-    factors, counted = (
-        activity.factors(Y - errors),
-        counted / np.maximum(counted.sum(axis=0), 1e-300),
-    )
-    stated = np.sum(parts * (correlations @ parts), axis=0) + left_out
-    scales = flattery * np.sum(counted * errors**2 / factors, axis=0) / np.maximum(stated, 1e-300)
-    mixture = Mixture(
-        components.mean, loadings / sizes[:, None], left_out, correlations, scales, activity
-    )
-    return mixture, errors, 1 - mean_squares / np.where(variances > 0, variances, np.nan)
+    gains = np.maximum(1 - errors, _LEAST_GAIN * (1 - noise_share) ** 2)
+    squares = components.loadings**2
+    variances = squares.sum(axis=0)
+    least = LEAST_SCALE**2 * variances.max() * (components.scale**2 > 1.001 * variances)
+    squares /= np.maximum(variances, least + 1e-300)
+    whole = max(weights @ errors, _NEGLIGIBLE * weights.sum())
+    allowed = _DROPPED_OF_ONE * np.maximum(errors @ squares, _NEGLIGIBLE_OF_ONE)
+    lost, count = np.zeros(squares.shape[1]), len(errors)
+    while count > 1:
+        k = count - 1
+        lost += gains[k] * squares[k]
+        if weights[k:] @ gains[k:] > _DROPPED * whole or np.any(lost > allowed):
+            break
+        count = k
+    return min(count, MAX_COMPONENTS)
+
+
+def move_together(Y: Array, weight: Array) -> bool:
+    """The outputs' effective number is (Σ λ)² / Σ λ², of the eigenvalues of their correlations."""
+    centred = (Y - weight @ Y) * np.sqrt(weight)[:, None]
+    centred = centred[:, np.ptp(Y[weight > 0], axis=0) > 0]
+    centred /= np.abs(centred).max(axis=0, initial=0.0)
+    centred /= np.linalg.norm(centred, axis=0)
+    return bool(centred.shape[1] < _TOGETHER * np.sum((centred.T @ centred) ** 2) - 1e-6)

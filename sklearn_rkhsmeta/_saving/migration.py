@@ -32,6 +32,7 @@ from .._learning.stacking import Stack
 from .._outputs.cautions import response_cautions
 from .._outputs.mixture import Mixture
 from .._outputs.result import FittedOutputs
+from .._outputs.separate_errors import SeparateErrors
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from .retired import Jump, PosteriorOfFormat2, PosteriorOfFormat3, ProcessWithJumps, SecondFit
 
@@ -162,7 +163,7 @@ def _dependence(old: State, inputs: Inputs) -> tuple[Caution, ...]:
 
 
 def _fitted_outputs(old: State) -> FittedOutputs:
-    mixture = Mixture(old["mean_"], old["components_"], old["_left_out"], old["_correlations"])
+    mixture = _mixture(old["mean_"], old["components_"], old["_left_out"], old["_correlations"])
     labels = [f"principal component {k + 1}" for k in range(len(old["estimators_"]))]
     findings = response_cautions(labels, [each._fitted.findings for each in old["estimators_"]])
     return FittedOutputs(
@@ -175,6 +176,10 @@ def _fitted_outputs(old: State) -> FittedOutputs:
         None if old["components_"] is None else mixture,
         () if old["components_"] is None else tuple(findings),
     )
+
+
+def _mixture(mean: Any, loadings: Any, left_out: Any, correlations: Any, **own: Any) -> Mixture:
+    return Mixture(mean, loadings, left_out, SeparateErrors(correlations, **own))
 
 
 def _dense_process(axes: Any, kernel: Any, warp: Any, rows: Any, **_: Any) -> DenseProcess:
@@ -228,6 +233,7 @@ RETIRED: dict[str, Callable[..., Any]] = {
     "dense process": _dense_process,
     "familiar": _familiar,
     "fitted": lambda familiar=None, **fields: Fitted(**fields),
+    "mixture": _mixture,
     "posterior of a regression": _regression_posterior,
     "sparse process": lambda n_parameters, **fields: SparseProcess(**fields),
 }

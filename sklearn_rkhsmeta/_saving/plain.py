@@ -26,6 +26,7 @@ from .._inputs.types import ColumnType
 from .._learning.dense import parts, rich_parts
 from .._learning.dense.axes import Axis
 from .._learning.dense.process import DenseProcess
+from .._learning.dense.shared import SharedProcess
 from .._learning.failures import Failures
 from .._learning.noise import NoiseModel
 from .._learning.posterior.base import Posterior, Seen
@@ -37,8 +38,12 @@ from .._learning.sparse.noise import ClusterEffects
 from .._learning.sparse.process import SparseProcess
 from .._learning.stacking import Stack
 from .._learning.warps import LogWarp, ResponseWarp
-from .._outputs.mixture import Activity, Mixture
+from .._outputs.activity import Activity
+from .._outputs.curve_errors import CurveErrors
+from .._outputs.failures import OutputFailures
+from .._outputs.mixture import Mixture
 from .._outputs.result import FittedOutputs
+from .._outputs.separate_errors import SeparateErrors
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from ..kernels._centred import CentredKernel
 from ..kernels._spectrum import Spectrum
@@ -56,6 +61,7 @@ _STORED: dict[str, type] = {
     "cluster effects": ClusterEffects,
     "coefficients": Coefficients,
     "column type": ColumnType,
+    "curve errors": CurveErrors,
     "dense mixture": DenseProcess,
     "design": Design,
     "expansion": Expansion,
@@ -69,9 +75,10 @@ _STORED: dict[str, type] = {
     "intercepts": Intercepts,
     "law": Law,
     "log warp": LogWarp,
-    "mixture": Mixture,
+    "mixture of components": Mixture,
     "model remainder": ModelRemainder,
     "noise shape": NoiseModel,
+    "output failures": OutputFailures,
     "posterior": Posterior,
     "posterior of a link": LinkPosterior,
     "posterior of a stack": RegressionPosterior,
@@ -82,6 +89,8 @@ _STORED: dict[str, type] = {
     "scale": Scale,
     "scenario effects": ScenarioEffects,
     "seen": Seen,
+    "separate errors": SeparateErrors,
+    "shared process": SharedProcess,
     "sparse regression": SparseProcess,
     "spectral terms": SpectralTerms,
     "spectrum": Spectrum,

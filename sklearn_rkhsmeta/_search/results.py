@@ -1,19 +1,20 @@
 """The trials of a search, laid out as ``GridSearchCV`` lays out its ``cv_results_``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
-from .grid import GridSearch
+from .._solver.working_set import Penalty
+from .grid import Trial
 
 
-def cv_results(search: GridSearch, parameters: Sequence[str]) -> dict[str, Any]:
+def cv_results(tried: Mapping[Penalty, list[Trial]], parameters: Sequence[str]) -> dict[str, Any]:
     def table(name: str) -> Any:
-        return np.array([[getattr(t, name) for t in trials] for trials in search.trials.values()])
+        return np.array([[getattr(t, name) for t in trials] for trials in tried.values()])
 
-    params = [{name: getattr(penalty, name) for name in parameters} for penalty in search.trials]
+    params = [{name: getattr(penalty, name) for name in parameters} for penalty in tried]
     results: dict[str, Any] = {"params": params}
     for name in parameters:
         results[f"param_{name}"] = np.array([point[name] for point in params])

@@ -49,23 +49,38 @@ def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
     unseen = unseen / (whole + unseen)
     # What the features miss is interaction, of which any part may be an input's that matters.
     missed = posterior.missed / whole * rng.random(total.shape) * np.sqrt(np.abs(total))
-    hidden = hidden_structure(np.abs(total).mean(axis=0), varying, len(total), rng)
-    sizes, is_held = posterior.unexplained * hidden[0][:, None] / whole, hidden[1]
-    is_main = is_held & (is_held.sum(axis=1, keepdims=True) == 1)
-    first, total = first + unseen + sizes * is_main, total + unseen + missed + sizes * is_held
-    return IndexDraws(groups, *(each / (1 + sizes) for each in (shares, first, total)))
+    share, is_held = HiddenStructure.drawn(varying, len(total), rng).of(np.abs(total).mean(axis=0))
+    sizes = posterior.unexplained * share[:, None] / whole
+    first, total = with_hidden(first + unseen, total + unseen + missed, sizes, is_held)
+    return IndexDraws(groups, shares / (1 + sizes), first, total)
 
 
-def hidden_structure(
-    totals: Array, varying: Array, n_draws: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw the share of the unexplained variance that is a term the fit missed, and its inputs.
+@dataclass(frozen=True, eq=False)
+class HiddenStructure:
+    """Draws of a term that the fit missed: its `shares` of the unexplained variance.
 
-    Inputs with large `totals` are the likeliest. The second result has a row for each draw.
+    Of the inputs that are `varying`, it holds those whose `levels` are low enough.
     """
-    odds = varying * (np.sqrt(totals) + _IDLE_WEIGHT)
-    chances = np.minimum(_HIDDEN_ORDER * odds / odds.sum(axis=-1, keepdims=True), 0.7)
-    return rng.beta(*_HIDDEN_SHARE, n_draws), rng.random((n_draws, len(varying))) < chances
+
+    varying: Array
+    shares: Array
+    levels: Array
+
+    @classmethod
+    def drawn(cls, varying: Array, n_draws: int, rng: np.random.Generator) -> "HiddenStructure":
+        return cls(varying, rng.beta(*_HIDDEN_SHARE, n_draws), rng.random((n_draws, len(varying))))
+
+    def of(self, totals: Array) -> tuple[Array, Array]:
+        """Return the shares, and each draw's inputs. Those with large `totals` are likeliest."""
+        odds = self.varying * (np.sqrt(totals) + _IDLE_WEIGHT)
+        chances = np.minimum(_HIDDEN_ORDER * odds / odds.sum(axis=-1, keepdims=True), 0.7)
+        return self.shares, np.expand_dims(self.levels, tuple(range(1, totals.ndim))) < chances
+
+
+def with_hidden(first: Array, total: Array, sizes: Array, is_held: Array) -> tuple[Array, Array]:
+    """Return the indices once a term of these relative `sizes` is added."""
+    is_main = is_held & (is_held.sum(axis=-1, keepdims=True) == 1)
+    return (first + sizes * is_main) / (1 + sizes), (total + sizes * is_held) / (1 + sizes)
 
 
 def law_logs(

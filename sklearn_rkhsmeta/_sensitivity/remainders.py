@@ -13,21 +13,60 @@ import numpy as np
 from .._expansion import Attribution, Expansion
 from .._inputs.inputs import unit_points
 from .._inputs.laws import Law
-from .._parallel import batches
 from .._typing import Array, Group
 from .indices import by_input
 
 #: A remainder's size is measured on this many points. Below this share it moves no index.
 _PILOT_POINTS, _NEGLIGIBLE = 512, 5e-4
 #: It is sampled at this many points for a share of 1, within these bounds.
-_POINTS_A_SHARE, _POINT_BOUNDS = 30_000, (32, 4096)
-#: A covariance of the terms and the remainder counts if it is this many standard errors. Under the
-#: law of the fit most are zero, since a projection leaves an orthogonal residual.
-_SIGNIFICANT = 2.5
-_CHUNK_POINTS = 8192
+_POINTS_A_SHARE, _POINT_BOUNDS = 100_000, (128, 4096)
+#: A set with less than this total index is sampled at fewer points, in proportion.
+_LEADING = 0.5
 
 #: Given rows, it returns e and r of K functions, each of shape (n_rows, K).
 Split = Callable[[Array], tuple[Array, Array]]
+#: Given values of K functions, it returns their mean square as a share of the variance at stake.
+Share = Callable[[Array], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """How closely to sample: `n_points` for the leading sets, which `share` tells from the others.
+
+    The sampled covariance of e and r is multiplied by `trust`.
+    """
+
+    n_points: int
+    share: Share
+    trust: float = 1.0
+
+    @classmethod
+    def of(
+        cls,
+        split: Split,
+        laws: Sequence[Law],
+        share: Share,
+        least: float,
+        effort: int,
+        is_own_law: bool,
+    ) -> "Sampling | None":
+        """Return None if the remainders are negligible.
+
+        They are known to hold the share `least`, which a rare extreme can hide from a pilot. Under
+        the law of the fit, a remainder of share s is nearly orthogonal to the terms: their
+        covariance is about s. Its sampling error is about √(s / n), so it is shrunk by
+        n s / (n s + 1).
+        """
+        size = max(share(split(_points(laws, _PILOT_POINTS)[0])[1]), least)
+        if size < _NEGLIGIBLE:
+            return None
+        n_points = effort * _power_of_two(np.clip(_POINTS_A_SHARE * size, *_POINT_BOUNDS))
+        return cls(n_points, share, n_points * size / (n_points * size + is_own_law))
+
+    def points_for(self, changes: Array) -> int:
+        """Return the number of points for a set, from the `changes` that it makes at a few."""
+        total = min(self.share(changes) / 2 / _LEADING, 1.0)
+        return _power_of_two(max(total * self.n_points, len(changes)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,48 +83,35 @@ class Corrections:
 
     @classmethod
     def of(
-        cls, split: Split, laws: Sequence[Law], sets: Sequence[Group], n_points: int
+        cls, split: Split, laws: Sequence[Law], sets: Sequence[Group], sampling: Sampling
     ) -> "Corrections":
         """With Δ the change as a set takes its values from B in place of A, a total variance is
         E Δ² / 2, and a first-order one is Cov(f(B), Δ). An empty set is skipped."""
-        A, B = _points(laws, n_points)
-        (e_a, r_a), (e_b, r_b) = split(A), split(B)
-        e, r = np.vstack([e_a, e_b]), np.vstack([r_a, r_b])
-        means, (first, total) = r.mean(axis=0), np.zeros((2, len(sets), r.shape[1], r.shape[1]))
-        used, squares = (
-            [k for k, own in enumerate(sets) if own],
-            [_product(r - means, r - means)] * 2,
-        )
-        for lot in batches(len(used), _CHUNK_POINTS // n_points):
-            moved = [np.where(np.isin(np.arange(len(laws)), sets[k]), B, A) for k in used[lot]]
-            pieces = (np.split(each, len(moved)) for each in split(np.vstack(moved)))
-            for k, e_moved, r_moved in zip(used[lot], *pieces, strict=True):
-                d_e, d_r = e_moved - e_a, r_moved - r_a
-                total[k] = _product(d_r, d_r) / 2 + _significant(d_e, d_r)
-                first[k] = _significant(r_b - means, 2 * d_e + d_r)
-                squares.append(_product(r_moved - means, r_moved - means))
-        covariance = np.mean(squares, axis=0) + 2 * _significant(e - e.mean(axis=0), r - means)
-        return cls(means, covariance, first, total)
+        A, B = _points(laws, sampling.n_points)
+        at_a, at_b, n_few = np.array(split(A)), np.array(split(B)), _POINT_BOUNDS[0]
+        centres = (at_a + at_b).mean(axis=1, keepdims=True) / 2
+        first, total = np.zeros((2, len(sets), at_a.shape[2], at_a.shape[2]))
+
+        def added(e: Array, r: Array) -> Array:
+            """Return what r adds to Σ (e + r) (e + r)ᵀ."""
+            return _symmetric(r, r + 2 * sampling.trust * e)
+
+        sums, count = added(*(at_a - centres)) + added(*(at_b - centres)), 2 * len(A)
+        for k in (k for k, own in enumerate(sets) if own):
+            moved = np.where(np.isin(np.arange(len(laws)), sets[k]), B, A)
+            found = np.array(split(moved[:n_few]))
+            n = sampling.points_for(np.sum(found - at_a[:, :n_few], axis=0))
+            if n > n_few:
+                found = np.hstack([found, np.array(split(moved[n_few:n]))])
+            (d_e, d_r), r_b = found - at_a[:, :n], at_b[1, :n] - centres[1]
+            total[k] = added(d_e, d_r) / (2 * n)
+            first[k] = sampling.trust * _symmetric(r_b, 2 * d_e + d_r) / n
+            sums, count = sums + added(*(found - centres)), count + n
+        return cls(centres[1, 0], sums / count, first, total)
 
 
-def split_of(expansions: Sequence[Expansion]) -> Split:
-    def split(X: Array) -> tuple[Array, Array]:
-        e = np.hstack([each.without_remainders().predict(X) for each in expansions])
-        return e, np.hstack([each.predict(X) for each in expansions]) - e
-
-    return split
-
-
-def points_needed(split: Split, laws: Sequence[Law], weights: Array, least: float) -> int:
-    """Return 0 if the remainders are negligible. The functions' variances have these `weights`.
-
-    The remainders are known to hold the share `least`, which a rare extreme can hide from a pilot.
-    """
-    e, r = split(_points(laws, _PILOT_POINTS)[0])
-    share = max(weights @ np.mean(r**2, axis=0) / (weights @ (e + r).var(axis=0) + 1e-300), least)
-    if share < _NEGLIGIBLE:
-        return 0
-    return 2 ** round(np.log2(np.clip(_POINTS_A_SHARE * share, *_POINT_BOUNDS)))
+def single_inputs(laws: Sequence[Law]) -> list[Group]:
+    return [(a,) if len(law.nodes) > 1 else () for a, law in enumerate(laws)]
 
 
 def with_remainders(
@@ -93,18 +119,27 @@ def with_remainders(
 ) -> tuple[Array, Attribution] | None:
     """Return what remainders add to the mean of each output, and all the terms' variances.
 
-    The expansion's own `terms` have these variances under the `laws`. `effort` multiplies the
-    points. The result is None if the remainders are negligible.
+    The expansion's own `terms` have these variances under the `laws`. Another law than that of the
+    fit needs an `effort` above 1, which multiplies the points. The result is None if the remainders
+    are negligible.
     """
     if not expansion.remainders:
         return None
-    split, known = split_of([expansion]), sum(each.variance for each in expansion.remainders)
-    least = known / (expansion.variances().sum() or 1.0)
-    n_points = effort * points_needed(split, laws, np.ones(len(expansion.outputs)), least)
-    if n_points == 0:
+    own, whole = expansion.without_remainders(), expansion.hasty()
+    known = sum(each.variance for each in expansion.remainders)
+    variance = sum(terms.values()) + known + 1e-300
+
+    def split(X: Array) -> tuple[Array, Array]:
+        e = own.predict(X)
+        return e, whole.predict(X) - e
+
+    def share(values: Array) -> float:
+        return float(np.sum(values**2) / len(values) / variance)
+
+    sampling = Sampling.of(split, laws, share, known / variance, effort, effort == 1)
+    if sampling is None:
         return None
-    sets = [(a,) if len(law.nodes) > 1 else () for a, law in enumerate(laws)]
-    found = Corrections.of(split, laws, sets, n_points)
+    found = Corrections.of(split, laws, single_inputs(laws), sampling)
     first, total = (each.trace(axis1=1, axis2=2) for each in (found.first_order, found.total))
     return found.means, attribute(terms, float(found.covariance.trace()), first, total)
 
@@ -159,13 +194,10 @@ def _points(laws: Sequence[Law], n_points: int) -> list[Array]:
     return np.hsplit(np.column_stack(columns), 2)
 
 
-def _product(left: Array, right: Array) -> Array:
-    return left.T @ right / len(left)
+def _symmetric(left: Array, right: Array) -> Array:
+    product = left.T @ right
+    return (product + product.T) / 2
 
 
-def _significant(left: Array, right: Array) -> Array:
-    """Return the symmetric part of E left rightᵀ, with zeros where it is within chance."""
-    mean = _product(left, right)
-    errors = np.sqrt(np.maximum(_product(left**2, right**2) - mean**2, 0.0) / len(left))
-    mean[abs(mean) < _SIGNIFICANT * errors] = 0
-    return (mean + mean.T) / 2
+def _power_of_two(count: float) -> int:
+    return 2 ** round(np.log2(count))

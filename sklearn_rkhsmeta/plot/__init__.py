@@ -1,5 +1,6 @@
 """Pictures of fitted models and of paths. Drawing needs matplotlib, the extra ``plot``."""
 
+from ._curves import curves
 from ._fit import component, profile
 from ._indices import interaction_matrix, largest_groups, sobol_indices
 from ._outputs import indices_along_outputs, output_map
@@ -8,6 +9,7 @@ from ._predictions import predicted_vs_observed
 
 __all__ = [
     "component",
+    "curves",
     "indices_along_outputs",
     "interaction_matrix",
     "largest_groups",

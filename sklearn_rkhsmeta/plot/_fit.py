@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,17 +10,19 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._estimators.model import ANOVAModel, checked, encoded, result_of
+from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
 from .._estimators.relearning import posterior_of
 from .._estimators.responses import Classifier
-from .._fitted.result import Fitted
 from .._inputs.header import Header
 from .._inputs.inputs import Inputs
 from .._learning.posterior.link import LinkPosterior
+from .._outputs.result import FittedOutputs
 from .._parallel import own_threads
 from .._sensitivity.intervals import read_confidence_level
 from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
+from ._many import read_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +51,7 @@ def component(
     X: Any,
     group: Any,
     *,
+    output: Any = None,
     class_label: Any = None,
     confidence_level: float | None = 0.9,
     y: Any = None,
@@ -71,6 +74,8 @@ def component(
     group : str, int or a pair of them
         One of the model's groups, by column names or positions. The first of a pair runs along
         the horizontal axis.
+    output : str or int, default=None
+        For a `MultiOutputMetaModel`, the output whose term is drawn, by name or position.
     class_label : object, default=None
         For a classifier of three or more classes, the class whose log-odds are drawn. By default
         curves and bars show every class; a map needs one.
@@ -78,7 +83,8 @@ def component(
         The band's nominal coverage at each point. None draws no band.
     y : array-like of shape (n_samples,), default=None
         For a band around a model that holds no posterior: its training response, with `X` its
-        training rows. A posterior is then learned, as in `sobol_intervals`.
+        training rows. A posterior is then learned, as in `sobol_intervals`. It is that of the one
+        `output`, if the outputs were fitted by themselves.
     sample_weight : array-like of shape (n_samples,), default=None
         With `y`, the weights that the model was fitted with.
     ax : matplotlib.axes.Axes, default=None
@@ -98,29 +104,30 @@ def component(
     >>> plot.component(model, X, (0, 2)).get_ylabel()
     'x2'
     """
+    chosen, many = read_output(model, output), None
+    if isinstance(model, MultiOutputMetaModel):
+        many = None if model.components_ is None else outputs_of(model)
+        model = model.estimators_[0 if many else chosen or 0]
     fitted = result_of(model)
     header = Header(fitted.inputs.names)  # An integer is a position, as in `groups_`.
-    selected = _read_selected(fitted, header, group)
+    selected = _read_selected(many.indices.groups if many else fitted.indices, header, group)
     outputs, quantity = _read_outputs(checked(model), class_label, len(selected))
     rows, positions = encoded(model, X), header.positions(group, "group")
     sides = [_side(a, fitted.inputs, rows[:, a], len(selected)) for a in positions]
     level = None if confidence_level is None else read_confidence_level(confidence_level)
-    grid = _grid(len(header), sides)
+    grid, level = _grid(len(header), sides), level if len(sides) == 1 else None
     with own_threads():
-        values = fitted.expansion.components(grid)[:, fitted.expansion.groups.index(selected)]
+        if many is None:
+            values, ends = _own_term(checked(model), grid, selected, level, (X, y, sample_weight))
+        else:
+            values, ends = _mixed_term(many, grid, selected, level, chosen or 0)
     rows = rows[:, positions]
     rows = rows[~np.isnan(rows).any(axis=1)]
     marks = rows[np.random.default_rng(0).permutation(len(rows))[:_MAX_MARKS]]
     if len(sides) == 2:
         cells = values[:, next(iter(outputs.values()))].reshape(len(sides[0].points), -1)
         return _map(ax, sides, cells, marks, quantity)
-    bands = []
-    if level is not None and (fitted.posterior is not None or y is not None):
-        with own_threads():
-            posterior = posterior_of(checked(model), X, y, sample_weight, 0)
-            mean, std = (each[:, 0] for each in posterior.terms(grid, (selected,)))
-        ends = _band(values, mean, std, level, posterior is fitted.posterior)
-        bands = [ends[:, output] for output in outputs.values()]
+    bands = [] if ends is None else [ends[:, output] for output in outputs.values()]
     series = {label: values[:, output] for label, output in outputs.items()}
     side, margin = sides[0], 0.6 + canvas.room(list(series)) if len(series) > 1 else 0.0
     if side.levels is None:
@@ -197,7 +204,34 @@ def profile(
     return ax
 
 
-def _read_selected(fitted: Fitted, header: Header, group: Any) -> Group:
+def _own_term(
+    model: ANOVAModel,
+    grid: Array,
+    group: Group,
+    level: float | None,
+    training: tuple[Any, Any, Any],
+) -> tuple[Array, Array | None]:
+    """Return the term and any band. `training` has X, and any y and weights, for a posterior."""
+    fitted = result_of(model)
+    values = fitted.expansion.components(grid)[:, fitted.expansion.groups.index(group)]
+    if level is None or (fitted.posterior is None and training[1] is None):
+        return values, None
+    posterior = posterior_of(model, *training, 0)
+    mean, std = (each[:, 0] for each in posterior.terms(grid, (group,)))
+    return values, _band(values, mean, std, level, posterior is fitted.posterior)
+
+
+def _mixed_term(
+    fitted: FittedOutputs, grid: Array, group: Group, level: float | None, output: int
+) -> tuple[Array, Array | None]:
+    mean, std = fitted.term(grid, group, output)
+    values = mean[:, None]
+    if level is None or std is None:
+        return values, None
+    return values, _band(values, values, std[:, None], level, True)
+
+
+def _read_selected(groups: Collection[Group], header: Header, group: Any) -> Group:
     names, selected = header.names, header.group(group, "group")
     label = group_label(selected, names)
     if len(selected) > 2:
@@ -205,8 +239,8 @@ def _read_selected(fitted: Fitted, header: Header, group: Any) -> Group:
             f"group is {label}, of order {len(selected)}; only one input or a pair can be drawn. "
             "predict_components gives the values of any term."
         )
-    if selected not in fitted.indices:
-        drawable = [group_label(other, names) for other in fitted.indices if len(other) <= 2]
+    if selected not in groups:
+        drawable = [group_label(other, names) for other in groups if len(other) <= 2]
         remedy = f"The largest that can be drawn: {', '.join(drawable[:5])}."
         raise ValueError(
             f"group is {label}, which the model did not select, so its term is zero. "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._outputs.intervals import MultiOutputIntervals
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
+from ._many import read_positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,7 @@ def indices_along_outputs(
     2
     """
     values, names, quantity, shown = _leading_indices(model, kind, max_inputs)
-    x, bands = _read_positions(positions, model), _read_bands(intervals, model, kind)
+    x, bands = read_positions(positions, model), _read_bands(intervals, model, kind)
     if not model.output_variances_.any():
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     ax = canvas.axes(ax, 6.4 + canvas.room(names))
@@ -167,22 +167,3 @@ def _read_bands(intervals: Any, model: MultiOutputMetaModel, kind: str) -> Array
     if kind == "shapley" or intervals.output_total.shape[:2] != model.total_indices_.shape:
         raise ValueError("intervals must be this model's own, and kind 'total' or 'first_order'.")
     return intervals.output_total if kind == "total" else intervals.output_first_order
-
-
-def _read_positions(positions: Any, model: MultiOutputMetaModel) -> Array | None:
-    if positions is None:
-        try:
-            named = model.output_names_.astype(float)
-        except ValueError:
-            return None
-        is_number = np.isfinite(named).all() and "_" not in "".join(model.output_names_)
-        return named if is_number else None
-    given = np.asarray(positions)
-    if given.dtype == object and all(isinstance(each, date) for each in given.flat):
-        given = given.astype("datetime64[us]")
-    if given.shape != (model.n_outputs_,) or given.dtype.kind not in "fiuM":
-        raise ValueError(
-            f"positions has shape {given.shape} and type {given.dtype}; give one number or date "
-            f"for each of the {model.n_outputs_} outputs."
-        )
-    return given

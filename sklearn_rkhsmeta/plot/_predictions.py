@@ -8,12 +8,15 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from .._estimators.model import checked
+from .._estimators.multioutput import MultiOutputMetaModel
 from .._estimators.uncertainty import UncertainRegressor
+from .._inputs.outputs import read_outputs
 from .._inputs.response import read_numeric_response, read_response, without_failures
 from .._inputs.table import read_table, take_rows
 from .._sensitivity.intervals import read_confidence_level
 from .._typing import Array
 from . import _canvas as canvas
+from ._many import held_out_outputs, own_held_out, read_observed, read_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +27,7 @@ def predicted_vs_observed(
     X: Any,
     y: Any,
     *,
+    output: Any = None,
     held_out: bool = False,
     confidence_level: float | None = None,
     ax: Axes | None = None,
@@ -37,7 +41,9 @@ def predicted_vs_observed(
     X : array-like or data frame of shape (n_samples, n_features)
         The inputs. At the rows that it was fitted to a model looks too good, unless `held_out`.
     y : array-like of shape (n_samples,)
-        The observed response.
+        The observed response. Of many outputs, it may be all of them or the one `output`.
+    output : str or int, default=None
+        For a `MultiOutputMetaModel`, the output to draw, by name or position.
     held_out : bool, default=False
         Whether to draw a cross-validated model's ``held_out_predictions_``. X and y must then be
         those that it was fitted to.
@@ -59,39 +65,58 @@ def predicted_vs_observed(
     >>> model = RKHSRidgeGroupSparse().fit(X[:200], y[:200])
     >>> ax = plot.predicted_vs_observed(model, X[200:], y[200:])
     """
-    if held_out:
-        if confidence_level is not None:
-            raise ValueError("Held-out predictions have no bars; leave confidence_level None.")
-        predicted, y = _held_out(checked(model), X, y)
+    if held_out and confidence_level is not None:
+        raise ValueError("Held-out predictions have no bars; leave confidence_level None.")
+    level = None if confidence_level is None else read_confidence_level(confidence_level)
+    chosen = read_output(model, output)
+    if chosen is not None:
+        ax = _scatter(ax, *_of_output(model, X, y, chosen, held_out, level))
+        ax.set_title(canvas.labels(model.output_names_[[chosen]])[0])
     else:
-        if getattr(checked(model), "on_failed", None) == "model":
-            X, y, _ = without_failures(X, y, None)
-        predicted = model.predict(X)
-    ends = None
-    if confidence_level is not None:
-        ends = _bars(model, X, read_confidence_level(confidence_level))
-    if is_classifier(model):
-        ax = _counts(ax, model.classes_, read_response(y, len(predicted)).values, predicted)
-    else:
-        ax = _scatter(ax, read_numeric_response(y, len(predicted)), predicted, ends)
+        ax = _of_one(checked(model), X, y, held_out, level, ax)
     ax.set(xlabel="observed", ylabel="predicted when held out" if held_out else "predicted")
     return ax
 
 
+def _of_one(
+    model: Any, X: Any, y: Any, held_out: bool, level: float | None, ax: Axes | None
+) -> Axes:
+    if held_out:
+        predicted, y = _held_out(model, X, y)
+    else:
+        if getattr(model, "on_failed", None) == "model":
+            X, y, _ = without_failures(X, y, None)
+        predicted = model.predict(X)
+    ends = None if level is None else _bars(model, X, level)
+    if is_classifier(model):
+        return _counts(ax, model.classes_, read_response(y, len(predicted)).values, predicted)
+    return _scatter(ax, read_numeric_response(y, len(predicted)), predicted, ends)
+
+
+def _of_output(
+    model: MultiOutputMetaModel, X: Any, y: Any, output: int, held_out: bool, level: float | None
+) -> tuple[Array, Array, Array | None]:
+    """Return what was observed of one output, its predictions, and the ends of any bars."""
+    n_rows = len(read_table(X)[0].values)
+    if np.ndim(y) == 1:
+        observed = read_outputs(y, n_rows, allows_gaps=True).values[:, 0]
+    else:
+        observed = read_observed(model, y, n_rows)[:, output]
+    predicted = held_out_outputs(model, n_rows) if held_out else np.asarray(model.predict(X))
+    predicted, ends = predicted.reshape(n_rows, -1)[:, output], None
+    rows = np.flatnonzero(~np.isnan(observed - predicted))
+    if len(rows) == 0:
+        raise ValueError(f"y has no value of {model.output_names_[output]!r} that is predicted.")
+    if level is not None:
+        ends = model.predict_quantiles(X, [(1 - level) / 2, (1 + level) / 2])
+        ends = ends.reshape(n_rows, -1, 2)[rows, output]
+    return observed[rows], predicted[rows], ends
+
+
 def _held_out(model: Any, X: Any, y: Any) -> tuple[Array, Any]:
     """Return the held-out predictions that there are, and the responses of their rows."""
-    predicted, n_rows = getattr(model, "held_out_predictions_", None), len(read_table(X)[0].values)
-    if predicted is None or np.isnan(predicted).all():
-        raise ValueError(
-            f"This {type(model).__name__} has no held-out predictions. Fit a cross-validated "
-            "estimator without X_val, or leave held_out False and pass rows that it has not seen."
-        )
-    if n_rows != len(predicted):
-        raise ValueError(
-            f"X has {n_rows:,} rows, but held_out=True needs the {len(predicted):,} rows that the "
-            "model was fitted to."
-        )
-    rows = np.flatnonzero(~np.isnan(predicted.reshape(n_rows, -1)).all(axis=1))
+    predicted = own_held_out(model, len(read_table(X)[0].values))
+    rows = np.flatnonzero(~np.isnan(predicted.reshape(len(predicted), -1)).all(axis=1))
     predicted = predicted[rows]
     if is_classifier(model):
         predicted = model.classes_[predicted.argmax(axis=1)]

@@ -5,6 +5,7 @@ import joblib
 import numpy as np
 import pytest
 import saved_models
+import saved_studies
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -90,3 +91,15 @@ def test_a_refused_fit_leaves_the_model_as_it_was(models, g_data):
         with pytest.raises(ValueError, match="infinity"):
             model.fit(g_data[0] * np.inf, 1 + g_data[1].round() ** 2)
         assert_array_equal(saved_models.output(model, X), before)
+
+
+@pytest.mark.parametrize("number", range(2, saving.FORMAT + 1))
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_saved_studies_answer_as_they_did(number):
+    for name, stored, rows, expected in saved_studies.saved(number):
+        model = pickle.loads(pickle.dumps(pickle.loads(stored)))
+        found = saved_studies.answers(model, np.array(rows))
+        for key, values in expected.items():
+            # The intervals are quantiles of random draws, and the rest is exact.
+            tolerance = 0.03 if key == "intervals" else 1e-4 * np.nanmax(np.abs(values))
+            assert_allclose(found[key], values, atol=tolerance, err_msg=f"{key} of {name}")

@@ -118,13 +118,27 @@ class Kriging:
     @property
     def cost(self) -> float:
         """Minus the log posterior density of the hyperparameters."""
-        volume = self._factor.log_determinant + np.log(abs(self._solved_ones.sum()))
-        volume += np.log(self.noises).sum() - np.log(self._site_noises).sum()
+        volume = self._log_volume
         misfit = self._freedom * np.log(self.variance) + self._energy / self.variance
         prior = sum(part.prior_cost(len(self.sites)) for part in self.hyper.parts)
         return float(
             self.sites.n_pooled * ((volume + misfit) / 2 - self._log_jacobian(self.warp)) + prior
         )
+
+    @property
+    def column_energies(self) -> Array:
+        """tᵀ Q t of each pooled response."""
+        return np.maximum(np.sum((self.t - self.constant) * self.row_weights, axis=-1), 1e-150)
+
+    @property
+    def column_costs(self) -> Array:
+        """Minus the log likelihood of each pooled response, if it has a σ² of its own."""
+        return (self._log_volume + self._freedom * np.log(self.column_energies)) / 2
+
+    @property
+    def _log_volume(self) -> float:
+        volume = self._factor.log_determinant + np.log(abs(self._solved_ones.sum()))
+        return float(volume + np.log(self.noises).sum() - np.log(self._site_noises).sum())
 
     def gradient(self) -> Array:
         """Return that of the cost, in the point of the hyperparameters."""
@@ -204,11 +218,14 @@ class Kriging:
         return Normal(self.warp, means, noise, whole)
 
     def steepness(self) -> Array:
-        """Return the gradient of the radial part of the mean at each site, in its coordinates."""
+        """Return the gradient of the radial part of the mean, in its coordinates.
+
+        It has a row for each site, and for each of any pooled responses.
+        """
         e = self.embedding
         slopes = e.with_derivatives(e.squares_within())[1]
-        slopes *= np.atleast_2d(self.weights)[0] * e.amplitude
-        return 2 * (slopes.sum(axis=1)[:, None] * e.z - slopes @ e.z)
+        weights = np.atleast_2d(self.weights)[..., None] * e.amplitude[:, None]
+        return 2 * np.vstack(slopes @ weights * e.z - slopes @ (weights * e.z))
 
     def at(self, points: UnitRows, with_variance: bool = False, dtype: type = float) -> Normal:
         """Return the law of a new observation's t. Its mean alone may be in single precision."""

@@ -16,6 +16,7 @@ from .covariance import Embedding, Quantities
 
 #: The steps of the differences that give the derivatives of the inputs' and the response's warps.
 _STEP, _WARP_STEP = 1e-5, 1e-7
+_LEAST_NUGGET = np.log(1e-12)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -146,7 +147,7 @@ class Lengths(Part):
         return np.concatenate([[by_nugget], by_rates + pooled - pooled.mean()])
 
     def bounds(self) -> Array:
-        return np.array([(np.log(1e-12), 3.0), *[(-9.0, 5.0)] * (len(self.values) - 1)])
+        return np.array([(_LEAST_NUGGET, 3.0), *[(-9.0, 5.0)] * (len(self.values) - 1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,6 +245,15 @@ class Hyperparameters:
 
     def plus(self, *parts: Part) -> "Hyperparameters":
         return replace(self, parts=(*self.parts, *parts))
+
+    def noisier(self, log_factor: float) -> "Hyperparameters":
+        """Return the same with the nugget multiplied by exp(`log_factor`)."""
+
+        def moved(part: Part) -> Part:
+            return part.at(np.r_[max(part.values[0] + log_factor, _LEAST_NUGGET), part.values[1:]])
+
+        parts = (moved(part) if isinstance(part, Lengths) else part for part in self.parts)
+        return replace(self, parts=tuple(parts))
 
     def embed(self, points: UnitRows) -> tuple[Embedding, list[Pullback]]:
         e = Embedding.blank(points, self.warp)

@@ -8,8 +8,7 @@ import numpy as np
 from ..._inputs.runs import Runs
 from ..._inputs.study import Study
 from ..._typing import Array
-from ..cross_validation import Candidate
-from ..learner import EVIDENCE_ROWS
+from ..cross_validation import Candidate, Folds
 from ..library import KernelLibrary
 from ..problem import Problem
 from ..warps import ResponseWarp
@@ -18,69 +17,70 @@ from .inference import chain, mode
 from .kriging import Kriging
 from .parts import Hyperparameters
 from .process import DenseProcess
-from .recipe import PILOT_SITES, enriched, first_guess, from_short_lengths, with_direction
+from .recipe import (
+    FOLD_CHAIN,
+    FOLD_STEPS,
+    PILOT_SITES,
+    enriched,
+    first_guess,
+    from_short_lengths,
+    with_direction,
+)
 from .sites import Sites
 
 #: The steps of the chain that are kept.
 _KEPT_STEPS = (60, 160, 30)
-#: Hyperparameters join the mixture if their held-out error is within this factor of the least.
-_NEAR = 1.15
-#: Each counts as this share of a parameter that the outputs have fitted together.
-_COUNT = 0.3
+#: A curve often depends on its inputs through a few combinations, such as a rate and a delay.
+_MOST_DIRECTIONS = 3
+
+Draws = tuple[Hyperparameters, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """The `draws` of hyperparameters that the outputs share, for runs that are `clustered` or not.
+    """The `draws` of the hyperparameters that the outputs share.
 
-    They have fitted one output as much as `n_parameters` of its own would.
+    They are `refitted` without each of the `folds` of the runs, which are in random order. Run i of
+    the study is row `places[i]` of those.
     """
 
     axes: tuple[Axis, ...]
-    draws: tuple[Hyperparameters, ...]
-    clustered: bool
-    n_parameters: float
+    draws: Draws
+    refitted: tuple[Draws, ...]
+    folds: Folds
+    places: Array
 
     @classmethod
     def of(cls, study: Study, columns: Array, samples: bool = True) -> "Pooled":
-        """`columns` has a row for each principal component, in the units that weigh them."""
-        runs, columns = _shuffled(study, columns / np.linalg.norm(columns.std(axis=1)))
-        library, sizes = KernelLibrary(study, extrapolates=True), columns.std(axis=1)
-        axes = tuple(Axis.of(a, library, runs) for a in library.varying)
-        sites = Sites.of(axes, runs, PILOT_SITES, columns)
-        sites = replace(sites, n_pooled=float(sizes.sum() ** 2 / (sizes @ sizes)))
+        """`columns` has a row for each principal component, in the units that weigh them.
+
+        The draws of all the parts are kept, or the plain kernel, or a mixture of both: whichever
+        has the least error on the folds. Unless it `samples`, there is only the plain kernel.
+        """
+        runs, places = study.runs.shuffled(study.seed)
+        columns = columns[:, np.unique(places, return_index=True)[1]]
+        sizes, library = columns.std(axis=1), KernelLibrary(study, extrapolates=True)
+        columns, sizes = columns / np.linalg.norm(sizes), sizes / np.linalg.norm(sizes)
+        axes, folds = tuple(Axis.of(a, library, runs) for a in library.varying), Folds.of(runs)
+
+        def sites_of(rows: Array) -> Sites:
+            sites = Sites.of(axes, runs.take(rows), PILOT_SITES, columns[:, rows])
+            return replace(sites, n_pooled=float(sizes.sum() ** 2))
+
+        sites = sites_of(np.arange(len(runs)))
         start = first_guess(sites, ResponseWarp.standardising(runs))
-        modes = [from_short_lengths(mode(replace(start, parts=start.parts[1:]), sites))]
-        if len(axes) > 1:
-            modes.append(with_direction(modes[0]))
-        plain = min(modes, key=lambda each: _error([each]))
-        mixtures = [[plain]]
-        if samples:
-            steps = chain(Kriging(enriched(plain), sites), np.random.default_rng(study.seed))
-            drawn = [Kriging(s.state.hyper, sites) for s in islice(steps, *_KEPT_STEPS)]
-            mixtures.append(
-                [k for k in drawn if _error([k]) < _NEAR**4 * _error([plain])] or [plain]
-            )
-        least = min(map(_error, mixtures))
-        draws = tuple(k.hyper for each in mixtures if _error(each) <= _NEAR * least for k in each)
-        count = _COUNT * max(len(draw.point) for draw in draws) / sites.n_pooled
-        return cls(axes, draws, runs.clusters is not None, min(count, len(runs) / 4))
-
-    def candidate(self, problem: Problem) -> Candidate:
-        runs = problem.runs
-        warp = ResponseWarp.standardising(runs)
-        draws = tuple(replace(draw, warp=warp) for draw in self.draws)
-        process = DenseProcess(self.axes, draws, (), runs).given(runs)
-        return problem.validated(process, lambda runs, _: process.given(runs))
-
-    def errors(self, study: Study, columns: Array) -> tuple[Array, float]:
-        """Return each column's held-out mean square error, and the noise's share of those."""
-        runs, columns = _shuffled(study, columns)
-        sites = Sites.of(self.axes, runs, EVIDENCE_ROWS, columns)
-        normals = [Kriging(draw, sites).leave_one_out() for draw in self.draws]
-        residuals = sites.columns - np.mean([normal.mean for normal in normals], axis=0)
-        share = np.mean([np.median(normal.noise / normal.variance) for normal in normals])
-        return residuals**2 @ sites.rows.weight, min(float(share), 1.0)
+        plain = from_short_lengths(mode(replace(start, parts=start.parts[1:]), sites))
+        if not samples:
+            return cls(axes, (plain.hyper,), (), folds, places)
+        trained = [sites_of(train) for train, _ in folds.splits]
+        mixtures: list[list[Draws]] = [
+            [(plain.hyper,), *((mode(plain.hyper, own, FOLD_STEPS).hyper,) for own in trained)],
+            _sampled(plain, trained, study.seed),
+        ]
+        mixtures.append([one + many[:2] for one, many in zip(*mixtures, strict=True)])
+        errors = [_held_out_error(each[1:], folds, sites) for each in mixtures]
+        draws, *refitted = mixtures[int(np.argmin(errors))]
+        return cls(axes, draws, tuple(refitted), folds, places)
 
     def precision(self, study: Study) -> Array:
         """Return Q of the study's rows, under the first of the draws."""
@@ -88,26 +88,63 @@ class Pooled:
         return Kriging(self.draws[0], Sites.of(self.axes, study.runs)).row_precision(rows)
 
 
-@dataclass(frozen=True, eq=False)
-class Guide:
-    """What one output's fit is told by the others. Unless it `races`, it learns nothing itself."""
+def _sampled(plain: Kriging, trained: list[Sites], seed: int) -> list[Draws]:
+    """Return draws of all the parts, and those of a chain that goes on with each fold's sites."""
+    best = plain
+    for _ in range(min(_MOST_DIRECTIONS, len(plain.sites.axes) - 1)):
+        directed = with_direction(best)
+        if _error([directed]) >= _error([best]):
+            break
+        best = directed
+    steps = chain(Kriging(enriched(best), best.sites), np.random.default_rng(seed))
+    kept = list(islice(steps, *_KEPT_STEPS))
+    found = [tuple(step.state.hyper for step in kept)]
+    for fold, sites in enumerate(trained):
+        start = Kriging(found[0][fold % len(kept)], sites)
+        steps = chain(start, np.random.default_rng([seed, fold]), kept[-1].squares)
+        found.append(tuple(step.state.hyper for step in islice(steps, *FOLD_CHAIN)))
+    return found
 
-    pooled: tuple[Pooled, ...]
-    races: bool
 
-    def candidates(self, problem: Problem) -> list[Candidate]:
-        return [
-            each.candidate(problem)
-            for each in self.pooled
-            if each.clustered == (problem.runs.clusters is not None)
-        ]
-
-
-def _shuffled(study: Study, columns: Array) -> tuple[Runs, Array]:
-    runs, places = study.runs.shuffled(study.seed)
-    return runs, columns[:, np.unique(places, return_index=True)[1]]
+def _residuals(mixture: list[Kriging]) -> Array:
+    return mixture[0].t - np.mean([each.leave_one_out().mean for each in mixture], axis=0)
 
 
 def _error(mixture: list[Kriging]) -> float:
-    residuals = mixture[0].t - np.mean([each.leave_one_out().mean for each in mixture], axis=0)
-    return float(np.sum(residuals**2 @ mixture[0].sites.rows.weight))
+    return float(np.sum(_residuals(mixture) ** 2 @ mixture[0].sites.rows.weight))
+
+
+def _held_out_error(refitted: list[Draws], folds: Folds, sites: Sites) -> float:
+    """Each row is left out alone, under the hyperparameters that have not seen its fold."""
+    error, rows = 0.0, np.arange(len(sites.rows))
+    for draws, (_, test) in zip(refitted, folds.splits, strict=True):
+        residuals = _residuals([Kriging(draw, sites) for draw in draws])
+        error += np.sum(residuals**2 @ (sites.rows.weight * np.isin(rows, test)))
+    return float(error)
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """The covariance that is `pooled` over many outputs, as a candidate for one of them.
+
+    Unless that output also `learns_alone`, it has no other candidate.
+    """
+
+    pooled: Pooled
+    learns_alone: bool
+    log_nugget: float = 0.0
+
+    def candidates(self, problem: Problem) -> list[Candidate]:
+        pooled = self.pooled
+        if (pooled.folds.runs.clusters is None) != (problem.runs.clusters is None):
+            return []
+
+        def refit(runs: Runs, fold: int) -> DenseProcess:
+            return self._given(pooled.refitted[fold % len(pooled.refitted)], runs, problem)
+
+        return [problem.validated(self._given(pooled.draws, problem.runs, problem), refit)]
+
+    def _given(self, draws: Draws, runs: Runs, problem: Problem) -> DenseProcess:
+        warp = ResponseWarp.standardising(problem.runs)
+        own = tuple(replace(draw.noisier(self.log_nugget), warp=warp) for draw in draws)
+        return DenseProcess(self.pooled.axes, own, (), runs).given(runs)

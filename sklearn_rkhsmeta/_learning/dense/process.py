@@ -96,10 +96,10 @@ class DenseProcess(Learner):
         knots = {k: self._knots(UnitRows.of(self.axes, X[:1]), k, fine[k]) for k in numbers}
         moved = UnitRows.joined([points.moved(k, fine[k][knots[k]]) for k in numbers])
         pieces = [self._at(moved.take(rows)) for rows in batches(len(moved), _CHUNK_ROWS)]
-        means = np.hstack([[normal.mean for normal in piece] for piece in pieces])
+        means = np.concatenate([[normal.mean for normal in piece] for piece in pieces], axis=-1)
         ends, sections = len(X) * np.cumsum([len(knots[k]) for k in numbers]), {}
-        for k, t in zip(numbers, np.hsplit(means, ends[:-1]), strict=True):
-            t = t.reshape(len(means), len(X), -1)
+        for k, t in zip(numbers, np.split(means, ends[:-1], axis=-1), strict=True):
+            t = t.reshape(len(means), -1, len(knots[k]))
             if len(knots[k]) < len(fine[k]):
                 t = CubicSpline(fine[k][knots[k], 0], t, axis=2)(fine[k][:, 0])
             in_y = [member.warp.inverse(own) for member, own in zip(self.members, t, strict=True)]

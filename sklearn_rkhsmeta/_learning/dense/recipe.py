@@ -40,9 +40,9 @@ _STEPS, _SITES = (150, 70), (120, 420)
 _N_DRAWS = 10
 #: A search that goes on from a mode takes this many steps.
 _FURTHER_STEPS = 30
-#: On a fold, a search from the mode takes the first number of steps, and the chain the second.
+#: On a fold, a search from the mode takes this many steps, and this slice of the chain is kept.
 #: Longer runs change the cross-validated errors by a few percent.
-_FOLD_STEPS, _FOLD_CHAIN = 7, 14
+FOLD_STEPS, FOLD_CHAIN = 7, (6, 14, 7)
 #: A draw is dropped if its leave-one-out error is this many times the median of the draws'.
 _DIVERGED = 3.0
 #: A strong warp gives way to none if that leaves this share of its error.
@@ -74,7 +74,7 @@ class Mode:
 
     def refit(self, runs: Runs, fold: int) -> DenseProcess:
         sites = _uncensored(Sites.of(self.axes, runs, PILOT_SITES * 4 // 5), self.hyper.warp)
-        return replace(self, hyper=mode(self.hyper, sites, _FOLD_STEPS).hyper).process(runs)
+        return replace(self, hyper=mode(self.hyper, sites, FOLD_STEPS).hyper).process(runs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class Draws:
             Kriging(replace(draw, parts=tuple(p.loosened() for p in draw.parts)), sites)
         )
         steps = chain(start, np.random.default_rng([self.seed, fold]), self.squares)
-        kept = islice(steps, _FOLD_CHAIN // 2 - 1, _FOLD_CHAIN, _FOLD_CHAIN // 2)
+        kept = islice(steps, *FOLD_CHAIN)
         return DenseProcess.of([Kriging(s.state.hyper, sites, s.state.excess) for s in kept])
 
 
@@ -156,8 +156,12 @@ def with_direction(plain: Kriging) -> Kriging:
 
 
 def _steepest(plain: Kriging) -> Direction:
-    gradients = plain.steepness()[:, : len(plain.sites.points.owners)]
-    return Direction(np.linalg.svd(gradients, full_matrices=False)[2][0])
+    """Return the direction in which the mean changes most, across those that it has already."""
+    own = plain.steepness()[:, : len(plain.sites.points.owners)]
+    if known := [part.values for part in plain.hyper.parts if isinstance(part, Direction)]:
+        basis = np.linalg.qr(np.transpose(known))[0]
+        own = own - own @ basis @ basis.T
+    return Direction(np.linalg.svd(own, full_matrices=False)[2][0])
 
 
 def _further(hyper: Hyperparameters, last: Kriging, n_steps: int = _FURTHER_STEPS) -> Kriging:

@@ -1,6 +1,7 @@
 """The runs that a dense process holds, grouped by their distinct sites."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,6 +48,12 @@ class Sites:
             rows, numbers = rows.take(kept), numbers[kept]
         first = np.unique(numbers, return_index=True)[1]
         return cls(axes, rows, numbers, first, None if columns is None else columns[:, kept])
+
+    def with_columns(self, columns: Array) -> "Sites":
+        """Return the same sites, and all that was computed of them, with other responses."""
+        twin = copy(self)
+        vars(twin).update(columns=columns, points=self.points)
+        return twin
 
     def __len__(self) -> int:
         return len(self.first)

@@ -22,9 +22,17 @@ N_DRAWS = 400
 #: A posterior knows this many of its runs by their digests, so as not to suggest them again.
 _REMEMBERED_RUNS = 10_000
 
-#: Random errors of a prediction, shape (n_rows, n_draws). It takes the rows, their predictions,
-#: any clusters that they are of, and a generator if noise is to be added.
-Errors = Callable[[Array, Array, Array | None, np.random.Generator | None], Array]
+
+@dataclass(frozen=True, eq=False)
+class RandomErrors:
+    """Random errors of a prediction, shape (n_rows, n_draws), as a function of normal `shocks`.
+
+    `at` takes the rows, their predictions, any clusters that they are of, and the shocks: those of
+    the function, and then those of any noise.
+    """
+
+    shocks: Callable[[Array], Array]
+    at: Callable[[Array, Array, Array | None, Array], Array]
 
 
 def row_digests(X: Array) -> Array:
@@ -113,9 +121,12 @@ class Posterior:
         """Return the mean square error of `predicted`, with each missing input at its median."""
         return np.zeros(len(X))
 
-    def errors(self, n_draws: int, rng: np.random.Generator) -> Errors:
+    def errors(self, n_draws: int, rng: np.random.Generator) -> RandomErrors:
         """Return random functions whose mean square is that `variance`."""
-        return lambda X, *_: np.zeros((len(X), n_draws))
+        return RandomErrors(
+            lambda X: rng.standard_normal((len(X), n_draws)),
+            lambda X, *_: np.zeros((len(X), n_draws)),
+        )
 
     def noise_at(self, X: Array, predicted: Array) -> Array:
         return np.zeros(len(X))

@@ -25,9 +25,18 @@ class StackDraws:
             for learner, draws in zip(stack.learners, self._draws, strict=True)
         ]
 
+    def shocks(self, X: Array) -> Array:
+        """Return the draws' standard normal values, shape (n_draws, n_rows)."""
+        result = np.empty((len(self._places), len(X)))
+        for draws, paths in zip(self._draws, self._paths, strict=True):
+            if paths is not None:
+                result[draws] = paths(X)
+        return result
+
     def deviations(
         self,
         X: Array,
+        shocks: Array,
         calibration: float,
         noise: Array | None = None,
         clusters: Array | None = None,
@@ -41,14 +50,12 @@ class StackDraws:
         normals = [learner.normals(X, True, clusters) for learner in stack.learners]
         means = [np.mean([each.y_mean for each in own], axis=0) for own in normals]
         mean, result = stack.weights @ means, np.empty((len(self._places), len(X)))
-        for own, draws, paths in zip(normals, self._draws, self._paths, strict=True):
-            if paths is None:
-                continue
-            shocks, members = paths(X), (self._places[draws] * len(own)).astype(int)
+        for own, draws in zip(normals, self._draws, strict=True):
+            members = (self._places[draws] * len(own)).astype(int)
             for number in np.unique(members):
                 normal, rows = own[number], draws[members == number]
                 spread = np.sqrt(np.maximum(normal.variance - normal.noise, 0.0))
-                t, centre = normal.mean + scale * spread * shocks[members == number], normal.y_mean
+                t, centre = normal.mean + scale * spread * shocks[rows], normal.y_mean
                 if noise is None:
                     centre = normal.warp.inverse(normal.mean)
                 else:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._solver.losses import Loss
 from ..._typing import Array
 from ..sparse.coefficients import Coefficients, with_constant
-from .base import N_DRAWS, Errors, Posterior
+from .base import N_DRAWS, Posterior, RandomErrors
 from .next_runs import Belief
 from .term_draws import TermDraws
 
@@ -31,18 +31,24 @@ class LinkPosterior(Posterior):
             for each in self.coefficients
         ]
 
-    def errors(self, n_draws: int, rng: np.random.Generator) -> Errors:
-        deviations = self.coefficients[0].deviations(n_draws, rng)
+    def errors(self, n_draws: int, rng: np.random.Generator) -> RandomErrors:
+        own = self.coefficients[0]
+        deviations = own.deviations(n_draws, rng)
 
-        def at(X: Array, _: Array, __: Array | None, noise: np.random.Generator | None) -> Array:
-            if noise is not None:
+        def stds(X: Array) -> Array:
+            return np.sqrt(own.variances(with_constant(self.features, X)) + 1e-300)[:, None]
+
+        def at(X: Array, _: Array, __: Array | None, shocks: Array) -> Array:
+            if len(shocks) > 1:
                 raise ValueError(
                     "A model of classes, counts or another family has draws of its mean alone. "
                     "Pass noise=False."
                 )
-            return (deviations @ with_constant(self.features, self.seen.inputs.filled(X))).T
+            return shocks[0] * stds(self.seen.inputs.filled(X))
 
-        return at
+        return RandomErrors(
+            lambda X: (deviations @ with_constant(self.features, X)).T / stds(X), at
+        )
 
     def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
         centres = np.array([each.coef[1:] for each in self.coefficients])

@@ -5,28 +5,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._basis.products import ProductFeatures, Stacked
-from ..._linalg import Cholesky
 from ..._parallel import threaded_rows
 from ..._solver.losses import Loss
 from ..._typing import Array
 from ..learner import Moments
 from ..noise import NoiseModel
-from ..sparse.coefficients import with_constant
 from ..stacking import Stack
 from ..warps import UNBOUNDED
-from .base import N_DRAWS, Errors, Posterior
+from .base import N_DRAWS, Posterior, RandomErrors
 from .draws import StackDraws
 from .next_runs import Belief
-from .term_draws import TermDraws
+from .term_draws import DRAW_POINTS, FITTED_FEATURES, TermDraws, projected
 
-#: A draw is made at this many points, and this many of its coefficients are fitted together.
-_DRAW_POINTS, _FITTED_FEATURES = 1024, 192
 #: The draws of a main effect have at least this many functions, however few its estimate has.
 _MAIN_FUNCTIONS = 5
 #: The relative error of what a model claims far beyond every response. Its own draws all take
 #: for granted that the trend of the runs goes on.
 _FAR_DOUBT = 0.6
 _NOISE_FREE_WIDENING = 0.3
+#: Held-out errors scale the function's variance within these bounds.
+CALIBRATIONS = (0.5, 4.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,22 +84,19 @@ class RegressionPosterior(Posterior):
             noise = np.minimum(noise, own.noise)
         return Moments(own.mean, self._calibration(clusters) * own.variance, noise)
 
-    def errors(self, n_draws: int, rng: np.random.Generator) -> Errors:
+    def errors(self, n_draws: int, rng: np.random.Generator) -> RandomErrors:
         draws, signs = StackDraws(self.model, n_draws, rng), rng.standard_normal(n_draws)
         quick = replace(self, model=self.model.thinned(2))
 
-        def at(
-            X: Array, predicted: Array, clusters: Array | None, noise: np.random.Generator | None
-        ) -> Array:
-            noises = None
-            if noise is not None:
-                stds = np.sqrt(quick.moments(X, clusters).noise)
-                noises = (stds[:, None] * noise.standard_normal((len(X), n_draws))).T
+        def at(X: Array, predicted: Array, clusters: Array | None, shocks: Array) -> Array:
+            noise = None
+            if len(shocks) > 1:
+                noise = shocks[1].T * np.sqrt(quick.moments(X, clusters).noise)
             filled, calibration = self.seen.inputs.filled(X), self._calibration(clusters)
-            deviations, mean = draws.deviations(filled, calibration, noises, clusters)
+            deviations, mean = draws.deviations(filled, shocks[0].T, calibration, noise, clusters)
             return deviations.T + np.outer(mean - predicted, signs)
 
-        return at
+        return RandomErrors(lambda X: draws.shocks(X).T, at)
 
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
         def on_chunk(rows: Array) -> Array:
@@ -127,22 +122,14 @@ class RegressionPosterior(Posterior):
         return self.calibrations[0 if clusters is None else -1]
 
     def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
-        """Draw the function at points of the law, and project each draw.
-
-        Least squares give the leading coefficients. The others are the residual's correlations
-        with their features, which are orthonormal.
-        """
+        """Draw the function at points of the law, and project each draw."""
         features, coef = self._with_spare_functions()
-        X = self.seen.inputs.draw(_DRAW_POINTS, rng)
-        residuals, mean = StackDraws(self.model, n_draws, rng).deviations(X, self.calibrations[0])
+        X = self.seen.inputs.draw(DRAW_POINTS, rng)
+        draws = StackDraws(self.model, n_draws, rng)
+        residuals, mean = draws.deviations(X, draws.shocks(X), self.calibrations[0])
         residuals += np.outer(_FAR_DOUBT * rng.standard_normal(n_draws), self._far_beyond(mean))
-        leading, rest = np.split(with_constant(features, X), [_FITTED_FEATURES])
-        gram = leading @ leading.T + np.eye(len(leading))  # One more point steadies rare levels.
-        fitted = Cholesky(gram).solve(leading @ residuals.T).T
-        residuals -= fitted @ leading
-        deviations = np.hstack([fitted[:, 1:], residuals @ rest.T / len(X)])
-        missed = residuals.var(axis=1) - np.sum(deviations[:, len(leading) - 1 :] ** 2, axis=1)
-        return TermDraws(features, coef[None], deviations[None], np.maximum(missed, 0.0))
+        deviations, missed = projected(residuals, features, X)
+        return TermDraws(features, coef[None], deviations[None], missed)
 
     def _far_beyond(self, mean: Array) -> Array:
         """Return how far the mean lies beyond the responses, past their range again."""
@@ -167,7 +154,7 @@ class RegressionPosterior(Posterior):
         ]
         spare = np.zeros((len(rows), factors.shape[1]), dtype=np.intp)
         spare[:, 0] = rows
-        place = min(len(factors), _FITTED_FEATURES // 2)
+        place = min(len(factors), FITTED_FEATURES // 2)
         return (
             ProductFeatures(stack, np.insert(factors, [place] * len(rows), spare, axis=0)),
             np.insert(self.coef, [place] * len(rows), 0.0),

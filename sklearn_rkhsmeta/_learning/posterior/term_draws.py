@@ -5,7 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._basis.products import ProductFeatures
+from ..._linalg import Cholesky
 from ..._typing import Array, Group
+from ..sparse.coefficients import with_constant
+
+#: A draw is made at this many points, and this many of its coefficients are fitted together.
+DRAW_POINTS, FITTED_FEATURES = 1024, 192
+
+
+def projected(values: Array, features: ProductFeatures, X: Array) -> tuple[Array, Array]:
+    """Return the coefficients of functions with these `values` at X, and the variances missed.
+
+    Least squares give the leading coefficients. The others are the residual's correlations with
+    their features, which are orthonormal.
+    """
+    leading, rest = np.split(with_constant(features, X), [FITTED_FEATURES])
+    gram = leading @ leading.T + np.eye(len(leading))  # One more point steadies rare levels.
+    fitted = Cholesky(gram).solve(leading @ values.T).T
+    residuals = values - fitted @ leading
+    others = residuals @ rest.T / len(X)
+    missed = residuals.var(axis=1) - np.sum(others**2, axis=1)
+    return np.hstack([fitted[:, 1:], others]), np.maximum(missed, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ class Points:
 
 
 def projection_points(
-    model: Stack, inputs: Inputs, runs: Runs, rng: np.random.Generator, is_fine: bool
+    model: Stack, inputs: Inputs, runs: Runs, rng: np.random.Generator, is_fine: bool = True
 ) -> Points:
     """Return three strata: points of the law, the training rows, and points near those.
 

@@ -18,17 +18,19 @@ from ..sparse.structure import Scope
 from ..stacking import Stack
 from .greedy import project
 from .points import Points, projection_points
-from .shapes import N_SECTIONS, input_shapes
+from .shapes import input_grids, input_shapes
 from .shrinkage import GivenWeights, ShrinkageCriterion
 
 #: The expansion may add this share to the stack's own error, without the noise's part.
-_PROJECTION_SHARE = 0.03
+PROJECTION_SHARE = 0.03
 #: A remainder may hold this share of that error, or of the variance, and move no index by much.
-_REMAINDER_SHARE, _UNREADABLE = 0.05, 5e-4
+REMAINDER_SHARE, UNREADABLE = 0.05, 5e-4
 #: It is kept if the terms would add this share to the held-out error.
 _COSTLY = 0.04
 #: A surrogate is a few groups if the least of them is this many times the next.
 _STANDING_OUT = 20.0
+#: Each input is varied through this many points.
+_N_SECTIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +64,9 @@ class Projector:
         """Project on the groups of a `scope`, more closely if there will be no remainder."""
         model, (points, shapes, target) = self.posterior.model, self._evaluated
         spread, groups = self.problem.runs.spread, set(model.groups)
-        tolerance = enough = _PROJECTION_SHARE * self.own_error / spread**2
+        tolerance = enough = PROJECTION_SHARE * self.own_error / spread**2
         if not stands_alone:
-            enough = max(_REMAINDER_SHARE * self.own_error / spread**2, _UNREADABLE)
+            enough = max(REMAINDER_SHARE * self.own_error / spread**2, UNREADABLE)
         is_sparse = scope is self.problem.scope and model.is_sparse
 
         def allows(group: Group) -> bool:
@@ -81,7 +83,7 @@ class Projector:
 
     @cached_property
     def _evaluated(self) -> tuple[Points, Stacked, Array]:
-        tolerance = _PROJECTION_SHARE * self.own_error
+        tolerance = PROJECTION_SHARE * self.own_error
         return _evaluated(self.posterior.model, self.problem, tolerance, self.is_fine)
 
 
@@ -91,8 +93,10 @@ def _evaluated(
     """Return the points, each input's functions, and the stack's mean at the points."""
     rng = np.random.default_rng(problem.seed)
     points = projection_points(model, problem.library.inputs, problem.runs, rng, is_fine)
-    through = points.X[rng.choice(len(points.X), N_SECTIONS, replace=False)]
-    shapes = input_shapes(model, problem.library, through, tolerance)
+    through = points.X[rng.choice(len(points.X), _N_SECTIONS, replace=False)]
+    sections = model.thinned(3).sections(through, input_grids(problem.library, model.kernels))
+    scaled = {a: each / np.sqrt(_N_SECTIONS) for a, each in sections.items()}
+    shapes = input_shapes(scaled, problem.library, tolerance)
     return points, shapes, threaded_rows(model.thinned(None).mean, points.X)
 
 
@@ -103,7 +107,7 @@ def leading_groups(learner: Learner, problem: Problem, error: float) -> dict[Gro
     """
     if learner.groups or not learner.kernels:
         return {}
-    spread, tolerance = problem.runs.spread, max(_PROJECTION_SHARE * error, 1e-9)
+    spread, tolerance = problem.runs.spread, max(PROJECTION_SHARE * error, 1e-9)
     model = Stack((learner.thinned(2),), np.ones(1), problem.bounds)
     points, shapes, target = _evaluated(model, problem, tolerance * spread**2, is_fine=False)
     target = (target - target.mean()) / spread

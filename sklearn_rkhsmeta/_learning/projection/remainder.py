@@ -1,6 +1,6 @@
 """What a projection misses of its model, kept as one more term."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class ModelRemainder:
     model: Stack
     projection: Expansion
     inputs: Inputs
+
+    def hasty(self) -> "ModelRemainder":
+        return replace(self, model=self.model.thinned(None)) if self.share else self
 
     def values(self, X: Array, f: Array) -> Array:
         added = np.zeros_like(f)

@@ -1,5 +1,7 @@
 """Functions of each input that suit a model, so that few of their products express it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -8,36 +10,37 @@ from ..._typing import Array
 from ...kernels._spectrum import Moments, Spectrum
 from ...kernels._splines import SITES, interpolation_matrix
 from ..library import ROUGH, KernelChoice, KernelLibrary
-from ..stacking import Stack
 
-#: Each input is varied through this many points.
-N_SECTIONS = 12
 #: A function is kept if it has this share of the error that the expansion may have.
 _KEPT_SHARE = 1e-3
 #: This many smooth functions follow, for what the sections missed and for the posterior's draws.
 _SPARE_FUNCTIONS = 4
 
 
-def input_shapes(model: Stack, library: KernelLibrary, X: Array, tolerance: float) -> Stacked:
-    """Return orthonormal functions of each input that the model uses, the most useful first.
+def input_grids(library: KernelLibrary, inputs: Iterable[int]) -> dict[int, Array]:
+    return {a: _grid(library, a) for a in sorted(inputs)}
 
-    They are the principal components of the model's sections through the rows `X`. The first is
-    about the input's main effect, which in a product, or a function of a sum, is its shape in the
-    interactions too. `tolerance` is the mean square error that the expansion may have.
+
+def input_shapes(sections: dict[int, Array], library: KernelLibrary, tolerance: float) -> Stacked:
+    """Return orthonormal functions of each input, the most useful first.
+
+    They are the principal components of a model's `sections` along the `input_grids`, scaled so
+    that their squares add up to a variance. The first is about the input's main effect, which in a
+    product, or a function of a sum, is its shape in the interactions too. `tolerance` is the mean
+    square error that the expansion may have.
     """
-    grids = {a: _grid(library, a) for a in sorted(model.kernels)}
     spectra = []
-    for a, sections in model.thinned(3).sections(X, grids).items():
+    for a, own in sections.items():
         moments = library.moments(a, library.evenest(a))
-        table = sections.T if moments.scale is None else interpolation_matrix() @ sections.T
-        table = (table - moments.mean @ table) / np.sqrt(len(X))
+        table = own.T if moments.scale is None else interpolation_matrix() @ own.T
+        table = table - moments.mean @ table
         size = float(np.sum(table * (moments.second @ table)))
         least = max(_KEPT_SHARE * tolerance, 1e-9 * size)
         smooth = library.spectrum(a, KernelChoice(scale=library.evenest(a)), ROUGH).table
         spectrum = moments.centre(np.hstack([table, np.sqrt(least) * smooth]))
         rank = int(np.sum(spectrum.eigenvalues > least)) + _SPARE_FUNCTIONS
         spectra.append(_orthonormal(spectrum.leading(rank), moments))
-    return Stacked(tuple(grids), tuple(spectra))
+    return Stacked(tuple(sections), tuple(spectra))
 
 
 def _grid(library: KernelLibrary, a: int) -> Array:

@@ -1,0 +1,151 @@
+"""How often the default is wrong about itself, on generated studies with known answers.
+
+Usage: python benchmarks/population.py [responses | curves | ablations] [FIRST LAST]
+"""
+
+import sys
+import warnings
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import _peers
+import numpy as np
+import pandas as pd
+from _population import CURVES, RESPONSES, Study
+from _report import header, row, timed
+from joblib import Parallel, delayed
+from scipy.stats import gmean
+from threadpoolctl import threadpool_limits
+
+from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSMetaModelCV, sobol_intervals
+from sklearn_rkhsmeta._learning.cross_validation import Candidate
+
+FAULTS = ["optimistic", "narrow bars", "missed index", "behind", "inconsistent"]
+
+
+def only_the_best(residuals, units):
+    return np.eye(len(residuals))[[np.sum(residuals**2, axis=1).argmin()] * 5]
+
+
+def without_refits(problem, learner, refit):
+    return Candidate.of(learner, lambda runs, _: learner.given(runs), problem.folds)
+
+
+#: For each mechanism, a private name under `_learning`, and a replacement that turns it off.
+ABLATIONS = {
+    "stacking": ("stacking._bagged_weights", only_the_best),
+    "refits on the folds": ("problem.Problem.validated", without_refits),
+    "the first sparse search": ("candidates._sparse", lambda *_: {}),
+    "learned sparse kernels": ("sparse.recipe.SparseFit.with_kernels", lambda *_: None),
+    "the sparse search from a dense fit": ("candidates.leading_groups", lambda *_: {}),
+    "the direction": ("candidates.with_direction", lambda plain: plain),
+    "the rich parts": ("dense.recipe.enriched", lambda plain, start=None: start or plain.hyper),
+    "ripples": ("dense.recipe._MOST_RIPPLES", 0),
+    "the start from short lengths": ("candidates.from_short_lengths", lambda plain: plain),
+    "bounds": ("bounds._FALSE_ALARM", 0.0),
+    "the remainder": ("projection.recipe._COSTLY", np.inf),
+    "calibration of the bars": ("regression._calibration", lambda *_: 1.0),
+    "hidden structure in the intervals": (
+        "posterior.regression.RegressionPosterior.unexplained",
+        0,
+    ),
+}
+
+
+def turned_off(mechanism):
+    if mechanism is None:
+        return nullcontext()
+    name, replacement = ABLATIONS[mechanism]
+    return patch(f"sklearn_rkhsmeta._learning.{name}", replacement)
+
+
+def measure(number, families, mechanism=None, checks_consistency=True):
+    """A curve is judged on the outputs that have a tenth of the mean variance or more."""
+    warnings.simplefilter("ignore")
+    study = Study.numbered(number, families)
+    X, y, new, observed = study.rows()
+    truth, model = study.mean(new), RKHSMetaModelCV(input_distribution=study.laws, random_state=0)
+    model = model if y.ndim == 1 else MultiOutputMetaModel(model)
+    with turned_off(mechanism), threadpool_limits(1):
+        seconds = timed(model.fit, X, y)[1]
+        mean, std = model.predict(new, return_std=True)
+        intervals = sobol_intervals(model, random_state=0)
+        peer = _peers.predict("robust kriging" if y.ndim == 1 else "kriged components", X, y, new)[
+            0
+        ]
+    variances = np.atleast_1d(truth.var(axis=0))
+    judged = variances >= 0.1 * variances.mean()
+
+    def of_judged(indices):
+        return np.reshape(indices, (len(judged), X.shape[1], -1))[judged]
+
+    def error(predicted, target):
+        return np.mean((predicted - target) ** 2) / target.var(axis=0).mean()
+
+    def distance(log2_points):
+        own = study.totals(model.predict, log2_points)
+        return np.abs(of_judged(own) - of_judged(model.total_indices_)).max()
+
+    true = of_judged(study.totals(study.mean))[..., 0]
+    low, high = np.moveaxis(
+        of_judged(intervals.total if y.ndim == 1 else intervals.output_total), 2, 0
+    )
+    outside, matters = np.maximum(low - true, true - high), true > 0.02
+    weights = np.atleast_1d(observed.var(axis=0))
+    claimed = np.average(np.nan_to_num(1 - np.atleast_1d(model.validation_r2_)), weights=weights)
+    ours, theirs, actual = error(mean, truth), error(peer, truth), error(mean, observed)
+    coverage = np.mean(
+        (np.abs(mean - observed) <= 1.645 * std + 1e-9).reshape(len(new), -1)[:, judged]
+    )
+    return {
+        "family": study.family,
+        "ratio": (ours + 1e-5) / (theirs + 1e-5),
+        "claimed": (claimed + 1e-6) / (actual + 1e-6),
+        "bars": coverage,
+        "intervals": np.mean(outside[matters] <= 0.002),
+        "seconds": seconds,
+        "optimistic": actual > max(3 * claimed, claimed + 0.01),
+        "narrow bars": coverage < 0.75,
+        "missed index": np.any(outside > np.maximum(0.03, (high - low) / 2)),
+        "behind": ours > max(2 * theirs, theirs + 0.005),
+        "inconsistent": checks_consistency and distance(10) > 0.025 and distance(13) > 0.03,
+    }
+
+
+def scored(numbers, *arguments):
+    table = pd.DataFrame(Parallel(-1)(delayed(measure)(k, *arguments) for k in numbers))
+    return table.assign(faulty=table[FAULTS].any(axis=1))
+
+
+def figures(table):
+    coverages = (f"{table[name].mean():.0%}" for name in ("bars", "intervals"))
+    return f"{gmean(table.claimed):.2f}", *coverages, table.faulty.sum()
+
+
+def by_family(families, numbers):
+    table = scored(numbers, families)
+    header("family", "studies", "ratio", "claimed", "bars", "intervals", "with a fault")
+    for name, own in [*table.groupby("family", sort=False), ("all", table)]:
+        row(name.replace("_", " "), len(own), f"{gmean(own.ratio):.2f}", *figures(own))
+    print("\n" + ", ".join(f"{table[name].sum()} {name}" for name in FAULTS))
+
+
+def ablations(numbers):
+    whole = scored(numbers, RESPONSES, None, False)
+    header("without", "error", "worst", "claimed", "bars", "intervals", "with a fault")
+    row("nothing", "1", "1", *figures(whole))
+    for mechanism in ABLATIONS:
+        table = scored(numbers, RESPONSES, mechanism, False)
+        ratios = table.ratio / whole.ratio
+        row(mechanism, f"{gmean(ratios):.2f}", f"{ratios.max():.1f}", *figures(table))
+
+
+if __name__ == "__main__":
+    ends = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    parts = [word for word in sys.argv[1:] if not word.isdigit()] or ["responses", "curves"]
+    if "responses" in parts:
+        by_family(RESPONSES, range(*ends or [120]))
+    if "curves" in parts:
+        by_family(CURVES, range(*ends or [24]))
+    if "ablations" in parts:
+        ablations(range(*ends or [36]))
