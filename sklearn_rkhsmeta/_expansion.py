@@ -25,6 +25,10 @@ class Remainder(Protocol):
     def variance(self) -> float:
         """Its variance under the input law."""
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Those within which it keeps the sum."""
+
     def values(self, X: Array, f: Array) -> Array:
         """Return what it adds to the values f so far, shape (n_rows, n_outputs)."""
 
@@ -83,7 +87,8 @@ class Expansion:
         result = np.tile(self.intercepts, (len(X), 1))
         for rows, components in self._pieces(X):
             result[rows] += components.sum(axis=1).T
-        return result
+        # Rounding alone can take the sum past a bound.
+        return result.clip(*self.remainders[-1].bounds) if self.remainders else result
 
     def components(self, X: Array) -> Array:
         """Return the f_v, shape (n_rows, n_groups, n_outputs)."""

@@ -33,6 +33,9 @@ class Specification:
     tol: float
     n_jobs: int | None
     max_groups: int | None = None
+    baseline: Any = None
+    #: None leaves them to the evidence of the runs.
+    response_bounds: tuple[float, float] | None = None
 
     @property
     def learns(self) -> bool:

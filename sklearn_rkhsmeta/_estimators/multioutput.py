@@ -23,6 +23,7 @@ from .._seeds import generator
 from .._typing import Array
 from .base import AtomicEstimator
 from .constraints import BOOLEAN, COUNT, INTEGER, NONE, VERBOSITY, one_of
+from .knowledge import told
 from .model import result_of
 from .output_fits import FEW_OUTPUTS, fit_components, fit_separately
 from .output_result import fitted_outputs
@@ -367,6 +368,11 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
                 "RKHSMetaModelCV(), or None."
             )
         self._estimator._check_parameters()
+        if "baseline" in told(self._estimator):
+            raise ValueError(
+                "The estimator has a baseline, which is of one response. Fit one RKHSMetaModelCV "
+                "for each output, each with a baseline of its own."
+            )
         n_rows = len(read_table(X)[0].values)
         self._record_header(X)
         outputs = read_outputs(y, n_rows, allows_gaps=self.on_failed == "model")
@@ -422,6 +428,13 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         """A few unlike outputs are better alone, each with its own warp, bounds and inputs."""
         estimator, asked = self._estimator, self.n_components
         is_linear = estimator._loss.quadratic and estimator.sobol_method == "exact"
+        if names := told(estimator):
+            if asked not in (None, "auto"):
+                raise ValueError(
+                    f"n_components is {asked}, but the estimator's {names[0]} is of each output, "
+                    "and not of a component. Use n_components=None, which fits each by itself."
+                )
+            return False
         if asked is None or isinstance(asked, str):
             if asked is None or not is_linear or self.n_outputs_ > FEW_OUTPUTS:
                 return asked is not None and is_linear

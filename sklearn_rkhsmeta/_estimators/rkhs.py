@@ -1,5 +1,6 @@
 """The RKHS meta-models: least squares with the Hilbert and the empirical norm."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +12,17 @@ from .._inputs.study import Study
 from .._learning.failures import NO_FAILURES, Failures
 from .._learning.learned import describe_inputs
 from .._learning.posterior.regression import RegressionPosterior
+from .._learning.student import with_student_noise
+from .._learning.warps import UNBOUNDED
 from .._parallel import own_threads
-from .._recipes.job import Method
+from .._recipes.job import Method, Tuned
 from .._recipes.meta_model import guided
 from .._search.grid import Trial
 from .._solver.working_set import Penalty
+from .._specification import Specification
 from .._typing import Array
 from .fixed import FixedPenaltyModel
+from .knowledge import check_within, read_bounds, told
 from .parameters import described
 from .responses import Regressor
 from .search import SearchModel
@@ -130,6 +135,9 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
     search: str = "grid"
     gamma_weights: Any = None
     on_failed: str = "raise"
+    baseline: Any = None
+    response_bounds: Any = "auto"
+    noise_distribution: str = "normal"
 
     def fit(
         self,
@@ -184,6 +192,30 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
         if self._allows_failures:
             X, y, sample_weight = without_failures(X, y, sample_weight)
         return float(super().score(X, y, sample_weight))
+
+    def _specification(self) -> Specification:
+        bounds = read_bounds(self.response_bounds)
+        return replace(super()._specification(), baseline=self.baseline, response_bounds=bounds)
+
+    def _as_modelled(self, study: Study) -> Study:
+        specification = self._specification()
+        if not specification.learns and (names := told(self)):
+            raise ValueError(
+                f"{names[0]} needs kernel='auto', but kernel is {self.kernel!r}. A named kernel "
+                "gives the papers' method, which has no place for it."
+            )
+        bounds = specification.response_bounds or UNBOUNDED
+        check_within(study, bounds)
+        if self.noise_distribution == "normal":
+            return study
+        study = with_student_noise(study)
+        return replace(study, runs=replace(study.runs, y=study.runs.y.clip(*bounds)))
+
+    def _adopt_tuned(self, study: Study, tuned: Tuned) -> None:
+        super()._adopt_tuned(study, tuned)
+        if self.noise_distribution == "student":  # It has allowed for them.
+            findings = tuple(each for each in self._fitted.findings if each.kind != "outliers")
+            self._fitted = replace(self._fitted, findings=findings)
 
     @property
     def _takes_projections(self) -> bool:

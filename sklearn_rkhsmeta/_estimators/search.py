@@ -19,6 +19,7 @@ from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
 from .._learning.posterior.regression import RegressionPosterior
+from .._learning.warps import UNBOUNDED
 from .._recipes.job import Job, Method, Tuned
 from .._search.choice import SearchSettings
 from .._search.grid import Trial
@@ -99,7 +100,7 @@ class SearchModel(ANOVAModel):
         with self._fitting() as model:
             routed = route(self, sample_weight, groups, params, X_val is not None)
             study = model._read_study(X, y, routed.sample_weight, routed.groups, noise_std)
-            study = study.with_repeats()
+            study = model._as_modelled(study.with_repeats())
             if X_val is not None and self._allows_failures:
                 X_val, y_val, _ = without_failures(X_val, y_val, None)
             if X_val is None:
@@ -147,6 +148,10 @@ class SearchModel(ANOVAModel):
         job = Job(study, self._specification(), self._settings(), holdout, make_scorer)
         return self._method.tune(job)
 
+    def _as_modelled(self, study: Study) -> Study:
+        """Only a model that is told of the noise or the bounds has anything to change or check."""
+        return study
+
     def _learn_failures(self, study: Study) -> None:
         """Only a model that allows failures has any to learn."""
 
@@ -185,7 +190,8 @@ class SearchModel(ANOVAModel):
             effects = StackEffects(posterior)
         else:
             effects = Intercepts.of(study, specification.response, tuned.choice.fit.expansion)
-        return ScenarioEffects.of(study, effects)
+        bounds = UNBOUNDED if posterior is None else posterior.bounds
+        return ScenarioEffects.of(study, effects, bounds)
 
     def _adopt_tuned(self, study: Study, tuned: Tuned) -> None:
         choice, validation = tuned.choice, tuned.validation

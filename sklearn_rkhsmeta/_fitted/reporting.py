@@ -22,6 +22,8 @@ from .result import Fitted
 ANOTHER_LAW = "\nUnder the given input_distribution, with independent inputs"
 #: A note names this many inputs, of those with this share of the leading one's index.
 _NAMED, _DRIVES = 4, 0.1
+#: A baseline is said to help if it leaves less than this share of the error.
+_HELPS = 0.95
 
 
 def summarise(
@@ -98,6 +100,12 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         for side, bound in zip(("lower", "upper"), fitted.posterior.bounds, strict=True):
             if np.isfinite(bound):
                 yield f"The response is taken to have the {side} bound {bound:.6g}."
+        if errors := fitted.posterior.baseline_errors:
+            without, aided = (f"{error:.2g}" for error in errors)
+            if errors[1] < _HELPS * errors[0]:
+                yield f"The baseline lowers the held-out 1 − R² from {without} to {aided}."
+            else:
+                yield f"The baseline does not help: the held-out 1 − R² is {without} without it."
     if fitted.remainder_share:
         part = _percent(fitted.remainder_share)
         yield f"A remainder of many small interactions holds {part} of the variance."

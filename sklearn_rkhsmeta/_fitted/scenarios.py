@@ -17,6 +17,7 @@ from .._learning.posterior.base import Posterior
 from .._learning.posterior.regression import RegressionPosterior
 from .._learning.sparse.noise import RowNoise
 from .._learning.sparse.weight_evidence import WorkingResponse, evidence_weights
+from .._learning.warps import UNBOUNDED
 from .._solver.losses import Response
 from .._typing import Array, Group
 
@@ -88,12 +89,15 @@ class ScenarioEffects:
     effects: Effects
     reach: float = _REACH
     variance: float = 0.0
+    bounds: tuple[float, float] = UNBOUNDED
 
     @classmethod
-    def of(cls, study: Study, effects: Effects) -> "ScenarioEffects":
+    def of(
+        cls, study: Study, effects: Effects, bounds: tuple[float, float] = UNBOUNDED
+    ) -> "ScenarioEffects":
         assert study.scenarios is not None
         columns, first = study.scenarios.columns, np.unique(study.scenarios.labels, True)[1]
-        return cls(tuple(columns), study.as_given[first][:, columns], effects)
+        return cls(tuple(columns), study.as_given[first][:, columns], effects, bounds=bounds)
 
     def near(self, X: Array) -> tuple[Array, Array, Array]:
         """Return the rows within reach of a scenario, its number, and their closeness up to 1."""
@@ -106,7 +110,7 @@ class ScenarioEffects:
         (rows, scenarios, closeness), result = self.near(X), np.zeros_like(f)
         if len(rows):
             result[rows] = closeness[:, None] * self.effects.values(X[rows], scenarios, f[rows])
-        return result
+        return result if self.bounds == UNBOUNDED else np.clip(f + result, *self.bounds) - f
 
     def hasty(self) -> "ScenarioEffects":
         return self

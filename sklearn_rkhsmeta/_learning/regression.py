@@ -15,6 +15,7 @@ from scipy.stats import rankdata
 from .._basis.products import ProductFeatures
 from .._criterion import Grid
 from .._expansion import Expansion
+from .._inputs.baseline import Baseline
 from .._inputs.inputs import Inputs
 from .._inputs.runs import Runs
 from .._inputs.study import Study
@@ -23,6 +24,7 @@ from .._specification import Specification
 from .._typing import Array
 from .bounds import evident_bounds
 from .candidates import candidates
+from .corrected import corrected_candidates
 from .cross_validation import Candidate, Folds, mean_square_error
 from .dense.pooled import Guide
 from .learned import TOP_ORDER, Learned, Validation, describe_inputs, read_scopes
@@ -51,6 +53,8 @@ _TRUSTED_CLAIM, _LEAST_SHARE, _LEAST_ERROR = 1.5, 0.05, 1e-8
 #: The grid drops terms below these shares of the least variance that the rows could show, and
 #: its γ those below the last.
 _DROPPED_SHARES, _GAMMA_SHARE = (0.003, 0.03, 0.3), 0.003
+#: A baseline shows small terms as this many runs would.
+_BASELINE_RUNS = 10_000
 
 
 def learn_regression(
@@ -66,13 +70,22 @@ def learn_regression(
         KernelLibrary(study, extrapolates=True),
         read_scopes(specification, header, TOP_ORDER),
     )
-    problem = Problem(library, runs, *scopes, evident_bounds(runs, study.inputs), study.seed)
+    bounds = specification.response_bounds or evident_bounds(runs, study.inputs)
+    problem = Problem(library, runs, *scopes, bounds, study.seed)
     found = [] if guide is None else guide.candidates(problem)
     is_open = guide is None or not found or guide.learns_alone
     if is_open:
         found += candidates(problem, report, specification.n_jobs)
-    stacked = Stacked.of(problem, found, is_open)
+    stacked, unaided = Stacked.of(problem, found, is_open), None
+    if specification.baseline is not None:
+        baseline = Baseline.read(specification.baseline, study.inputs)
+        found += corrected_candidates(study, problem, baseline, report)
+        stacked, unaided = Stacked.of(problem, found, is_open), stacked
     posterior, own_error = _posterior(study, problem, stacked)
+    if unaided is not None:
+        rows = problem.folds[0].rows.by_precision
+        errors = (mean_square_error(rows, each.held_out[0].mean) for each in (unaided, stacked))
+        posterior = replace(posterior, baseline_errors=tuple(errors))
     validate = Validator(study.inputs, problem.folds, stacked, places)
     nothing = Learned(None, None, *describe_inputs({}, {}, len(header)), posterior, validate)
     if not stacked.model.kernels:
@@ -80,7 +93,7 @@ def learn_regression(
     projector = Projector(
         study, problem, posterior, own_error, stacked.refit, given_weights, is_open
     )
-    criterion, whole = projector.criteria(specification.is_unlimited)
+    criterion, whole = projector.criteria(specification)
     features, order = whole.projection.features, np.argsort(-np.abs(whole.coef), kind="stable")
     ranked = ProductFeatures(features.stack, features.factors[order])
     posterior = replace(posterior, features=ranked, coef=whole.coef[order], missed=whole.missed)
@@ -88,7 +101,7 @@ def learn_regression(
     report(f"expansion: {len(features):,} features in {len(features.groups):,} groups")
     if len(features) == 0:
         return replace(nothing, posterior=posterior)
-    least_visible = own_error / len(runs)
+    least_visible = own_error / (len(runs) if unaided is None else _BASELINE_RUNS)
     mus = [2 * share * least_visible / criterion.largest_term for share in _DROPPED_SHARES]
     return Learned(
         criterion,

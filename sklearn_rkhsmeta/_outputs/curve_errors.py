@@ -29,6 +29,9 @@ _KEPT_SHARE, _MOST_DIRECTIONS = 0.99, 24
 _VISIBLE = 0.3
 #: A random function takes about this many numbers, besides one for each run.
 _PATH_FLOATS = 500
+#: Draws of the indices are spread by this share, for taking the kernel as known, and by a factor
+#: that is measured on this many points.
+_WIDENING, _SPREAD_POINTS = 0.3, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +153,19 @@ class CurveErrors:
     def unexplained(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
         """White noise is no structure: it is too unlike from one output to the next."""
         return np.sum(self.function_root**2, axis=0) + np.sum(self.noise_root**2, axis=0)
+
+    def spreads(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
+        """An error e moves a variance by 2 E (f − E f) e, so it counts most where f is far out.
+
+        The terms are drawn without the activity, which makes errors larger just there.
+        """
+        X = fits[0].inputs.draw(_SPREAD_POINTS, np.random.default_rng(0))
+        predicted = mixture.outputs(mixture.components(fits, X, is_hasty=True))
+        factors = self.activity.factors(predicted)
+        predicted -= predicted.mean(axis=0)
+        squares = np.square(predicted, out=predicted)
+        means = np.einsum("ij,ij->j", factors, squares) / (squares.sum(axis=0) + 1e-300)
+        return (1 + _WIDENING) * np.sqrt(np.maximum(means / factors.mean(axis=0), 1.0))
 
     def mixing(self, mixture: Mixture) -> Array:
         return np.vstack([mixture.loadings, self.function_root])

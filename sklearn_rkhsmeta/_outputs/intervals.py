@@ -77,15 +77,14 @@ class Question:
         )
         n_sets, (n_fits, n_outputs) = len(self.partition.names), loadings.shape
         sums, shares = self._covariances(fits, mixture, loadings, rng)
-        posteriors = [fit.held_posterior() for fit in fits]
-        spread = 1 + posteriors[0].widening
+        spreads = mixture.errors.spreads(mixture, fits)
         varying = [any(fits[0].inputs[a].varies for a in own) for own in self.partition.members]
         hidden = HiddenStructure.drawn(np.array(varying), _N_DRAWS, rng)
         unexplained = mixture.errors.unexplained(mixture, fits) * (indices.variances > 0)
         unexplained /= np.maximum(indices.variances, 1e-300)
         known = np.maximum(sums[0, 0].diagonal(), mixture.left_out.mean())
         shocks = rng.standard_normal((_N_DRAWS, n_fits, 1))
-        shocks /= np.sqrt(posteriors[0].seen.n_draws.max() * known + 1e-300)[:, None]
+        shocks /= np.sqrt(fits[0].held_posterior().seen.n_draws.max() * known + 1e-300)[:, None]
         ends, aggregate = np.empty((2, n_outputs, n_sets, 2)), np.zeros((2, _N_DRAWS, n_sets))
         size = _CHUNK_FLOATS // ((len(sums) + n_fits) * _N_DRAWS + n_fits**2)
         for outputs in batches(n_outputs, size):
@@ -96,7 +95,9 @@ class Question:
                 each[1:] += np.sum(covariance @ moved * moved, axis=1) - each[0]
             found = (variances[1:] / np.maximum(variances[0], 1e-300)).transpose(1, 2, 0)
             estimates = indices.first_order[outputs], indices.total[outputs]
-            first, total = np.split(np.hstack(estimates) + spread * (found[1:] - found[0]), 2, 2)
+            first, total = np.split(
+                np.hstack(estimates) + spreads[outputs, None] * (found[1:] - found[0]), 2, 2
+            )
             share, is_held = hidden.of(estimates[1])
             sizes = np.outer(share, unexplained[outputs])[..., None]
             for kind, draws in enumerate(with_hidden(first, total, sizes, is_held)):
@@ -106,7 +107,7 @@ class Question:
         diluted = 1 + hidden.shares * (self.weights @ unexplained)
         of_groups = {sets: np.full(_N_DRAWS, index) for sets, index in indices.groups.items()}
         for sets, own in shares.items():
-            change = spread * (own / whole - own[0] / whole[0])[1:]
+            change = self.weights @ spreads * (own / whole - own[0] / whole[0])[1:]
             of_groups[sets] = indices.groups.get(sets, 0.0) + change
         return self._answer({v: each / diluted for v, each in of_groups.items()}, aggregate, ends)
 

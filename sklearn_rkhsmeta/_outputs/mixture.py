@@ -33,6 +33,9 @@ class Errors(Protocol):
     def unexplained(self, mixture: "Mixture", fits: Sequence[Fitted]) -> Array:
         """Return the variance of each output that may be structure which the fit did not find."""
 
+    def spreads(self, mixture: "Mixture", fits: Sequence[Fitted]) -> Array:
+        """Return the factor by which each output's draws of the indices are to be spread."""
+
     def mixing(self, mixture: "Mixture") -> Array:
         """Return the loadings of the functions of `term_covariances`, the fits first."""
 

@@ -191,6 +191,7 @@ class FittedOutputs:
     ) -> MultiOutputIntervals:
         """Return those of the `indices` of a `partition`, or by default of each input."""
         for fit in self.fits:
+            fit.held_posterior()
             fit.check_intervals_hold()
         partition = partition or Partition.read(None, self.inputs.header)
         question = Question(indices or self.indices, partition, self.weights, level)

@@ -65,6 +65,10 @@ class SeparateErrors:
     def unexplained(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
         return np.array([fit.held_posterior().unexplained for fit in fits]) @ mixture.loadings**2
 
+    def spreads(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
+        widenings = [fit.held_posterior().widening for fit in fits if fit.indices]
+        return np.full(len(mixture.mean), 1 + np.mean(widenings or 0))
+
     def mixing(self, mixture: Mixture) -> Array:
         return mixture.loadings
 

@@ -47,6 +47,8 @@ def migrated(state: State, found: int) -> State:
     state = _gathered(state) if found < 3 else state
     if found < 4 and "cv_results_" in state:
         state |= {"validation_r2_": state["_fitted"].validation_r2, "held_out_predictions_": None}
+    if found < 4 and "gammas" in state:
+        state |= {"baseline": None, "response_bounds": "auto", "noise_distribution": "normal"}
     return state
 
 

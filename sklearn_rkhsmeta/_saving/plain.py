@@ -15,6 +15,7 @@ from .._diagnostics.design import Design
 from .._expansion import Attribution, Expansion
 from .._fitted.result import Fitted
 from .._fitted.scenarios import Intercepts, ScenarioEffects, StackEffects
+from .._inputs.baseline import Baseline
 from .._inputs.header import Header
 from .._inputs.inactive import Switch
 from .._inputs.input import Input
@@ -23,6 +24,7 @@ from .._inputs.laws import Law
 from .._inputs.runs import Runs
 from .._inputs.scales import Scale
 from .._inputs.types import ColumnType
+from .._learning.corrected import Corrected
 from .._learning.dense import parts, rich_parts
 from .._learning.dense.axes import Axis
 from .._learning.dense.process import DenseProcess
@@ -57,10 +59,12 @@ _STORED: dict[str, type] = {
     "anchored terms": AnchoredTerms,
     "attribution": Attribution,
     "axis": Axis,
+    "baseline": Baseline,
     "centred kernel": CentredKernel,
     "cluster effects": ClusterEffects,
     "coefficients": Coefficients,
     "column type": ColumnType,
+    "corrected baseline": Corrected,
     "curve errors": CurveErrors,
     "dense mixture": DenseProcess,
     "design": Design,

@@ -51,7 +51,7 @@ def test_a_moving_peak_is_learned_with_bars_that_follow_it():
     mean, std = model.predict(NEW, return_std=True)
     error, is_peak = 1 - r2_score(Y, mean, multioutput="variance_weighted"), Y > 0.3
     assert error < 0.003
-    assert 0.2 < (1 - model.summary().validation_r2) / error < 8
+    assert 0.2 < (1 - model.summary().validation_r2 + 1e-6) / (error + 1e-6) < 8
     assert np.mean((abs(Y - mean) < 1.645 * std)[is_peak]) > 0.8
     assert std[is_peak].mean() > 1.3 * std[Y < 0.001].mean()
 
@@ -67,7 +67,8 @@ def test_intervals_hold_each_output_and_the_aggregate(noisy):
     intervals = sobol_intervals(noisy, random_state=0)
     low, high = np.moveaxis(intervals.output_total, 2, 0)
     assert np.mean((low - 0.005 < SHARES) & (high + 0.005 > SHARES)) > 0.75
-    assert 0.01 < np.median(high - low) < 0.2
+    # Two slopes from 36 runs with this noise leave an even share unsure by ± 0.14.
+    assert 0.05 < np.median(high - low) < 0.28
     assert np.all((intervals.total[:, 0] < 0.51) & (intervals.total[:, 1] > 0.49))
     summary = noisy.summary(confidence_level=0.9)
     assert_array_equal(summary.intervals.output_total, intervals.output_total)

@@ -59,13 +59,18 @@ def test_a_gap_adds_the_variance_of_its_input(noisy):
     assert std[0] == pytest.approx(np.hypot(function(along).std(), 0.2), rel=0.2)
 
 
-def test_a_terms_deviation_is_of_the_size_of_its_error(noisy):
-    grid = np.linspace(0, 1, 400)
-    terms, std = noisy.predict_components(np.column_stack([grid, grid]), return_std=True)
-    main, truth = noisy.groups_.index((0,)), np.sin(5 * grid) + grid / 2
-    errors = (terms[:, main] - (truth - truth.mean())) / std[:, main]
+def test_a_terms_deviation_is_of_the_size_of_its_error():
+    """The errors along one term go together, so several studies are pooled."""
+    grid, errors = np.linspace(0, 1, 400), []
+    truth = np.sin(5 * grid) + grid / 2
+    for seed in range(4):
+        model = RKHSMetaModelCV(input_distribution=uniform(), random_state=0)
+        model.fit(*runs(60, 0.2, seed))
+        terms, std = model.predict_components(np.column_stack([grid, grid]), return_std=True)
+        main = model.groups_.index((0,))
+        errors.append((terms[:, main] - (truth - truth.mean())) / std[:, main])
     assert std.shape == terms.shape
-    assert 0.3 < np.sqrt(np.mean(errors**2)) < 2
+    assert 0.5 < np.sqrt(np.mean(np.square(errors))) < 1.8
 
 
 def test_each_class_has_deviations_that_shrink_with_more_rows():

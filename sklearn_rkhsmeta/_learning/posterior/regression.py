@@ -45,6 +45,8 @@ class RegressionPosterior(Posterior):
     span: tuple[float, float] = UNBOUNDED
     calibrations: tuple[float, ...] = (1.0,)
     doubtful: float = 0.0
+    #: If there was a baseline, the cross-validated 1 − R² without it and with it.
+    baseline_errors: tuple[float, ...] = ()
 
     @property
     def noise(self) -> float:

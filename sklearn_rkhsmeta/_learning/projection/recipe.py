@@ -10,6 +10,7 @@ from ..._basis.products import Stacked
 from ..._inputs.runs import Runs
 from ..._inputs.study import Study
 from ..._parallel import threaded_rows
+from ..._specification import Specification
 from ..._typing import Array, Group
 from ..learner import Learner
 from ..posterior.regression import RegressionPosterior
@@ -25,8 +26,9 @@ from .shrinkage import GivenWeights, ShrinkageCriterion
 PROJECTION_SHARE = 0.03
 #: A remainder may hold this share of that error, or of the variance, and move no index by much.
 REMAINDER_SHARE, UNREADABLE = 0.05, 5e-4
-#: It is kept if the terms would add this share to the held-out error.
-_COSTLY = 0.04
+#: It is kept if the terms would add the first share to the held-out error, or the second where it
+#: must always be kept, whole.
+_COSTLY, _EXACT = 0.04, 1e-12
 #: A surrogate is a few groups if the least of them is this many times the next.
 _STANDING_OUT = 20.0
 #: Each input is varied through this many points.
@@ -48,14 +50,19 @@ class Projector:
     given_weights: GivenWeights
     is_fine: bool
 
-    def criteria(self, is_unlimited: bool) -> tuple[ShrinkageCriterion, ShrinkageCriterion]:
+    def criteria(
+        self, specification: Specification
+    ) -> tuple[ShrinkageCriterion, ShrinkageCriterion]:
         """Return the criterion on the groups that the user allows, and that on all of them."""
-        problem = self.problem
+        problem, is_unlimited = self.problem, specification.is_unlimited
         if is_unlimited and not self.posterior.model.is_sparse:
             whole = self._criterion(problem.allowed, stands_alone=False)
             error = min(self.posterior.noise, self.posterior.error) + self.own_error
-            return replace(whole, most_missed=_COSTLY * error, clips=True), whole
-        allowed = replace(self._criterion(problem.allowed, stands_alone=True), clips=is_unlimited)
+            # A baseline is as good beyond the few fine runs as among them, and no terms are.
+            most_missed = (_EXACT if self.posterior.baseline_errors else _COSTLY) * error
+            return replace(whole, most_missed=most_missed, clips=True), whole
+        clips = is_unlimited or specification.response_bounds is not None
+        allowed = replace(self._criterion(problem.allowed, stands_alone=True), clips=clips)
         if problem.allowed is problem.scope:
             return allowed, allowed
         return allowed, self._criterion(problem.scope, stands_alone=False)

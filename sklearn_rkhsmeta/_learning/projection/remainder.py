@@ -27,6 +27,10 @@ class ModelRemainder:
     projection: Expansion
     inputs: Inputs
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.model.bounds
+
     def hasty(self) -> "ModelRemainder":
         return replace(self, model=self.model.thinned(None)) if self.share else self
 
