@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,10 +11,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._inputs.copying import check_copies, mended, packed, unpacked
 from .._inputs.inputs import Inputs
 from .._inputs.table import as_frame, read_table
-from .._parallel import own_threads
+from .._parallel import own_threads, reserved_heap
+from .._saving.keys import with_own_keys, with_text_keys
 from .._saving.plain import restore, store
 from .._typing import Array
 from .constraints import Constraint, check_parameters
+from .fields import with_parameters
 
 
 class AtomicEstimator(BaseEstimator):
@@ -36,7 +37,7 @@ class AtomicEstimator(BaseEstimator):
         """Yield a twin to fit, and take over its state only if the block finishes."""
         self._check_parameters()
         twin = self._twin()
-        with own_threads():
+        with own_threads(), reserved_heap():
             yield twin
         self.__dict__ = twin.__dict__
 
@@ -56,13 +57,13 @@ class AtomicEstimator(BaseEstimator):
             validate_data(self, X, skip_check_array=True, reset=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return store(super().__getstate__())
+        return with_text_keys(store(super().__getstate__()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(restore(state))
+        super().__setstate__(restore(with_own_keys(state)))
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@with_parameters
 class TableEstimator(AtomicEstimator):
     """An estimator that takes frames with categories and gaps. Its fields are its parameters."""
 
@@ -74,7 +75,7 @@ class TableEstimator(AtomicEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
     def __sklearn_clone__(self) -> Self:
@@ -85,7 +86,8 @@ class TableEstimator(AtomicEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         check_copies(self.input_distribution)
-        return super().__getstate__() | {"input_distribution": packed(self.input_distribution)}
+        laws = {"input_distribution": packed(self.input_distribution)}
+        return super().__getstate__() | with_text_keys(laws)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

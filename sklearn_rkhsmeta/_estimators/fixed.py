@@ -1,6 +1,5 @@
 """Fitting at one penalty."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 from .._criterion import KernelCriterion
@@ -8,12 +7,13 @@ from .._diagnostics.caution import warn_of
 from .._inputs.study import Study
 from .._search.max_groups import fit_at_most
 from .._solver.working_set import Penalty
+from .fields import with_parameters
 from .model import ANOVAModel
 
 _MERGED_ROWS = 2000
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@with_parameters
 class FixedPenaltyModel(ANOVAModel):
     mu: float | None = None
     mu_ratio: float = 0.01

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,10 @@ from .._inputs.response import failed_rows, read_clusters, read_noise, read_weig
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
+from .._limits import check_memory
 from .._parallel import own_threads
 from .._seeds import read_seed
+from .._sensitivity.contributions import contributions
 from .._sensitivity.summary import Summary
 from .._solver.losses import Loss, Response
 from .._solver.working_set import Stopping
@@ -29,9 +31,10 @@ from .._specification import Specification
 from .._typing import Array
 from .assignment import Assignment
 from .base import TableEstimator
+from .fields import with_parameters
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@with_parameters
 class ANOVAModel(TableEstimator):
     """A sparse ANOVA expansion. A subclass says what the response is, and how μ and γ are set."""
 
@@ -65,6 +68,10 @@ class ANOVAModel(TableEstimator):
         """Return the response as numbers, and the rows' weights."""
         raise NotImplementedError
 
+    def _class_weight(self, response: Array, weight: Array) -> Array | None:
+        """Return each class's factor on the rows' own `weight`, if the response is a class."""
+        return None
+
     def predict_components(self, X: Any, return_std: bool = False) -> Any:
         """Return each selected term f_v.
 
@@ -97,6 +104,30 @@ class ANOVAModel(TableEstimator):
                 means, stds = self._fitted.held_posterior().terms(rows, expansion.groups)
                 stds = np.hypot(stds, means - components)
         return components[:, :, outputs], stds[:, :, outputs]
+
+    def predict_contributions(self, X: Any) -> Array:
+        """Return what each input adds to each row's prediction.
+
+        Each term is shared equally among its inputs, which gives the Shapley values under the
+        input law. With `intercept_` they add up to f: the prediction, on the link scale if there
+        is a link. A remainder, if `summary` names one, is shared out as its variance is.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs. A missing value contributes nothing.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            With three or more classes, a last axis runs over the classes.
+        """
+        rows, expansion = self._encode(X), self._fitted.expansion
+        size = rows.size * len(expansion.outputs)
+        check_memory(size, "The contributions", "Pass fewer rows at a time.")
+        with own_threads():
+            found = contributions(expansion, rows)
+        return found[:, :, 0] if len(expansion.outputs) == 1 else found
 
     def summary(
         self,
@@ -181,7 +212,7 @@ class ANOVAModel(TableEstimator):
             noise_std=None if stds is None else stds[rows],
         )
         study = Study.of(inputs, runs, rows, n_given, seed, self._loss.counts_events)
-        return replace(study, attempts=attempts)
+        return replace(study, attempts=attempts, class_weight=self._class_weight(response, given))
 
     def _specification(self) -> Specification:
         return Specification(

@@ -2,13 +2,13 @@
 
 import inspect
 import textwrap
-from dataclasses import dataclass
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, dataclass_transform
 
 import numpy as np
 
 from .._solver.losses import FAMILIES
 from . import constraints as a
+from .fields import Estimator, with_parameters
 
 #: name: (constraints, the type as documented, the description)
 _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
@@ -158,7 +158,7 @@ _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
     "class_weight": (
         [a.MAPPING, a.one_of("balanced"), a.NONE],
         'dict, "balanced" or None',
-        "The weight of each class, which multiplies `sample_weight`.",
+        "The weight of each class, which multiplies `sample_weight`. It adds no evidence.",
     ),
     "output": (
         [a.one_of("blocks", "sum", "features")],
@@ -212,13 +212,20 @@ n_iter_ : int
 {_COLUMN_ATTRIBUTES}"""
 
 _SEARCH_ATTRIBUTES = f"""\
+validation_r2_ : float
+    The share of the held-out variance that is explained, or of the deviance if there is a link.
+    It is the score that `summary` prints.
+held_out_predictions_ : ndarray of shape (n_samples,) or (n_samples, n_classes)
+    Each training row's prediction by a model that has not seen it, in the order of the rows, or
+    NaN if it was never held out. For classes they are probabilities.
 cv_results_ : dict of ndarrays
     One entry a grid point, as in `GridSearchCV`, with ``mean_n_groups`` besides.
 best_params_ : dict
-    The penalties with the best mean score.
+    The penalties with the best mean score, or those of the constant model if no others predict
+    clearly better than the mean.
 best_score_ : float
-    That score. With ``kernel="auto"`` it flatters, as the held-out rows helped to learn; the
-    validation R² of `summary` allows for that.
+    That score. With ``kernel="auto"`` it is too high, as the held-out rows helped to learn;
+    `validation_r2_` allows for that.
 best_index_ : int
     Their place in `cv_results_`.
 relevances_ : ndarray of shape (n_features,) or None
@@ -241,13 +248,10 @@ def read_penalties(name: str, setting: Any) -> list[float]:
     return np.unique(values.astype(float)).tolist()
 
 
-Estimator = TypeVar("Estimator", bound=type)
-
-
 @dataclass_transform(kw_only_default=True, eq_default=False)
 def described(cls: Estimator) -> Estimator:
     """Make an estimator's fields its parameters, with their constraints and their documentation."""
-    dataclass(kw_only=True, repr=False, eq=False)(cls)
+    with_parameters(cls)
     constraints, entries = {}, []
     for name, parameter in inspect.signature(cls).parameters.items():
         constraints[name], kind, text = _PARAMETERS[name]

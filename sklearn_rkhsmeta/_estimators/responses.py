@@ -1,10 +1,9 @@
 """The two kinds of response: numbers and class labels."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit, softmax
+from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 
@@ -12,6 +11,7 @@ from .._inputs.cells import refuse_error_marks
 from .._inputs.response import read_numeric_response, read_response
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from .._typing import Array
+from .fields import with_parameters
 from .model import ANOVAModel
 
 
@@ -46,7 +46,7 @@ class Regressor(RegressorMixin, ANOVAModel):
         return self._loss.mean(self._linear_predictor(X))
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@with_parameters
 class FamilyRegressor(Regressor):
     """The likelihood that ``family`` names."""
 
@@ -62,7 +62,7 @@ class FamilyRegressor(Regressor):
         return tags
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@with_parameters
 class Classifier(ClassifierMixin, ANOVAModel):
     """The logistic likelihood. With three or more classes, each is fitted against the rest."""
 
@@ -90,7 +90,7 @@ class Classifier(ClassifierMixin, ANOVAModel):
         if not known.all():
             raise ValueError(f"y_val holds the class {labels[~known][0]!r}, which y does not.")
         codes = np.searchsorted(self.classes_, labels)
-        weight = weight * self._class_weights(np.bincount(codes, weight, len(self.classes_)))[codes]
+        weight = weight * self._class_weight(codes, weight)[codes]
         present = self.classes_[np.unique(codes[weight > 0])].tolist()
         if reset and len(present) < 2:
             raise ValueError(
@@ -98,7 +98,8 @@ class Classifier(ClassifierMixin, ANOVAModel):
             )
         return codes.astype(float), weight
 
-    def _class_weights(self, totals: Array) -> Array:
+    def _class_weight(self, response: Array, weight: Array) -> Array:
+        totals = np.bincount(response.astype(np.intp), weight, len(self.classes_))
         if self.class_weight == "balanced":
             return totals.sum() / np.where(totals > 0, totals, 1) / len(totals)
         given, classes = self.class_weight or {}, self.classes_.tolist()
@@ -140,6 +141,22 @@ class Classifier(ClassifierMixin, ANOVAModel):
         """
         f = self.decision_function(X)
         return self._from_link(f.reshape(len(f), -1))
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithm of each class's probability, which is finite however small that is.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            One column for each of `classes_`.
+        """
+        f = self.decision_function(X)
+        return log_expit(np.c_[-f, f]) if f.ndim == 1 else log_softmax(log_expit(f), axis=1)
 
     def _from_link(self, f: Array) -> Array:
         return expit(np.hstack([-f, f])) if f.shape[1] == 1 else softmax(log_expit(f), axis=1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._criterion import Fit
 from .._inputs.inputs import Inputs
@@ -72,4 +73,6 @@ def _length(value: Any) -> int | None:
     """Return the number of rows of an array-like, and None for anything else."""
     if isinstance(value, str | bytes | Mapping) or getattr(value, "shape", None) == ():
         return None
+    if sparse.issparse(value):
+        return value.shape[0]
     return len(value) if hasattr(value, "__len__") else None

@@ -21,7 +21,8 @@ class Runs:
     are one draw of the input law, run again or moved a little. Rows of one of the `copies` also
     tell no more of the response than one of them does, so they cannot validate one another.
     `noise_std` has the errors of y that are known. If the weights allow for those, they took
-    the rest of the noise to have the variance `unknown_noise`.
+    the rest of the noise to have the variance `unknown_noise`. For classes, `evidence` says how
+    many independent observations each row is, whatever its weight.
     """
 
     X: Array
@@ -33,6 +34,7 @@ class Runs:
     copies: Array | None = None
     noise_std: Array | None = None
     unknown_noise: float | None = None
+    evidence: Array | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -78,7 +80,27 @@ class Runs:
             copies,
             stds,
             self.unknown_noise,
+            None if self.evidence is None else self.evidence[rows],
         )
+
+    @property
+    def n_effective(self) -> float:
+        """The number of equal, independent rows whose mean is as precise as the weighted one."""
+        if self.evidence is not None:
+            return float(1 / (self.weight @ (self.weight / self.evidence)))
+        masses = (
+            self.weight
+            if self.copies is None
+            else np.bincount(cells(self.copies[:, None]), self.weight)
+        )
+        return float(1 / (masses @ masses))
+
+    def by_evidence(self) -> "Runs":
+        """Return the runs with any `evidence` as their weights."""
+        if self.evidence is None:
+            return self
+        total = float(self.evidence.sum())
+        return replace(self, weight=self.evidence / total, total_weight=total)
 
     def weighted_by_noise(self, unknown: float | None) -> "Runs":
         """Divide each weight by its row's variance: the known part, and an `unknown` one."""
@@ -131,7 +153,10 @@ class Runs:
         """Keep one row for each of `labels`, in their order, with the weight of all its rows."""
         _, first = np.unique(labels, return_index=True)
         weight = np.bincount(labels, self.weight)
-        return replace(self.take(first), weight=weight, total_weight=self.total_weight)
+        evidence = None if self.evidence is None else np.bincount(labels, self.evidence)
+        return replace(
+            self.take(first), weight=weight, total_weight=self.total_weight, evidence=evidence
+        )
 
     def ranks(self) -> Array:
         """Number the distinct rows, with their responses, in sorted order."""

@@ -12,6 +12,7 @@ from .repeats import with_copies, with_near_copies
 from .runs import Runs, cells
 from .scenarios import Scenarios, find_scenarios
 from .survey import Survey
+from .trials import with_evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,8 @@ class Study:
 
     In the runs, an input that is off has been given a value. `scenarios` are the clusters of the
     runs if they were guessed.
-    If some runs failed, `attempts` has them all, with y = 1 for those.
+    If some runs failed, `attempts` has them all, with y = 1 for those. If y holds classes, the
+    weights of the runs include each class's `class_weight`.
     """
 
     inputs: Inputs
@@ -31,6 +33,7 @@ class Study:
     survey: Survey
     scenarios: Scenarios | None = None
     attempts: "Study | None" = None
+    class_weight: Array | None = None
 
     @classmethod
     def of(
@@ -60,7 +63,10 @@ class Study:
     def with_repeats(self) -> "Study":
         """Label the rows that repeat others. Only a fit that validates or learns needs that."""
         members = self.inputs.members
-        return replace(self, runs=with_near_copies(with_copies(self.runs, members), members))
+        runs = with_near_copies(with_copies(self.runs, members), members)
+        if self.class_weight is not None:
+            runs = with_evidence(runs, self.class_weight)
+        return replace(self, runs=runs)
 
     def without_scenarios(self) -> "Study":
         return replace(self, runs=replace(self.runs, clusters=None), scenarios=None)

@@ -1,6 +1,7 @@
 """Splitting an array, a list or a data frame into typed columns."""
 
 import datetime
+import math
 import numbers
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals import Series
 from narwhals.dependencies import get_pandas, get_pyarrow
+from scipy import sparse
 from sklearn.utils import check_array
 
 from .._typing import Array
@@ -23,6 +25,8 @@ DATE_REMEDY = (
 )
 #: From here on, neighbouring integers round to one float.
 _EXACT_INTEGERS = 2**53
+#: A sparse matrix is made dense, up to this many columns and cells.
+_SPARSE_COLUMNS, _SPARSE_CELLS = 10_000, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -126,7 +130,7 @@ def read_series(name: str, series: Series[Any]) -> RawColumn:
     if dtype.is_temporal():
         raise _date_error(name)
     if dtype.is_float() or dtype.is_integer():
-        values = series.to_numpy() if dtype != nw.Int128 else np.empty(0, object)
+        values = series.to_numpy() if dtype not in (nw.Int128, nw.UInt128) else np.empty(0, object)
         # The libraries turn integers with gaps into floats.
         rounded = dtype.is_integer() and values.dtype.kind == "f" and _may_merge(values)
         if values.dtype.kind in "fiu" and not rounded:
@@ -139,6 +143,8 @@ def read_series(name: str, series: Series[Any]) -> RawColumn:
 
 def as_matrix(X: Any) -> Array:
     """Return what is not a frame as a two-dimensional array in which no value has changed."""
+    if sparse.issparse(X):
+        X = _dense(X)
     if isinstance(X, list | tuple):
         if any(isinstance(row, np.ma.MaskedArray) for row in X):
             return as_matrix(np.ma.array(X))
@@ -164,6 +170,8 @@ def take_rows(data: Any, rows: Array) -> Any:
     """Return some rows of a table or a column, in the container that it came in."""
     if isinstance(data, list | tuple):
         return [data[row] for row in rows]
+    if sparse.issparse(data):
+        return data.tocsr()[rows]
     if isinstance(data, np.ndarray):
         return data[rows]
     wrapped = nw.from_native(data, pass_through=True, allow_series=True)
@@ -186,6 +194,17 @@ def value_codes(values: Array) -> Array:
 
 def is_integer(value: Any) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def _dense(X: Any) -> Array:
+    if X.shape[-1] > _SPARSE_COLUMNS or math.prod(X.shape) > _SPARSE_CELLS:
+        raise ValueError(
+            f"X is a sparse matrix of shape {X.shape}. Sparse input is made dense, and the limit "
+            f"is {_SPARSE_COLUMNS:,} columns and {_SPARSE_CELLS:,} cells, zeros included. Pass "
+            "categories as they are, without one-hot encoding; reduce the columns, as "
+            "TruncatedSVD or SelectKBest does; or predict fewer rows at a time."
+        )
+    return X.toarray()
 
 
 def _may_merge(floats: Array) -> bool:

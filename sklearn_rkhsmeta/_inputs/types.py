@@ -18,7 +18,8 @@ class ColumnType:
     """A type by the `name` that its library gives it, or as a serialised `arrow` field.
 
     A category lists its `categories`, whose own type is `inner`. A decimal has `digits` in all,
-    and `decimals` of them after the point.
+    and `decimals` of them after the point. A category of polars may take its codes from a
+    shared `mapping`, which has a name, a namespace and a type of code.
     """
 
     name: str = "float64"
@@ -29,6 +30,7 @@ class ColumnType:
     digits: int | None = None
     decimals: int | None = None
     holds_integers: bool = False
+    mapping: tuple[str, str, str] | None = None
 
     def cells(self, values: Array) -> list[Any]:
         """Return Python's own objects for the values, with None for a gap."""
@@ -133,6 +135,9 @@ def _polars_type(column: Any) -> ColumnType:
     dtype, name = column.dtype, type(column.dtype).__name__
     if name == "Decimal":
         return ColumnType(name, digits=dtype.precision, decimals=dtype.scale)
+    if name == "Categorical" and hasattr(dtype, "categories"):
+        shared = dtype.categories
+        return ColumnType(name, mapping=(shared.name(), shared.namespace(), str(shared.physical())))
     categories = tuple(dtype.categories) if name == "Enum" else None
     return ColumnType(name, categories, holds_integers=dtype.is_integer())
 
@@ -183,6 +188,9 @@ def _polars_column(cells: list[Any], kind: ColumnType) -> Any:
     plain, dtype = polars.Series(cells, strict=False), getattr(polars, kind.name)
     if kind.categories is not None:
         dtype = dtype(kind.with_levels_of(cells))
+    elif kind.mapping is not None and hasattr(polars, "Categories"):
+        name, namespace, codes = kind.mapping
+        dtype = dtype(polars.Categories(name, namespace, getattr(polars, codes)))
     elif kind.decimals is not None:
         dtype = dtype(kind.digits, kind.decimals)
     return _typed(cells, plain, lambda: polars.Series(cells, dtype=dtype))

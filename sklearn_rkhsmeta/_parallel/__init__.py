@@ -6,6 +6,7 @@ process they were twenty times slower. The threads that BLAS was allowed go to w
 chunks of rows instead. Results are added up in a fixed order, so no result depends on either.
 """
 
+from .heap import reserved_heap
 from .progress import Progress, stage_reporter
 from .tasks import in_background, run_tasks
 from .threads import (
@@ -22,6 +23,7 @@ __all__ = [
     "batches",
     "in_background",
     "own_threads",
+    "reserved_heap",
     "run_tasks",
     "stage_reporter",
     "threaded_map",

@@ -9,6 +9,7 @@ from typing import Any
 from joblib import effective_n_jobs, wrap_non_picklable_objects
 from sklearn.utils.parallel import Parallel, delayed
 
+from .heap import reserved_heap
 from .progress import Progress
 from .threads import MAX_THREADS, Result, batches, call_with_threads, with_these_threads
 
@@ -22,6 +23,7 @@ def run_tasks(
 ) -> Iterator[Result]:
     """Yield ``function(*task)`` for each task in order, printing progress under any `label`."""
     progress = None if label is None else Progress(label, len(tasks))
+    function = partial(_call_on_reserved_heap, function)
     n_workers = effective_n_jobs(n_jobs)
     n_threads = MAX_THREADS if n_workers == 1 else 1
     try:
@@ -49,9 +51,15 @@ def in_background(
             parallel = Parallel(n_jobs=n_jobs, return_as="generator")
             # The other workers import the package too, lest each next call fall to a cold one.
             idle = [delayed(call_with_threads)(1, int)] * (effective_n_jobs(n_jobs) - 1)
-            results = parallel([delayed(with_these_threads(function))(*arguments), *idle])
+            call = with_these_threads(partial(_call_on_reserved_heap, function))
+            results = parallel([delayed(call)(*arguments), *idle])
             return lambda: operator.getitem(list(results), 0)
     return partial(function, *arguments)
+
+
+def _call_on_reserved_heap(function: Callable[..., Result], *arguments: Any) -> Result:
+    with reserved_heap():
+        return function(*arguments)
 
 
 def _in_rounds(

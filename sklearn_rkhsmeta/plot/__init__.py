@@ -1,5 +1,6 @@
 """Pictures of fitted models and of paths. Drawing needs matplotlib, the extra ``plot``."""
 
+from ._contributions import contributions
 from ._curves import curves
 from ._fit import component, profile
 from ._indices import interaction_matrix, largest_groups, sobol_indices
@@ -9,6 +10,7 @@ from ._predictions import predicted_vs_observed
 
 __all__ = [
     "component",
+    "contributions",
     "curves",
     "indices_along_outputs",
     "interaction_matrix",
