@@ -41,7 +41,8 @@ def learn_family(
     """Learn the groups and their variances on a bounded number of rows.
 
     The mode and the criterion have the same gradient if μ μ'_v = φ ‖f_v‖_H / (n η_v), where φ
-    is the dispersion.
+    is the dispersion. Classes are learned from their evidence alone, and n is then the number of
+    rows that their weights leave effective.
     """
     (runs, _), header = study.runs.shuffled(study.seed), study.inputs.header
     response, basis, n_inputs = (
@@ -51,14 +52,13 @@ def learn_family(
     )
     scope, whole = read_scopes(specification, header, TOP_ORDER)
     given_weights = specification.weights_reader(header)
-    library, rows = KernelLibrary(study), search_rows(runs, response)
+    library, rows = KernelLibrary(study), search_rows(runs.by_evidence(), response)
     found = search_groups(library, rows, response, scope)
     evidence = found.evidence
     structure, norms = found.structure, evidence.norms
     variances = {group: v for group, v in structure.variances.items() if norms[group] > 0}
     report(f"sparse process: {len(variances)} groups")
-    n_observations = evidence_weights(runs, response.loss).sum()
-    growth = n_observations / evidence_weights(rows, response.loss).sum()
+    growth = np.divide(*(evidence_weights(each, response.loss).sum() for each in (runs, rows)))
     information = found.evidence.information * growth
     if whole is not scope:
         found = resume_search(library, rows, response, whole, structure)
@@ -76,7 +76,7 @@ def learn_family(
         return Learned(None, None, *description, posterior)
 
     groups, priors = list(variances), np.array(list(variances.values()))
-    penalties = _penalties(evidence, groups, n_observations)
+    penalties = _penalties(evidence, groups, runs, response)
     centre, (mu_weights, gamma_weights) = float(penalties.min()), given_weights(groups)
     plan = Plan(
         _space(structure, n_inputs),
@@ -96,11 +96,15 @@ def learn_family(
     return Learned(RefittedCriterion(plan, study.runs, refit), grid, *description, posterior)
 
 
-def _penalties(evidence: WeightEvidence, groups: list[Group], n_observations: float) -> Array:
+def _penalties(
+    evidence: WeightEvidence, groups: list[Group], runs: Runs, response: Response
+) -> Array:
     """Return the μ μ'_v of the posterior mode. A group that it lacks gets one that keeps it out."""
     norms, dispersion = evidence.norms, evidence.structure().dispersion
     ratios = [norms[g] / evidence.variances[g] if norms.get(g) else _PROHIBITIVE for g in groups]
-    return dispersion * np.array(ratios) / n_observations
+    if runs.evidence is not None:
+        return dispersion * np.array(ratios) / runs.n_effective
+    return dispersion * np.array(ratios) / evidence_weights(runs, response.loss).sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +121,9 @@ class _Refit:
     def __call__(self, runs: Runs) -> Criterion:
         response, plan = self.plan.response, self.plan
         if runs.spread > 0:
-            rows = search_rows(runs.shuffled(self.seed)[0], response)
+            rows = search_rows(runs.shuffled(self.seed)[0].by_evidence(), response)
             evidence = refit_groups(self.library, rows, response, self.scope, self.structure)
-            n_observations = evidence_weights(runs, response.loss).sum()
-            penalties = _penalties(evidence, list(plan.candidates), n_observations)
+            penalties = _penalties(evidence, list(plan.candidates), runs, response)
             plan = replace(plan, mu_weights=self.factors * penalties)
         return KernelCriterion(plan, runs)
 

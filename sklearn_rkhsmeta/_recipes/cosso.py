@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from .._criterion import KernelCriterion
 from .._learning.families import learn_family
-from .._learning.learned import Learned
+from .._learning.learned import Learned, describe_inputs
+from .._search.against_mean import or_constant
 from .._search.choice import halving_grid
 from .._search.garrote import choose_by_garrote
 from .job import Job, Method, Tuned
@@ -22,11 +23,17 @@ def _named(job: Job) -> Tuned:
     choice = choose_by_garrote(plan, runs, holdout, scorer, job.settings)
     if choice is None:
         choice = job.choose(criterion, replace(halving_grid(criterion), gammas=[0.0]), holdout)
-    return job.tuned(job.without_rounding(choice), criterion.mu_max, kernels)
+    choice = or_constant(job.without_rounding(choice), len(job.study.inputs.varying), job.settings)
+    return job.tuned(choice, criterion.mu_max, kernels)
 
 
 def _learned(job: Job, learned: Learned) -> Tuned:
-    return job.tune_learned(learned, job.held_out(_HELD_OUT))
+    tuned, inputs = job.tune_learned(learned, job.held_out(_HELD_OUT)), job.study.inputs
+    choice = or_constant(tuned.choice, len(inputs.varying), job.settings)
+    if choice is tuned.choice:
+        return tuned
+    kernels, relevances = describe_inputs({}, {}, len(inputs))
+    return job.tuned(choice, tuned.mu_max, kernels, replace(learned, relevances=relevances))
 
 
 COSSO = Method(("mu",), _named, _learned, learn_family)

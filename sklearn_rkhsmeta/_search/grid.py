@@ -184,7 +184,7 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
             start = fit = criterion.fit(penalty, context.stopping, start)
             fitted = time.perf_counter()
             predictions = fit.expansion.predict(held_out.X)
-            explained = 1 - _deviance(response, predictions, held_out) / baseline
+            explained = 1 - mean_deviance(response, predictions, held_out) / baseline
             trials[penalty] = Trial(
                 explained if context.scorer is None else context.scorer(fit, train, test),
                 explained,
@@ -209,7 +209,7 @@ def _vary_enough(holdout: Holdout) -> bool:
     return all(len(y) >= _FEW_TEST_ROWS and np.ptp(y) > 0 for y in tests)
 
 
-def _deviance(response: Response, f: Array, runs: Runs) -> float:
+def mean_deviance(response: Response, f: Array, runs: Runs) -> float:
     pairs = zip(response.outputs(runs.y), f.T, strict=True)
     return float(sum(runs.weight @ response.loss.deviance(y, f) for y, f in pairs))
 

@@ -38,8 +38,9 @@ def random_fifths(study: Study, n_held_out: int, classes: bool) -> Holdout:
     Clusters, and copies of one run, stay on one side. Classes are stratified.
     """
     runs, rng = study.runs, np.random.default_rng(study.seed)
-    if classes and runs.clusters is None and runs.total_weight >= _AGGREGATED * len(runs):
-        return _fifths_of_trials(study, rng)
+    trials = runs.evidence
+    if trials is not None and runs.clusters is None and trials.mean() >= _AGGREGATED:
+        return _fifths_of_trials(study, trials, rng)
     fold = _folds(study, _N_FOLDS, classes, rng)
     n_folds = fold.max() + 1
     n_splits = min(n_folds, -(-n_held_out * n_folds // len(runs)))
@@ -95,24 +96,26 @@ def separate_set(runs: Runs, test: Runs) -> Holdout:
         draws,
         copies,
         None if runs.noise_std is None else np.r_[runs.noise_std, np.zeros(len(test))],
+        evidence=None if runs.evidence is None else np.r_[runs.evidence, np.ones(len(test))],
     )
     origins = np.arange(-len(runs), len(test))
     return Holdout(both, [(np.flatnonzero(origins < 0), np.flatnonzero(origins >= 0))], origins)
 
 
-def _fifths_of_trials(study: Study, rng: np.random.Generator) -> Holdout:
+def _fifths_of_trials(study: Study, evidence: Array, rng: np.random.Generator) -> Holdout:
     """Share out each row's trials among the folds.
 
     To hold out whole rows would test on a cell's successes a model that saw only its failures.
     """
     runs = study.runs
-    trials = np.clip(np.round(runs.weight * runs.total_weight), 1, 2**62).astype(np.int64)
+    trials = np.clip(np.round(evidence), 1, 2**62).astype(np.int64)
     shares = rng.multinomial(trials, np.full(_N_FOLDS, 1 / _N_FOLDS)) / trials[:, None]
     rows, fold = np.nonzero(shares)
     pieces = replace(
         runs.take(rows),
         weight=runs.weight[rows] * shares[rows, fold],
         total_weight=runs.total_weight,
+        evidence=evidence[rows] * shares[rows, fold],
     )
     return Holdout(pieces, _splits(fold, np.unique(fold)), study.rows[rows], shares[rows, fold])
 
