@@ -20,7 +20,7 @@ class Caution(str):
         What was found, what it means for the indices, and the remedy.
     kind : str
         One of "constant", "poor_fit", "dependence", "design", "gaps", "outliers", "tails",
-        "clusters" and "failed".
+        "clusters", "drift" and "failed".
 
     Examples
     --------

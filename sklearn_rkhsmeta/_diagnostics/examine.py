@@ -6,6 +6,7 @@ from .caution import Caution
 from .clusters import clusters_caution
 from .dependence import dependence_caution
 from .design import Design, design_caution
+from .drift import drift_caution
 from .exclusive import dummy_sets, swept_inputs
 from .gaps import gaps_caution
 from .outliers import outliers_caution
@@ -24,5 +25,6 @@ def examine(case: Case) -> tuple[list[Caution], Design]:
         dependence_caution(case, scores, dummies, swept),
         gaps_caution(case, scores),
         clusters_caution(case),
+        drift_caution(case),
     ]
     return [caution for caution in cautions if caution is not None], design
