@@ -1,0 +1,77 @@
+"""The inputs of a fitted model whose effect can be told from noise."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._inputs.outputs import read_outputs
+from .._inputs.response import failed_rows, read_noise, read_weights, successes
+from .._inputs.study import Study
+from .._inputs.table import read_table
+from .._learning.learned import read_scopes
+from .._learning.regression import TOP_ORDER
+from .._search.inputs.recipe import select_inputs
+from .._typing import Array
+from .model import ANOVAModel, checked, result_of
+from .multioutput import MultiOutputMetaModel
+
+#: A model whose held-out error is below this share of the subset's knows more than the subset.
+_OUTCLASSED = 0.3
+#: Its input is then kept if it explains this many rows' worth of that error, beyond 2 log d.
+_LEAST_ROWS = 5.0
+
+
+def significant_shares(model: Any, X: Any, y: Any, parameters: Mapping[str, Any]) -> Array:
+    """Return a share of the variance by which to rank the inputs, and 0 for those not to keep.
+
+    The `model` was fitted to X and y with these `parameters`.
+    """
+    if not isinstance(model, MultiOutputMetaModel):
+        return _of_response(checked(model), X, y, parameters, 1)
+    shares = [
+        _of_response(each, X, target, parameters, len(model.estimators_))
+        for each, target in zip(model.estimators_, _targets(model, X, y), strict=True)
+    ]
+    return np.any(shares, axis=0) * np.maximum(model.aggregate_total_indices_, 1e-300)
+
+
+def _of_response(
+    model: ANOVAModel, X: Any, y: Any, parameters: Mapping[str, Any], n_responses: int
+) -> Array:
+    fitted, specification = result_of(model), model._specification()
+    totals, score = fitted.by_input[1], fitted.validation_r2
+    if score is not None and not fitted.indices:
+        return np.zeros(len(totals))
+    study = _study(model, X, y, parameters)
+    scope, _ = read_scopes(specification, study.inputs.header, TOP_ORDER)
+    groups = list(fitted.indices)
+    subset = select_inputs(study, specification.response, scope, groups, n_responses)
+    if score is None or not fitted.loss.quadratic or 1 - score > _OUTCLASSED * subset.error:
+        return subset.shares
+    # A precise simulator has effects that are smaller than what a few features miss.
+    least = (2 * np.log(len(totals) * n_responses) + _LEAST_ROWS) * (1 - score)
+    return totals * (study.runs.n_units * totals > max(least, 0.0))
+
+
+def _study(model: ANOVAModel, X: Any, y: Any, parameters: Mapping[str, Any]) -> Study:
+    """Read the rows again as the model did. A row with no response tells nothing."""
+    n_rows, weight = len(read_table(X)[0].values), parameters.get("sample_weight")
+    failed, twin = failed_rows(y, n_rows), model._twin()
+    if failed.any():
+        y, weight = successes(y, failed), read_weights(weight, n_rows) * ~failed
+    stds = read_noise(parameters.get("noise_std"), failed)
+    study = twin._read_study(X, y, weight, parameters.get("groups"), stds)
+    return study.with_repeats()
+
+
+def _targets(model: MultiOutputMetaModel, X: Any, y: Any) -> Iterator[Array]:
+    """Yield the response of each of the `estimators_`: an output, or a component's scores."""
+    Y = read_outputs(y, len(read_table(X)[0].values), allows_gaps=True).values
+    if model.components_ is None:
+        yield from Y.T
+        return
+    centred = np.nan_to_num(Y - model.mean_)
+    spreads = np.where(centred.any(axis=0), np.abs(centred).max(axis=0), np.inf)
+    scores = (centred / spreads) @ np.linalg.pinv(np.nan_to_num(model.components_) / spreads)
+    yield from np.where(np.isnan(Y).all(axis=1), np.nan, scores.T)
