@@ -1,4 +1,4 @@
-"""Select inputs by total index in a pipeline, and tune the threshold."""
+"""Select inputs in a pipeline, and compare thresholds."""
 
 from sklearn.datasets import make_friedman1
 from sklearn.model_selection import GridSearchCV
@@ -11,7 +11,7 @@ from sklearn_rkhsmeta import RKHSRidgeGroupSparse, SobolSelector
 X, y = make_friedman1(400, n_features=12, noise=1.0, random_state=0)
 selector = SobolSelector(RKHSRidgeGroupSparse())
 pipeline = Pipeline([("select", selector), ("predict", KNeighborsRegressor())])
-search = GridSearchCV(pipeline, {"select__threshold": [0.0, 0.02, 0.15]}, cv=3).fit(X, y)
+search = GridSearchCV(pipeline, {"select__threshold": [0.0, "auto", 0.15]}, cv=3).fit(X, y)
 
 results = search.cv_results_
 for point, score in zip(results["params"], results["mean_test_score"], strict=True):

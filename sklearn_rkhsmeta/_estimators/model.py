@@ -211,8 +211,9 @@ class ANOVAModel(TableEstimator):
             y=without_rounding(response[rows], dtype),
             noise_std=None if stds is None else stds[rows],
         )
-        study = Study.of(inputs, runs, rows, n_given, seed, self._loss.counts_events)
-        return replace(study, attempts=attempts, class_weight=self._class_weight(response, given))
+        is_count, class_weight = self._loss.counts_events, self._class_weight(response, given)
+        study = Study.of(inputs, runs, rows, n_given, seed, is_count)
+        return replace(study, attempts=attempts, counts_events=is_count, class_weight=class_weight)
 
     def _specification(self) -> Specification:
         return Specification(

@@ -41,9 +41,10 @@ def _of_response(
 ) -> Array:
     fitted, specification = result_of(model), model._specification()
     totals, score = fitted.by_input[1], fitted.validation_r2
-    if score is not None and not fitted.indices:
+    failed = failed_rows(y, len(read_table(X)[0].values))
+    if (score is not None and not fitted.indices) or np.sum(~failed) < 2:
         return np.zeros(len(totals))
-    study = _study(model, X, y, parameters)
+    study = _study(model, X, y, failed, parameters)
     scope, _ = read_scopes(specification, study.inputs.header, TOP_ORDER)
     groups = list(fitted.indices)
     subset = select_inputs(study, specification.response, scope, groups, n_responses)
@@ -54,12 +55,13 @@ def _of_response(
     return totals * (study.runs.n_units * totals > max(least, 0.0))
 
 
-def _study(model: ANOVAModel, X: Any, y: Any, parameters: Mapping[str, Any]) -> Study:
+def _study(
+    model: ANOVAModel, X: Any, y: Any, failed: Array, parameters: Mapping[str, Any]
+) -> Study:
     """Read the rows again as the model did. A row with no response tells nothing."""
-    n_rows, weight = len(read_table(X)[0].values), parameters.get("sample_weight")
-    failed, twin = failed_rows(y, n_rows), model._twin()
+    weight, twin = parameters.get("sample_weight"), model._twin()
     if failed.any():
-        y, weight = successes(y, failed), read_weights(weight, n_rows) * ~failed
+        y, weight = successes(y, failed), read_weights(weight, len(failed)) * ~failed
     stds = read_noise(parameters.get("noise_std"), failed)
     study = twin._read_study(X, y, weight, parameters.get("groups"), stds)
     return study.with_repeats()

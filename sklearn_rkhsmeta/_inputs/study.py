@@ -12,7 +12,7 @@ from .repeats import with_copies, with_near_copies
 from .runs import Runs, cells
 from .scenarios import Scenarios, find_scenarios
 from .survey import Survey
-from .trials import with_evidence
+from .trials import with_evidence, with_trials_apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,8 @@ class Study:
 
     In the runs, an input that is off has been given a value. `scenarios` are the clusters of the
     runs if they were guessed.
-    If some runs failed, `attempts` has them all, with y = 1 for those. If y holds classes, the
-    weights of the runs include each class's `class_weight`.
+    If some runs failed, `attempts` has them all, with y = 1 for those. The response `counts_events` if
+    it is a count or a class. For classes, the runs' weights include each one's `class_weight`.
     """
 
     inputs: Inputs
@@ -33,6 +33,7 @@ class Study:
     survey: Survey
     scenarios: Scenarios | None = None
     attempts: "Study | None" = None
+    counts_events: bool = False
     class_weight: Array | None = None
 
     @classmethod
@@ -66,6 +67,8 @@ class Study:
         runs = with_near_copies(with_copies(self.runs, members), members)
         if self.class_weight is not None:
             runs = with_evidence(runs, self.class_weight)
+        elif self.counts_events:
+            runs = with_trials_apart(runs)
         return replace(self, runs=runs)
 
     def without_scenarios(self) -> "Study":

@@ -1,4 +1,4 @@
-"""How many independent observations the rows of a classification are.
+"""How many independent observations the rows of classes or counts are.
 
 A weight may count real trials. It may also rebalance the classes, stand for a population, or count
 copies of one row, and it is then no evidence.
@@ -36,14 +36,14 @@ def with_evidence(runs: Runs, class_weight: Array) -> Runs:
             evidence = np.ones(len(runs))
         if (excess := _oversampling(evidence, classes, outcomes)).max() > 1:
             return replace(runs, evidence=evidence / excess[classes], copies=outcomes)
-        return replace(_with_trials_apart(runs), evidence=evidence)
+        return replace(with_trials_apart(runs), evidence=evidence)
     squares = np.bincount(classes, given * np.bincount(outcomes, given)[outcomes])
     evidence = given * np.bincount(classes, given)[classes] / squares[classes]
     has_copies = runs.copies is None and outcomes.max() + 1 < len(runs)
     return replace(runs, evidence=evidence, copies=outcomes if has_copies else runs.copies)
 
 
-def _with_trials_apart(runs: Runs) -> Runs:
+def with_trials_apart(runs: Runs) -> Runs:
     """Do not take the trials of a site for copies because they had the same outcome.
 
     To hold out its successes together would test them on a model that saw only its failures.

@@ -10,6 +10,7 @@ from .._solver.working_set import Penalty
 from .._typing import Array
 from .choice import Choice, SearchSettings
 from .grid import GridSearch, mean_deviance
+from .splits import Holdout
 
 #: No split's μ_max is near this multiple of that of all the rows.
 _PROHIBITIVE = 1e3
@@ -17,13 +18,23 @@ _PROHIBITIVE = 1e3
 _CLEAR_RANKS = 3.5
 
 
-def or_constant(choice: Choice, n_inputs: int, settings: SearchSettings) -> Choice:
-    """Return the choice, or the constant model. A user's own values of μ are left to stand."""
+def or_constant(
+    choice: Choice, n_inputs: int, settings: SearchSettings, fuller: Holdout | None = None
+) -> Choice:
+    """Return the choice, or the constant model. A user's own values of μ are left to stand.
+
+    A few held-out rows cannot show a weak effect, so any `fuller` holdout has the last word.
+    """
     search = choice.search
     if settings.mus or settings.mu_ratios or not choice.fit.expansion.groups:
         return choice
     if _beats_the_mean(search, n_inputs):
         return choice
+    if fuller is not None and len(fuller.splits) > len(search.holdout.splits):
+        again = replace(search, holdout=fuller, scorer=None, trials={})
+        again.run([choice.best.mu], [choice.best.gamma])
+        if _beats_the_mean(again, n_inputs):
+            return choice
     penalty = Penalty(_PROHIBITIVE * search.criterion.mu_max)
     search.run([penalty.mu], [0.0])
     criterion = search.criterion.maker(penalty.mu, None, 1.0)(choice.criterion.runs)

@@ -84,7 +84,7 @@ def given_splits(study: Study, splits: Iterable[tuple[Array, Array]]) -> Holdout
 def separate_set(runs: Runs, test: Runs) -> Holdout:
     """Train on all of `runs`. The origins of the rows of `test` are their own numbers."""
     clusters, draws, copies = (
-        None if each is None else np.r_[each, np.full(len(test), -1)]
+        None if each is None else np.r_[each, each.max() + 1 + np.arange(len(test))]
         for each in (runs.clusters, runs.draws, runs.copies)
     )
     both = Runs(

@@ -17,7 +17,10 @@ import sklearn_rkhsmeta as rkhs
 def expected_failures(estimator):
     if not type(estimator).__name__.endswith("CV"):
         return {}
-    return {"check_sample_weight_equivalence_on_dense_data": "repeated rows are split differently"}
+    return {
+        f"check_sample_weight_equivalence_on_{kind}_data": "repeated rows are split differently"
+        for kind in ("dense", "sparse")
+    }
 
 
 LINEAR = {"kernel": "linear", "max_order": 1}
@@ -53,6 +56,7 @@ OF_LEARNING = {
         rkhs.ANOVAKernelTransformer(),
         rkhs.ANOVAKernelTransformer(output="features"),
         rkhs.SobolSelector(rkhs.RKHSGroupLasso(**LINEAR)),
+        rkhs.SobolSelector(rkhs.RKHSGroupLasso(**LINEAR), threshold="auto", max_features=3),
     ],
     expected_failed_checks=expected_failures,
 )

@@ -50,7 +50,8 @@ class Features:
         unit = (2 * ranks - 1) / np.maximum(is_known.sum(axis=1, keepdims=True), 1) - 1
         polynomials = np.polynomial.legendre.legvander(unit * is_known, _DEGREES)[..., 1:]
         self._curves = _standardised(polynomials.transpose(0, 2, 1), is_known[:, None])
-        self._levels = {a: _indicators(X[:, a]) for a in np.flatnonzero(categorical).tolist()}
+        has_levels = categorical & is_known.any(axis=1)
+        self._levels = {a: _indicators(X[:, a]) for a in np.flatnonzero(has_levels).tolist()}
 
     def terms(self, group: Group, shapes: Iterable[Shape] = Shape) -> list[Term]:
         """Levels have no shape, so a group of categorical inputs has a single term."""

@@ -21,6 +21,8 @@ _MOST_ROUNDS, _LEAST_STEPS, _DEEPEST_LOSS = 8, 8, 4.0
 _SHAPE_PRICES = {Shape.LINE: 0.0, Shape.SMOOTH: 0.5, Shape.WAVY: 1.0}
 #: The further log odds against any input mattering, and against an interaction.
 _FIRST_PRICE, _INTERACTION_PRICE = 0.7, 1.0
+#: However many inputs matter, the odds are against the next, lest one that adds nothing enter.
+_LEAST_ODDS = 2.0
 
 
 class Stepwise:
@@ -97,7 +99,7 @@ class Stepwise:
         """
         price, n_in = _SHAPE_PRICES[term.shape], len(known | set(term.group))
         for k in range(len(known), n_in):
-            odds = max((self._n_inputs - k) / (k + 1), 1.0)
+            odds = max((self._n_inputs - k) / (k + 1), _LEAST_ODDS)
             price += log(odds * self._n_responses) + _FIRST_PRICE * (k == 0)
         if (order := len(term.group)) > 1:
             n_alike = sum(len(other.group) == order for other in others)
