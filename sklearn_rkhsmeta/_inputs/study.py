@@ -21,8 +21,9 @@ class Study:
 
     In the runs, an input that is off has been given a value. `scenarios` are the clusters of the
     runs if they were guessed.
-    If some runs failed, `attempts` has them all, with y = 1 for those. The response `counts_events` if
-    it is a count or a class. For classes, the runs' weights include each one's `class_weight`.
+    If some runs failed, `attempts` has them all, with y = 1 for those. The response
+    `counts_events` if it is a count or a class. For classes, the weights of the runs include each
+    one's `class_weight`.
     """
 
     inputs: Inputs
