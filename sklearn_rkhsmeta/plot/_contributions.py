@@ -11,13 +11,14 @@ from .._estimators.model import ANOVAModel, checked, result_of
 from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
 from .._estimators.responses import Classifier
 from .._inputs.header import Header
-from .._inputs.table import as_frame, is_integer, read_table
+from .._inputs.table import as_frame, read_table
 from .._outputs.contributions import output_contributions
 from .._outputs.result import FittedOutputs
 from .._sensitivity.contributions import contributions as contributions_of
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit
+from ._many import read_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,13 +66,13 @@ def contributions(
     """
     check_limit(max_inputs, "max_inputs")
     fitted = outputs_of(model) if isinstance(model, MultiOutputMetaModel) else result_of(model)
-    inputs = fitted.inputs
+    inputs, position = fitted.inputs, read_output(model, output)
     table = _as_table(row, inputs.header)
     rows = inputs.encode(table)
     if isinstance(fitted, FittedOutputs):
-        found = _of_outputs(fitted, rows, class_label, output)
+        found = _of_outputs(fitted, rows, class_label, position or 0)
     else:
-        found = _of_one_output(checked(model), rows, class_label, output)
+        found = _of_one_output(checked(model), rows, class_label)
     cells = [_cell(raw.values[0]) for raw in read_table(table)]
     names = [
         f"{name} = {canvas.labels([cell], 16)[0]}"
@@ -95,10 +96,8 @@ class _Explained:
     quantity: str
 
 
-def _of_one_output(model: ANOVAModel, rows: Array, class_label: Any, output: Any) -> _Explained:
+def _of_one_output(model: ANOVAModel, rows: Array, class_label: Any) -> _Explained:
     fitted, classes = result_of(model), []
-    if output is not None:
-        raise ValueError(f"output is {output!r}, but the model has one output; leave it None.")
     means, values = fitted.expansion.intercepts, contributions_of(fitted.expansion, rows)[0]
     if isinstance(model, Classifier):
         classes = model.classes_.tolist()
@@ -114,17 +113,10 @@ def _of_one_output(model: ANOVAModel, rows: Array, class_label: Any, output: Any
     return _Explained(means[k], values[:, k], f"log-odds of {canvas.labels(classes)[k]}")
 
 
-def _of_outputs(fitted: FittedOutputs, rows: Array, class_label: Any, output: Any) -> _Explained:
+def _of_outputs(fitted: FittedOutputs, rows: Array, class_label: Any, j: int) -> _Explained:
     names, loss = list(fitted.names), fitted.fits[0].loss
     if class_label is not None:
         raise ValueError(f"class_label is {class_label!r}; this model has no classes.")
-    output = 0 if output is None and len(names) == 1 else output
-    if output not in (range(len(names)) if is_integer(output) else names):
-        raise ValueError(
-            f"output is {output!r}; pass a position from 0 to {len(names) - 1}, or a name such "
-            f"as {names[0]!r}."
-        )
-    j = output if is_integer(output) else names.index(output)
     name = canvas.labels([names[j]])[0]
     values = output_contributions(fitted, rows)[0, :, j]
     if np.isnan(values).any():

@@ -99,7 +99,7 @@ def test_the_plot_takes_one_class_or_one_output():
         (model, X[:2], {}, "2 rows"),
         (model, X[0, :2], {}, "2 values"),
         (model, X[0], {"class_label": "none"}, "class_label"),
-        (model, X[0], {"output": 0}, "one output"),
+        (model, X[0], {"output": 0}, "has one"),
         (many, X[0], {}, "output is None"),
     ]:
         with pytest.raises(ValueError, match=message):
