@@ -20,6 +20,8 @@ from .multioutput import MultiOutputMetaModel
 _OUTCLASSED = 0.3
 #: Its input is then kept if it explains this many rows' worth of that error, beyond 2 log d.
 _LEAST_ROWS = 5.0
+#: With fewer runs than this for each input that a model uses, its held-out error is too hopeful.
+_RUNS_AN_INPUT = 2
 
 
 def significant_shares(model: Any, X: Any, y: Any, parameters: Mapping[str, Any]) -> Array:
@@ -49,6 +51,8 @@ def _of_response(
     groups = list(fitted.indices)
     subset = select_inputs(study, specification.response, scope, groups, n_responses)
     if score is None or not fitted.loss.quadratic or 1 - score > _OUTCLASSED * subset.error:
+        return subset.shares
+    if study.runs.n_units < _RUNS_AN_INPUT * np.count_nonzero(totals):
         return subset.shares
     # A precise simulator has effects that are smaller than what a few features miss.
     least = (2 * np.log(len(totals) * n_responses) + _LEAST_ROWS) * (1 - score)

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from sklearn_rkhsmeta import (
     RKHSMetaModelCV,
     SobolSelector,
 )
+from sklearn_rkhsmeta._estimators.significance import significant_shares
 from sklearn_rkhsmeta._inputs.runs import Runs
 from sklearn_rkhsmeta._search.inputs import model as subsets
 from sklearn_rkhsmeta._search.inputs.features import Features, Shape, Term
@@ -151,6 +153,15 @@ def test_runs_that_failed_and_groups_that_are_not_allowed():
 def test_a_precise_simulator_keeps_an_effect_that_a_few_features_would_drown():
     X = np.random.default_rng(0).random((70, 4))
     assert kept(None, X, np.exp(3 * X[:, 0] * X[:, 1]) + 0.1 * X[:, 3]) == {0, 1, 3}
+
+
+def test_a_score_from_barely_more_runs_than_inputs_is_not_trusted():
+    X, rng = next(tables(40, 30))
+    y = X[:, 0] + rng.normal(0, 0.3, 40)
+    model = RKHSGroupLasso(kernel="linear", max_order=1, mu_ratio=1e-4).fit(X, y)
+    model._fitted = replace(model._fitted, validation_r2=0.99999)
+    assert np.count_nonzero(model.total_indices_) > 20
+    assert 1 <= np.count_nonzero(significant_shares(model, X, y, {})) <= 3
 
 
 @pytest.mark.parametrize("threshold", ["auto", 0.01])
