@@ -110,9 +110,28 @@ def two_outputs():
     return study(X, np.c_[np.sin(X @ [2, 1]), X[:, 0] ** 2])
 
 
+def coarse_runs():
+    cheap, X = cube(30, 2, seed=3), cube(12, 2)
+    coarse = study(cheap, np.sin(cheap @ [4, 1]))[0]
+    return study(X, 2 * np.sin(X @ [4, 1]) + X[:, 1] ** 2, {"baseline": coarse})
+
+
+def an_output_fails():
+    X = cube(40, 2)
+    Y = np.c_[X[:, 1], np.where(X[:, 0] > 0.6, np.nan, X[:, 0])]
+    model = rkhs.MultiOutputMetaModel(on_failed="model")
+    return model.fit(X, Y), X[:6]
+
+
+def additive_scenarios():
+    X = np.c_[np.repeat(cube(12, 2), 4, axis=0), cube(48, 1, seed=2)]
+    return study(X, X @ [2, 1, 2] + np.repeat(0.2 * noise(12), 4), {"max_order": 1})
+
+
 STUDIES = [
     *(skewed, declared, decades, ridge, jump, ripple, bounded, varying_noise, known_errors),
     *(scenarios, replicates, switched, crashes, curves, two_outputs),
+    *(coarse_runs, an_output_fails, additive_scenarios),
 ]
 #: The release of format 2 had no known errors and no failed runs.
 OF_FORMAT_2 = [skewed, declared, decades, ridge, scenarios, curves]

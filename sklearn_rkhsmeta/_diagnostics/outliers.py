@@ -69,6 +69,10 @@ def outliers_caution(case: Case) -> Caution | None:
         "are failed runs, drop them or give them zero sample_weight, and fit again. If they are "
         "real, add runs near them."
     )
+    if case.response.loss.quadratic:
+        text += (
+            " If readings are sometimes wild, use RKHSMetaModelCV(noise_distribution='student')."
+        )
     return Caution(text, "outliers")
 
 

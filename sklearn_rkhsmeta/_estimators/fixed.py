@@ -5,8 +5,10 @@ from typing import Any, Self
 from .._criterion import KernelCriterion
 from .._diagnostics.caution import warn_of
 from .._inputs.study import Study
+from .._learning.dense.pooled import Guide
 from .._search.max_groups import fit_at_most
 from .._solver.working_set import Penalty
+from .._typing import Array
 from .fields import with_parameters
 from .model import ANOVAModel
 
@@ -36,10 +38,20 @@ class FixedPenaltyModel(ANOVAModel):
         self
             The fitted estimator.
         """
+        return self._fit_rows(X, y, False, sample_weight)
+
+    def _fit_output(self, X: Any, y: Array, guide: Guide | None, **parameters: Any) -> Self:
+        if extra := sorted(parameters.keys() - {"sample_weight"}):
+            raise TypeError(
+                f"{extra[0]} needs a cross-validated estimator, not {type(self).__name__}."
+            )
+        return self._fit_rows(X, y, True, parameters.get("sample_weight"))
+
+    def _fit_rows(self, X: Any, y: Any, allows_nan: bool, sample_weight: Any) -> Self:
         with self._fitting() as model:
-            model._fit(model._read_study(X, y, sample_weight))
-            warn_of(model._fitted.cautions())
-            model._warn_unless_converged(model.dual_gap_)
+            model._fit(model._read_study(X, y, sample_weight, allows_nan=allows_nan))
+            warn_of(model._fitted.cautions(), stacklevel=4)
+            model._warn_unless_converged(model.dual_gap_, stacklevel=4)
         return self
 
     def _criterion(self, study: Study) -> KernelCriterion:

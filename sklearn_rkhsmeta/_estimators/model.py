@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -20,6 +20,7 @@ from .._inputs.response import failed_rows, read_clusters, read_noise, read_weig
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
+from .._learning.dense.pooled import Guide
 from .._limits import check_memory
 from .._parallel import own_threads
 from .._seeds import read_seed
@@ -29,7 +30,6 @@ from .._solver.losses import Loss, Response
 from .._solver.working_set import Stopping
 from .._specification import Specification
 from .._typing import Array
-from .assignment import Assignment
 from .base import TableEstimator
 from .fields import with_parameters
 
@@ -168,21 +168,32 @@ class ANOVAModel(TableEstimator):
         return f[:, 0] if f.shape[1] == 1 else f
 
     @property
-    def _assignment(self) -> Assignment:
-        return vars(self).get("_assigned") or Assignment()
-
-    @property
     def _allows_failures(self) -> bool:
-        return self._assignment.skips_gaps
+        return False
+
+    def _fit_output(self, X: Any, y: Array, guide: Guide | None, **parameters: Any) -> Self:
+        """Fit one of many outputs, in which NaN is a missing value and not for it to explain."""
+        raise NotImplementedError
 
     def _read_study(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any = None, noise_std: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any = None,
+        noise_std: Any = None,
+        *,
+        allows_nan: bool = False,
     ) -> Study:
         table = read_table(X)
         self._record_header(X)
         n_given, dtype = len(table[0].values), getattr(y, "dtype", None)
         given = read_weights(sample_weight, n_given)
-        failed = failed_rows(y, n_given) if self._allows_failures else np.zeros(n_given, dtype=bool)
+        failed = (
+            failed_rows(y, n_given)
+            if allows_nan or self._allows_failures
+            else np.zeros(n_given, dtype=bool)
+        )
         response, weight = self._read_response(successes(y, failed), given, reset=True)
         rows, stds = np.flatnonzero(weight), read_noise(noise_std, failed)
         ran = np.flatnonzero(~failed[rows])
@@ -252,13 +263,15 @@ class ANOVAModel(TableEstimator):
         self.mu_, self.gamma_, self.mu_max_ = fit.penalty.mu, fit.penalty.gamma, mu_max
         self.objective_, self.dual_gap_, self.n_iter_ = fit.objective, fit.gap, fit.n_iter
 
-    def _warn_unless_converged(self, gap: float, what: str = "The fit") -> None:
+    def _warn_unless_converged(
+        self, gap: float, what: str = "The fit", stacklevel: int = 3
+    ) -> None:
         if not gap <= self.tol:
             warnings.warn(
                 f"{what} did not converge: the relative duality gap is {gap:.1e}, above "
                 f"tol={self.tol:g}. Raise max_iter (now {self.max_iter}), tol or mu.",
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=stacklevel,
             )
 
 
@@ -288,21 +301,14 @@ def encoded(model: object, X: Any) -> Array:
     return checked(model)._encode(X)
 
 
-def fit_as(
-    assignment: Assignment, model: ANOVAModel, X: Any, y: Array, parameters: Mapping[str, Any]
-) -> tuple[Any, Array | None]:
-    """Fit one of many outputs. Return the model, and any held-out residuals."""
-    model.__dict__["_assigned"] = assignment
+def fit_output(
+    model: ANOVAModel, X: Any, y: Array, guide: Guide | None, parameters: Mapping[str, Any]
+) -> ANOVAModel:
     with unwarned():  # The whole model warns once, and names the outputs.
-        model.fit(X, y, **parameters)
-    del model.__dict__["_assigned"]
-    held_out = getattr(model, "held_out_predictions_", None)
-    return model, None if held_out is None else y - held_out
+        return model._fit_output(X, y, guide, **parameters)
 
 
 def study_of(model: ANOVAModel, X: Any, y: Array, parameters: Mapping[str, Any]) -> Study:
     """Return the study that `model` would be fitted to, with NaN in y for a run that failed."""
-    twin = model._twin()
-    twin.__dict__["_assigned"] = Assignment(skips_gaps=True)
     weight, groups = parameters.get("sample_weight"), parameters.get("groups")
-    return twin._read_study(X, y, weight, groups).with_repeats()
+    return model._twin()._read_study(X, y, weight, groups, allows_nan=True).with_repeats()

@@ -15,6 +15,7 @@ from .._inputs.outputs import Outputs, read_outputs
 from .._inputs.response import read_weights
 from .._inputs.table import read_table
 from .._limits import check_memory
+from .._outputs.contributions import output_contributions
 from .._outputs.pooling import move_together
 from .._outputs.result import FittedOutputs
 from .._outputs.summary import MultiOutputSummary
@@ -280,6 +281,25 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         with own_threads():
             return self._shaped(np.sqrt(self._fitted.noise_variance(rows)))
 
+    def predict_contributions(self, X: Any) -> Array:
+        """Return what each input adds to each output, as `RKHSMetaModelCV.predict_contributions`.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features, n_outputs)
+            They add up to the prediction less its mean under the input law. There is no axis of
+            outputs if y had none.
+        """
+        rows = self._encode(X, depth=0)
+        with own_threads():
+            found = output_contributions(self._fitted, rows)
+        return found[:, :, 0] if self._fitted.is_vector else found
+
     def predict_failure(self, X: Any) -> Array:
         """Predict the probability that a run gives no output. It needs ``on_failed="model"``.
 
@@ -298,7 +318,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             return replace(fitted.fits[0], failures=fitted.failures).failure_probability(rows)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the mean of the outputs' R². With ``on_failed="model"``, gaps are left out.
+        """Return the mean of the outputs' R². With ``on_failed="model"``, NaN is left out.
 
         Parameters
         ----------
@@ -480,7 +500,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         tags.target_tags.multi_output = True
         if isinstance(self.estimator, Regressor):
             tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only

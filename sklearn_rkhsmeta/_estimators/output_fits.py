@@ -10,7 +10,7 @@ from .._inputs.study import Study
 from .._learning.candidates import DENSE_INPUTS, DENSE_ROWS
 from .._learning.dense.pooled import Guide, Pooled
 from .._learning.learner import EVIDENCE_ROWS
-from .._outputs.gaps import best_block, filled
+from .._outputs.missing import best_block, filled
 from .._outputs.mixture import Mixture
 from .._outputs.principal import MAX_COMPONENTS, PrincipalComponents, Truncation
 from .._outputs.separate_errors import SeparateErrors
@@ -71,7 +71,7 @@ def _correlations(residuals: Array) -> Array:
 def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
     rows, n_outputs = task.study.rows, task.Y.shape[1]
     whole, is_missing = task.Y if len(rows) == len(task.Y) else task.Y[rows], np.isnan(task.Y)[rows]
-    Y, optimism = _without_gaps(task) if is_missing.any() else (whole, np.ones(n_outputs))
+    Y, optimism = _completed(task) if is_missing.any() else (whole, np.ones(n_outputs))
     is_unlike = task.standardize or (task.pools and n_outputs <= FEW_OUTPUTS)
     components = PrincipalComponents.of(Y, task.study.runs.weight, is_unlike, task.pools)
     sizes = np.sqrt(np.mean(components.loadings**2, axis=1))
@@ -119,7 +119,7 @@ def _fit_in_turn(given: ComponentTask, n_components: int | None) -> OutputFits:
 
 
 def _block(task: OutputTask, standardize: bool) -> tuple[Study, Array] | None:
-    """Return the study and the weighted components of a large block of Y that has no gap."""
+    """Return the study and the weighted components of a large block of Y with none missing."""
     rows, outputs = best_block(~np.isnan(task.Y[task.study.rows]))
     study, rows = task.study, task.study.rows[rows]
     if len(rows) < DENSE_ROWS:
@@ -134,12 +134,12 @@ def _block(task: OutputTask, standardize: bool) -> tuple[Study, Array] | None:
     return (study, columns) if columns.any() and study.runs.spread > 0 else None
 
 
-def _without_gaps(task: OutputTask) -> tuple[Array, Array]:
+def _completed(task: OutputTask) -> tuple[Array, Array]:
     is_small = task.can_pool and len(task.study.runs) <= EVIDENCE_ROWS
     block = _block(task, task.standardize) if is_small else None
     if block is None:
         raise ValueError(
-            f"To fill the gaps of y for principal components takes {DENSE_ROWS} to "
+            f"To complete y for principal components takes {DENSE_ROWS} to "
             f"{EVIDENCE_ROWS:,} runs of at most {DENSE_INPUTS} inputs. Use n_components=None, "
             "which fits each output to its own runs."
         )

@@ -15,8 +15,7 @@ from .._outputs.mixture import Mixture
 from .._outputs.principal import PrincipalComponents
 from .._parallel import Progress, run_tasks
 from .._typing import Array
-from .assignment import Assignment
-from .model import fit_as, study_of
+from .model import fit_output, study_of
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
 
@@ -109,16 +108,10 @@ def fit_columns(
 
     def arguments(j: int, guide: Guide | None) -> tuple[Any, ...]:
         parameters = task.parameters if Y_val is None else task.parameters | {"y_val": Y_val[:, j]}
-        return (
-            Assignment(guide, skips_gaps=True),
-            clone(task.estimator),
-            task.X,
-            Y[:, j],
-            parameters,
-        )
+        return clone(task.estimator), task.X, Y[:, j], guide, parameters
 
-    for estimator, _ in run_tasks(
-        fit_as, list(map(arguments, columns, guides)), n_jobs=task.n_jobs
+    for estimator in run_tasks(
+        fit_output, list(map(arguments, columns, guides)), n_jobs=task.n_jobs
     ):
         if progress is not None:
             progress.advance()

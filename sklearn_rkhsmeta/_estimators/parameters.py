@@ -155,6 +155,27 @@ _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
         'Whether NaN in y is an error, or a run that failed. With "model", a classifier learns '
         "where runs fail, and the failed rows still count in an empirical law.",
     ),
+    "baseline": (
+        [a.CALLABLE, a.with_methods("predict"), a.NONE],
+        "callable, fitted regressor or None",
+        "A cheaper model of the same response, such as a coarse mesh or a formula. A function "
+        "takes a table like X and returns one number a row. Wrap a regressor in "
+        "``sklearn.frozen.FrozenEstimator``, so that it stays fitted when cloned. The held-out "
+        'errors decide how far it is used. It needs ``kernel="auto"``.',
+    ),
+    "response_bounds": (
+        [a.one_of("auto"), a.ARRAY, a.NONE],
+        '"auto", pair of float or None',
+        'The least and the greatest possible response; either may be None. "auto" takes a value '
+        "for a bound if runs pile up there, and None takes none. No prediction, quantile or draw "
+        'passes a bound. A pair needs ``kernel="auto"``.',
+    ),
+    "noise_distribution": (
+        [a.one_of("normal", "student")],
+        '{"normal", "student"}',
+        'With "student", the noise has heavy tails, so that a wild reading has little pull on the '
+        'fit or on the validation score. It needs ``kernel="auto"``.',
+    ),
     "class_weight": (
         [a.MAPPING, a.one_of("balanced"), a.NONE],
         'dict, "balanced" or None',

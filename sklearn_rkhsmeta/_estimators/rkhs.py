@@ -16,7 +16,7 @@ from .._learning.student import with_student_noise
 from .._learning.warps import UNBOUNDED
 from .._parallel import own_threads
 from .._recipes.job import Method, Tuned
-from .._recipes.meta_model import guided
+from .._recipes.meta_model import META_MODEL
 from .._search.grid import Trial
 from .._solver.working_set import Penalty
 from .._specification import Specification
@@ -250,13 +250,13 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
 
     @property
     def _allows_failures(self) -> bool:
-        return self.on_failed == "model" or self._assignment.skips_gaps
+        return self.on_failed == "model"
 
     @property
     def _method(self) -> Method:
-        return guided(self._assignment.guide)
+        return META_MODEL
 
     def _learn_failures(self, study: Study) -> None:
-        if self.on_failed == "model" and not self._assignment.skips_gaps:
+        if self.on_failed == "model":
             failures = NO_FAILURES if study.attempts is None else Failures.of(study.attempts)
             self._fitted = self._fitted.with_failures(failures)

@@ -1,7 +1,7 @@
 """Fitting with the penalties, and by default the kernels, chosen from the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -18,21 +18,25 @@ from .._inputs.response import without_failures
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
+from .._learning.dense.pooled import Guide
 from .._learning.posterior.regression import RegressionPosterior
 from .._learning.warps import UNBOUNDED
 from .._recipes.job import Job, Method, Tuned
+from .._recipes.meta_model import guided
 from .._search.choice import SearchSettings
 from .._search.grid import Trial
 from .._search.results import cv_results
 from .._search.splits import Holdout, folds_of_clusters, given_splits, separate_set
 from .._solver.working_set import Penalty
+from .._typing import Array
+from .fields import with_parameters
 from .model import ANOVAModel
 from .parameters import read_penalties
 from .routing import route, search_router
 from .scoring import ScoredTable, UserScorer
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@with_parameters
 class SearchModel(ANOVAModel):
     mus: Any = None
     mu_ratios: Any = None
@@ -84,6 +88,11 @@ class SearchModel(ANOVAModel):
         """
         return self._fit(X, y, sample_weight, groups, X_val, y_val, params)
 
+    def _fit_output(self, X: Any, y: Array, guide: Guide | None, **parameters: Any) -> Self:
+        given = (parameters.get(name) for name in ("sample_weight", "groups", "X_val", "y_val"))
+        weight, groups, X_val, y_val = given
+        return self._fit(X, y, weight, groups, X_val, y_val, {}, is_output=True, guide=guide)
+
     def _fit(
         self,
         X: Any,
@@ -94,14 +103,19 @@ class SearchModel(ANOVAModel):
         y_val: Any,
         params: Mapping[str, Any],
         noise_std: Any = None,
+        *,
+        is_output: bool = False,
+        guide: Guide | None = None,
     ) -> Self:
         if (X_val is None) != (y_val is None):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         with self._fitting() as model:
             routed = route(self, sample_weight, groups, params, X_val is not None)
-            study = model._read_study(X, y, routed.sample_weight, routed.groups, noise_std)
+            study = model._read_study(
+                X, y, routed.sample_weight, routed.groups, noise_std, allows_nan=is_output
+            )
             study = model._as_modelled(study.with_repeats())
-            if X_val is not None and self._allows_failures:
+            if X_val is not None and (is_output or self._allows_failures):
                 X_val, y_val, _ = without_failures(X_val, y_val, None)
             if X_val is None:
                 holdout = model._given_splits(study, X, y, routed.splitter)
@@ -110,8 +124,9 @@ class SearchModel(ANOVAModel):
                 held_out = model._read_validation_set(study.inputs, X_val, y_val)
                 holdout = separate_set(study.runs, held_out)
                 scored = ScoredTable(X_val, y_val, routed.scorer)
-            model._adopt_tuned(study, model._tune(study, holdout, scored))
-            model._learn_failures(study)
+            model._adopt_tuned(study, model._tune(study, holdout, scored, guide))
+            if not is_output:
+                model._learn_failures(study)
             warn_of(model._fitted.cautions(), stacklevel=4)
         return self
 
@@ -138,7 +153,9 @@ class SearchModel(ANOVAModel):
     def _method(self) -> Method:
         raise NotImplementedError
 
-    def _tune(self, study: Study, holdout: Holdout | None, scored: ScoredTable) -> Tuned:
+    def _tune(
+        self, study: Study, holdout: Holdout | None, scored: ScoredTable, guide: Guide | None
+    ) -> Tuned:
         def make_scorer(holdout: Holdout, mu_max: float) -> UserScorer | None:
             if self.scoring is None:
                 return None
@@ -146,7 +163,7 @@ class SearchModel(ANOVAModel):
             return UserScorer(scorer, self._twin(), inputs, scored, holdout, mu_max)
 
         job = Job(study, self._specification(), self._settings(), holdout, make_scorer)
-        return self._method.tune(job)
+        return (self._method if guide is None else guided(guide)).tune(job)
 
     def _as_modelled(self, study: Study) -> Study:
         """Only a model that is told of the noise or the bounds has anything to change or check."""

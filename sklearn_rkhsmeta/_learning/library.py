@@ -17,7 +17,7 @@ from .priors import LINEAR_LENGTH
 FINE, ROUGH = 1e-13, 1e-6
 #: The length scales at which a new input is tried: nearly linear, curved and wavy.
 TRIAL_LENGTHS = (LINEAR_LENGTH, 0.5, 0.125)
-#: An input whose values stray this far from their ranks is also tried on a logarithmic scale.
+#: An input whose values lie this far from their ranks is also tried on a logarithmic scale.
 _SLIGHT_SKEW = 0.12
 
 

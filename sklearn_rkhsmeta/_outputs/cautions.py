@@ -8,6 +8,7 @@ import numpy as np
 from .._diagnostics.association import Scores
 from .._diagnostics.case import Case, listing
 from .._diagnostics.caution import Caution
+from .._diagnostics.drift import drift_caution
 from .._diagnostics.fit import POOR_SCORE
 from .._diagnostics.gaps import gaps_caution
 from .._diagnostics.outliers import outliers_caution
@@ -137,6 +138,7 @@ def mixed_output_cautions(
         cautions = (
             outliers_caution(case) or tails_caution(case),
             gaps_caution(case, survey_scores),
+            drift_caution(case),
         )
         found.append([caution for caution in cautions if caution is not None])
     return response_cautions([*(names[j] for j in judged), ""], [*found, []])

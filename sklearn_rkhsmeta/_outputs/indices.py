@@ -100,7 +100,7 @@ def _corrections(
     split, least = _split(fits, mixture), float(np.max(known @ loadings**2))
     sampling = Sampling.of(split, law.laws, share, least, _EFFORT, not law.changed)
     sets = [tuple(a for a in own if len(law.laws[a].nodes) > 1) for own in partition.members]
-    return sampling and Corrections.of(split, law.laws, sets, sampling)
+    return None if sampling is None else Corrections.of(split, law.laws, sets, sampling)
 
 
 def _split(fits: Sequence[Fitted], mixture: Mixture) -> Split:

@@ -10,6 +10,7 @@ from .._learning.dense.pooled import Guide
 from .._learning.learned import Learned
 from .._learning.projection.shrinkage import ShrinkageCriterion
 from .._learning.regression import learn_regression
+from .._search.against_mean import or_constant
 from .._search.choice import halving_grid
 from .job import Job, Method, Tuned
 
@@ -42,6 +43,8 @@ def _on_a_grid(job: Job) -> Tuned:
     plan, kernels = job.specification.with_order(order).plan(job.study)
     criterion = KernelCriterion(plan, job.study.runs)
     choice = job.choose(criterion, halving_grid(criterion), holdout)
+    every_fold = job.held_out(len(job.study.runs))
+    choice = or_constant(choice, len(job.study.inputs.varying), job.settings, every_fold)
     return job.tuned(choice, criterion.mu_max, kernels)
 
 
@@ -61,7 +64,7 @@ def _learned(job: Job, learned: Learned) -> Tuned:
     return tuned
 
 
-def guided(guide: Guide | None) -> Method:
+def guided(guide: Guide) -> Method:
     """Return the method for one of several outputs."""
     return replace(META_MODEL, learner=partial(learn_regression, guide=guide))
 

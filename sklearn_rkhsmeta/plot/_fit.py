@@ -300,7 +300,7 @@ def _side(position: int, inputs: Inputs, values: Array, order: int) -> _Side:
 
 
 def _grid(n_inputs: int, sides: Sequence[_Side]) -> Array:
-    """Return encoded rows at every combination of the sides' points, with gaps elsewhere."""
+    """Return encoded rows at every combination of the sides' points, with NaN elsewhere."""
     grids = np.meshgrid(*(side.points for side in sides), indexing="ij")
     rows = np.full((grids[0].size, n_inputs), np.nan, order="F")
     for side, grid in zip(sides, grids, strict=True):

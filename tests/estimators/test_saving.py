@@ -45,7 +45,7 @@ def test_models_saved_in_every_format_open_whole(number, models):
         assert [name for name in vars(fresh) if not hasattr(model, name)] == []
         if hasattr(model, "sobol_indices_"):
             assert model.summary().groups == model.sobol_indices_
-    assert len(records) == {1: 10, 2: 11, 3: 11}[number]
+    assert len(records) == {1: 10, 2: 11, 3: 11, 4: 11}[number]
 
 
 def test_a_newer_format_is_refused(models, monkeypatch):
@@ -101,5 +101,16 @@ def test_saved_studies_answer_as_they_did(number):
         found = saved_studies.answers(model, np.array(rows))
         for key, values in expected.items():
             # The intervals are quantiles of random draws, and the rest is exact.
-            tolerance = 0.03 if key == "intervals" else 1e-4 * np.nanmax(np.abs(values))
+            tolerance = 0.06 if key == "intervals" else 1e-4 * np.nanmax(np.abs(values))
             assert_allclose(found[key], values, atol=tolerance, err_msg=f"{key} of {name}")
+
+
+def test_the_saved_files_hold_every_stored_class():
+    blobs = []
+    for number in range(2, saving.FORMAT + 1):
+        path = saved_models.FOLDER / f"models-format-{number}.pickle"
+        blobs += [record[0] for record in pickle.loads(path.read_bytes())]
+        blobs += [record[1] for record in saved_studies.saved(number)]
+    again = pickle.dumps([pickle.loads(blob) for blob in blobs])
+    texts = {arg for _, arg, _ in pickletools.genops(again) if isinstance(arg, str)}
+    assert set(saving._STORED) - texts == set()

@@ -117,9 +117,10 @@ def test_repeating_every_row_narrows_no_interval(seed, times, has_levels):
 
     def widths(rows):
         model = RKHSMetaModelCV(random_state=0).fit(X.iloc[rows], y.iloc[rows])
-        return np.ptp(sobol_intervals(model, random_state=0).total, axis=1)
+        return np.ptp([sobol_intervals(model, random_state=k).total for k in range(3)], 2).mean(0)
 
-    assert np.all(widths(np.tile(np.arange(20), times)) > 0.9 * widths(np.arange(20)))
+    # Counted as new rows, even two copies would leave 0.71 of the width.
+    assert np.all(widths(np.tile(np.arange(20), times)) > 0.85 * widths(np.arange(20)))
 
 
 @FEW

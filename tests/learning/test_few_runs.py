@@ -24,3 +24,12 @@ def test_effects_that_are_shrunk_to_nothing_do_not_sink_a_validation_score():
         model = COSSOClassifierCV(random_state=0).fit(rng.random((60, 30)), rng.random(60) < 0.5)
         scores.append(model.summary().validation_r2)
     assert -1 < np.mean(scores) < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_a_direction_through_more_inputs_than_runs_does_not_validate_itself():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(540, 50))
+    y = X[:, 0] + 0.3 * rng.normal(size=540)
+    model = RKHSMetaModelCV(random_state=0).fit(X[:40], y[:40])
+    assert 1 - model.validation_r2_ > 0.35 * (1 - model.score(X[40:], y[40:]))

@@ -20,8 +20,8 @@ class Axis:
     """How input `position` becomes coordinates.
 
     A numeric input has one: its `scale`, stretched so that the training rows span `start` to
-    `start` + `width`. A categorical one has an indicator a level, with levels a unit apart. A gap
-    takes the `mean` of the coordinates, and their total `variance` says how far off that is.
+    `start` + `width`. A categorical one has an indicator a level, with levels a unit apart. A
+    missing value takes the `mean` of the coordinates, and their total `variance` is its doubt.
     """
 
     position: int
@@ -34,7 +34,7 @@ class Axis:
     @classmethod
     def of(cls, position: int, library: KernelLibrary, runs: Runs) -> "Axis":
         x, levels = runs.X[:, position], library.inputs[position].levels
-        # A fold may hold only gaps of an input.
+        # A fold may hold only missing values of an input.
         x = library.laws[position].nodes if np.isnan(x).all() else x[~np.isnan(x)]
         if levels is not None:
             shares = np.bincount(x.astype(int), minlength=len(levels)) / len(x)
@@ -67,9 +67,9 @@ class Axis:
 class UnitRows:
     """Rows as the axes' coordinates u. `owners` gives the axis of each column of `unit`.
 
-    `doubts` has a column an axis, with the axis's variance where a row has a gap. The columns
-    `numeric` are those of numeric inputs. Nothing here clips u, which would flatten the process
-    just beyond the runs. Rows with no `clusters` are each of a new one.
+    `doubts` has a column an axis, with the axis's variance where a value is missing. The
+    columns `numeric` are those of numeric inputs. Nothing here clips u, which would flatten the
+    process just beyond the runs. Rows with no `clusters` are each of a new one.
     """
 
     unit: Array

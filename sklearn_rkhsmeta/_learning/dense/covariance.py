@@ -28,10 +28,10 @@ class Quantities:
         k = (1 − `smoothness`) (1 + r + r²/3) e^(−r) + `smoothness` e^(−r²/6)
             + `roughness` (1 + 3r) e^(−3r).
 
-    r² is the squared distance of the coordinates `z`. To it a training row's gaps add their
-    `doubts`, and two different clusters add `cluster_distance`. Rows of one cluster share a further
-    `cluster_variance`. The noise has the variance σ² s² exp(`log_noise`). σ² is integrated out
-    unless it has a `log_variance`.
+    r² is the squared distance of the coordinates `z`. To it a row's missing values add
+    their `doubts`, and two different clusters add `cluster_distance`. Rows of one cluster share a
+    further `cluster_variance`. The noise has the variance σ² s² exp(`log_noise`). σ² is integrated
+    out unless it has a `log_variance`.
     """
 
     z: Array

@@ -43,6 +43,9 @@ _FURTHER_STEPS = 30
 #: On a fold, a search from the mode takes this many steps, and this slice of the chain is kept.
 #: Longer runs change the cross-validated errors by a few percent.
 FOLD_STEPS, FOLD_CHAIN = 7, (6, 14, 7)
+#: With fewer sites an input than this, a direction can fit the rows held out as well as the others,
+#: and no few steps would undo that. A fold then finds its own.
+_SITES_A_LOADING = 3
 #: A draw is dropped if its leave-one-out error is this many times the median of the draws'.
 _DIVERGED = 3.0
 #: A strong warp gives way to none if that leaves this share of its error.
@@ -74,7 +77,12 @@ class Mode:
 
     def refit(self, runs: Runs, fold: int) -> DenseProcess:
         sites = _uncensored(Sites.of(self.axes, runs, PILOT_SITES * 4 // 5), self.hyper.warp)
-        return replace(self, hyper=mode(self.hyper, sites, FOLD_STEPS).hyper).process(runs)
+        others = tuple(part for part in self.hyper.parts if not isinstance(part, Direction))
+        if others == self.hyper.parts or len(sites) > _SITES_A_LOADING * len(self.axes):
+            found = mode(self.hyper, sites, FOLD_STEPS)
+        else:
+            found = with_direction(mode(replace(self.hyper, parts=others), sites, _FURTHER_STEPS))
+        return replace(self, hyper=found.hyper).process(runs)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ class RandomErrors:
 
 def row_digests(X: Array) -> Array:
     """Return one number a row, which equal rows share."""
-    rows = comparable(X + 0.0).astype("<f8")  # One zero, and one kind of gap.
+    rows = comparable(X + 0.0).astype("<f8")  # One zero, and one kind of NaN.
     digests = (blake2b(row.tobytes(), digest_size=8).digest() for row in rows)
     return np.frombuffer(b"".join(digests), dtype="<u8").copy()
 

@@ -22,7 +22,7 @@ _WEIGHT_RANGE = 15.0
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Rows `X` with no gap, and weights that sum to 1.
+    """Rows `X` with no missing value, and weights that sum to 1.
 
     The first rows stand for the input law, with the weights `of_law`, and the others for new rows.
     Of those, the first `n_rows` are the training rows themselves.
@@ -71,7 +71,7 @@ def near_rows(rows: Array, inputs: Inputs, n_points: int, rng: np.random.Generat
     """Return points that might be new rows: a smoothed bootstrap that keeps the correlations.
 
     A row's normal scores z become √(1 − h²) z + h ε, where ε is normal with their covariance. Each
-    point has its own h in (0, 1). A gap is filled from the input's law.
+    point has its own h in (0, 1). A missing value is drawn from its law.
     """
     ranks = np.column_stack([m.rank(x) for m, x in zip(inputs.laws, rows.T, strict=True)])
     scores = ndtri(np.where(np.isnan(ranks), rng.uniform(1e-6, 1, ranks.shape), ranks))

@@ -27,8 +27,8 @@ from .points import Points
 from .remainder import ModelRemainder
 
 #: A remainder reaches this many times as far as it does at any run. Beyond that it is where the
-#: model strays, and the projection was right not to follow. It reaches further once this share of
-#: what it misses there is more than may be missed, since the model is then far the surer.
+#: model extrapolates, and the projection was right not to follow. It reaches further once this
+#: share of what it misses there is more than may be missed, since the model is then far the surer.
 _REACH, _TRUST = 3.0, 0.04
 #: Gives the weights μ'_v and γ'_v that the user set for some groups.
 GivenWeights = Callable[[Sequence[Group]], tuple[Array, Array]]

@@ -73,6 +73,8 @@ class _Mode:
 
 def evidence_weights(runs: Runs, loss: Loss) -> Array:
     """Return how many observations each row is. Weights that are no counts have mean 1."""
+    if runs.evidence is not None:
+        return runs.evidence
     return runs.weight * max(len(runs), runs.total_weight if loss.counts_events else 0)
 
 

@@ -1,6 +1,6 @@
-"""Filling the gaps of many outputs, so that they have principal components.
+"""Filling the missing values of many outputs, so that they have principal components.
 
-A gap gets its output's own kriging prediction under the shared covariance. A value that was
+Each gets its output's own kriging prediction under the shared covariance. A value that was
 predicted adds nothing to the kriging, so the fit is that of each output's own runs.
 """
 
@@ -12,7 +12,7 @@ from .._typing import Array
 
 
 def best_block(is_seen: Array) -> tuple[Array, Array]:
-    """Return the rows and the outputs of a large block with no gap."""
+    """Return the rows and the outputs of a large block with none missing."""
     order = np.argsort(-is_seen.sum(axis=0), kind="stable")
     complete = np.logical_and.accumulate(is_seen[:, order], axis=1)
     n_outputs = 1 + int(np.argmax(complete.sum(axis=0) ** 3 * np.arange(1.0, len(order) + 1)))
@@ -20,23 +20,29 @@ def best_block(is_seen: Array) -> tuple[Array, Array]:
 
 
 def filled(Y: Array, precision: Array) -> tuple[Array, Array]:
-    """Return Y with no gap, and the factor by which each output's held-out error then flatters.
+    """Return Y filled, and the factor by which each output's held-out error is then too low.
 
-    With M an output's gaps and O its other rows, they get −Q_MM⁻¹ Q_MO y_O, and the precision of
-    the others alone is Q_OO − Q_OM Q_MM⁻¹ Q_MO.
+    With M an output's missing rows and O its other rows, they get −Q_MM⁻¹ Q_MO y_O, and the
+    precision of the others alone is Q_OO − Q_OM Q_MM⁻¹ Q_MO.
     """
-    Y, flattery, is_gap = Y.copy(), np.ones(Y.shape[1]), np.isnan(Y)
-    patterns = cells(np.packbits(is_gap, axis=0).T)
+    Y, optimism, is_missing = Y.copy(), np.ones(Y.shape[1]), np.isnan(Y)
+    patterns = cells(np.packbits(is_missing, axis=0).T)
     order = np.argsort(patterns, kind="stable")
     for outputs in np.split(order, np.flatnonzero(np.diff(patterns[order])) + 1):
-        gaps, seen = np.flatnonzero(is_gap[:, outputs[0]]), np.flatnonzero(~is_gap[:, outputs[0]])
+        missing, seen = (
+            np.flatnonzero(is_missing[:, outputs[0]]),
+            np.flatnonzero(~is_missing[:, outputs[0]]),
+        )
         if len(seen) < 2:
             Y[:, outputs] = Y[seen[0], outputs] if len(seen) else 0.0
-        elif len(gaps):
-            factor, cross = Cholesky(precision[np.ix_(gaps, gaps)]), precision[np.ix_(gaps, seen)]
+        elif len(missing):
+            factor, cross = (
+                Cholesky(precision[np.ix_(missing, missing)]),
+                precision[np.ix_(missing, seen)],
+            )
             values = Y[np.ix_(seen, outputs)]
             centre = values[0] + (values - values[0]).mean(axis=0)
-            Y[np.ix_(gaps, outputs)] = centre - factor.solve(cross @ (values - centre))
+            Y[np.ix_(missing, outputs)] = centre - factor.solve(cross @ (values - centre))
             weights, diagonal = (
                 precision[seen] @ (Y[:, outputs] - centre),
                 precision.diagonal()[seen],
@@ -44,7 +50,7 @@ def filled(Y: Array, precision: Array) -> tuple[Array, Array]:
             own = np.maximum(
                 diagonal - np.sum(factor.half_solve(cross) ** 2, axis=0), 1e-9 * diagonal
             )
-            flattery[outputs] = (own**-2 @ weights**2 + 1e-300) / (
+            optimism[outputs] = (own**-2 @ weights**2 + 1e-300) / (
                 diagonal**-2 @ weights**2 + 1e-300
             )
-    return Y, flattery
+    return Y, optimism
