@@ -11,6 +11,7 @@ from ._estimators.transformer import ANOVAKernelTransformer
 from ._outputs.intervals import MultiOutputIntervals
 from ._outputs.summary import MultiOutputSummary
 from ._questions.dependent import dependent_indices
+from ._questions.first_design import initial_runs
 from ._questions.intervals import sobol_intervals
 from ._questions.suggestions import suggest_runs
 from ._screening import (
@@ -50,6 +51,7 @@ __all__ = [
     "Summary",
     "datasets",
     "dependent_indices",
+    "initial_runs",
     "kernels",
     "plan_pick_freeze",
     "plot",

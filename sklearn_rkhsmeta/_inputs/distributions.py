@@ -1,7 +1,8 @@
-"""One face for the two kinds of ``scipy.stats`` distribution."""
+"""One face for the two kinds of ``scipy.stats`` distribution, and for a dict of probabilities."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .inversion import continuous_table, is_searched, lattice_table
 _LISTED_STEPS = 2048
 #: The relative error that single precision, or a change of units, leaves in a value.
 ROUNDING = float(np.finfo(np.float32).eps)
+#: Probabilities typed to three decimals, such as thirds, sum to 1 within this.
+_SUM_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +34,13 @@ class Distribution:
 
 
 def read_distribution(law: Any, owner: str) -> Distribution:
-    """Check a frozen distribution or a SciPy random variable. Errors name `owner`."""
+    """Check a frozen distribution, a SciPy random variable or a dict. Errors name `owner`."""
+    if isinstance(law, Mapping):
+        law = _of_numbers(read_probabilities(law, owner), owner)
     if quantile_function(law) is None or not hasattr(law, "support"):
         raise ValueError(
             f"input_distribution for {owner} is {law!r}; give a scipy.stats distribution "
-            "such as uniform(0, 1) or norm(10, 2)."
+            "such as uniform(0, 1) or norm(10, 2), or a dict from value to probability."
         )
     law = mended(law)
     try:
@@ -56,6 +61,35 @@ def read_distribution(law: Any, owner: str) -> Distribution:
         return Distribution(discrete.quantile, low, high, discrete.mass, discrete.atoms)
     table = continuous_table(law, float(median)) if is_searched(law) else None
     return Distribution(table or PortableLaw(law).quantile, low, high)
+
+
+def read_probabilities(law: Mapping[Any, Any], owner: str) -> dict[Any, float]:
+    """Return the values that can occur, with probabilities that sum to 1. Errors name `owner`."""
+    given = list(law.values())
+    is_valid = all(isinstance(p, Real) and float(p) >= 0 for p in given)
+    if not (is_valid and abs(sum(given) - 1) <= _SUM_TOLERANCE):
+        raise ValueError(
+            f"input_distribution for {owner} has the probabilities {given[:12]}; they must be ≥ 0 "
+            "and sum to 1."
+        )
+    if any(value is None or value != value for value in law):
+        raise ValueError(
+            f"input_distribution for {owner} gives a probability to a missing value; list only "
+            "the values that the input takes."
+        )
+    total = float(sum(given))
+    return {value: float(p) / total for value, p in law.items() if p > 0}
+
+
+def _of_numbers(probabilities: dict[Any, float], owner: str) -> Any:
+    for value in probabilities:
+        if not (isinstance(value, Real) and np.isfinite(float(value))):
+            raise ValueError(
+                f"input_distribution for {owner} has the value {value!r}, but that input takes "
+                "finite numbers."
+            )
+    values = np.array(list(probabilities), dtype=float)
+    return stats.rv_discrete(values=(values, list(probabilities.values())))
 
 
 class _Discrete:

@@ -1,7 +1,7 @@
 """One input: what it is, as learned at fit, and how its values become numbers and back."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -91,13 +91,32 @@ class Input:
         if distribution.mass is None or not all(isinstance(level, Real) for level in self.levels):
             raise ValueError(
                 f"Column {self.name!r} is categorical, so its input_distribution must be "
-                "'empirical', or a discrete law if its levels are numbers."
+                "'empirical', a dict from level to probability, or a discrete law if its levels "
+                "are numbers."
             )
         atoms = Law.of(distribution).nodes
         # A level that single precision has rounded stands for the law's value.
         rounded = np.setdiff1d(np.array(self.levels, dtype=float), atoms)
         is_level = np.isclose(atoms[:, None], rounded, rtol=ROUNDING, atol=0).any(axis=1)
-        levels = tuple(sorted({*self.levels, *atoms[~is_level].tolist()}))
+        return self._with_levels(tuple(sorted({*self.levels, *atoms[~is_level].tolist()})))
+
+    def with_further_levels(self, values: Sequence[Any]) -> "Input":
+        """Give a categorical input those of the `values` that are not yet its levels."""
+        further = [value for value, code in self.codes(values).items() if code is None]
+        return self._with_levels((*(self.levels or ()), *further))
+
+    def law_of_levels(self, probabilities: Mapping[Any, float]) -> Law:
+        """Return the law of a categorical input's codes."""
+        codes = self.codes(list(probabilities))
+        for value, code in codes.items():
+            if code is None:
+                raise ValueError(
+                    f"input_distribution for column {self.name!r} has the level {value!r}, which "
+                    f"the model has not seen. Its levels include {list(self.levels or ())[:8]}."
+                )
+        return Law.listed(np.array([*codes.values()], float), np.array([*probabilities.values()]))
+
+    def _with_levels(self, levels: tuple[Any, ...]) -> "Input":
         if len(levels) > MAX_LEVELS:
             raise ValueError(
                 f"Column {self.name!r} has at least {len(levels):,} levels under its "
@@ -114,8 +133,10 @@ class Input:
             law = Law.observed(x, weight[present])
         elif self.levels is None:
             self._check_support(declared, x)
+        elif declared.distribution is None:
+            self._check_levels(declared, x)
         else:
-            assert declared.distribution is not None and declared.distribution.mass is not None
+            assert declared.distribution.mass is not None
             levels = np.array(self.levels, dtype=float)
             self._check_support(declared, levels[x.astype(int)])
             law = Law.listed(
@@ -123,6 +144,13 @@ class Input:
             )
         assert law is not None
         return replace(self, law=law, varies=bool(len(x) and x.min() < x.max()))
+
+    def _check_levels(self, law: Law, codes: Array) -> None:
+        if len(impossible := np.setdiff1d(codes, law.nodes)):
+            raise ValueError(
+                f"Column {self.name!r} has the level {self.decode(impossible)[0]!r}, to which its "
+                "input_distribution gives no probability. Add it to the dict, or drop those rows."
+            )
 
     def _check_support(self, law: Law, values: Array) -> None:
         assert law.distribution is not None

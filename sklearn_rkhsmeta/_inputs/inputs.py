@@ -1,6 +1,6 @@
 """All the inputs of a study: the frame that they came in, and what their gaps mean."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from .._typing import Array
 from .cells import warn_if_empty
 from .copying import stock_key
-from .distributions import read_distribution
+from .distributions import read_distribution, read_probabilities
 from .header import Header, is_shared
 from .inactive import Switch
 from .input import Input, read_levels
@@ -145,10 +145,10 @@ def read_inputs(
     for a, (raw, kind) in enumerate(zip(table, column_types(X, len(table)), strict=True)):
         warn_if_empty(raw)
         members.append(Input(raw.name, read_levels(raw, inferred) if a in chosen else None, kind))
-    laws = _declared_laws(input_distribution, Inputs(tuple(members), header))
-    for a, law in enumerate(laws):
-        if law is not None and law.distribution is not None:
-            members[a] = members[a].with_levels_of(law.distribution)
+    entries = law_entries(input_distribution, Inputs(tuple(members), header))
+    known: dict[Hashable, Law] = {}
+    declared = [_declared(*pair, known) for pair in zip(members, entries, strict=True)]
+    members, laws = [each for each, _ in declared], [law for _, law in declared]
     rows = Inputs(tuple(members), header).encode_columns(table)
     members = [e.with_law(x, weight, law) for e, x, law in zip(members, rows.T, laws, strict=True)]
     return Inputs(tuple(members), header, library_of(X)), rows
@@ -161,19 +161,24 @@ def law_entries(setting: Any, inputs: Inputs) -> list[Any]:
     return [None if passed else e for e, passed in zip(entries, is_passed_over, strict=True)]
 
 
-def _declared_laws(setting: Any, inputs: Inputs) -> list[Law | None]:
-    """None stands for the empirical law. Inputs with one declared law share one object."""
-    known: dict[Hashable, Law] = {}
-    laws: list[Law | None] = []
-    for name, entry in zip(inputs.names, law_entries(setting, inputs), strict=True):
-        if entry is None or (isinstance(entry, str) and entry == "empirical"):
-            laws.append(None)
-            continue
-        key = stock_key(entry) or id(entry)
-        if key not in known:
-            known[key] = Law.of(read_distribution(entry, f"column {name!r}"))
-        laws.append(known[key])
-    return laws
+def _declared(column: Input, entry: Any, known: dict[Hashable, Law]) -> tuple[Input, Law | None]:
+    """Return the input with any further levels that `entry` gives it, and its declared law.
+
+    None stands for the empirical law. Inputs with one law share one object, through `known`.
+    """
+    if entry is None or (isinstance(entry, str) and entry == "empirical"):
+        return column, None
+    owner = f"column {column.name!r}"
+    if column.levels is not None and isinstance(entry, Mapping):
+        probabilities = read_probabilities(entry, owner)
+        column = column.with_further_levels(list(probabilities))
+        return column, column.law_of_levels(probabilities)
+    key = stock_key(entry) or id(entry)
+    if key not in known:
+        known[key] = Law.of(read_distribution(entry, owner))
+    distribution = known[key].distribution
+    assert distribution is not None
+    return column.with_levels_of(distribution), known[key]
 
 
 def _listed_positions(features: Any, header: Header) -> list[int]:

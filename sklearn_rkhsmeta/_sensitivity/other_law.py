@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._expansion import Expansion
-from .._inputs.distributions import read_distribution
+from .._inputs.distributions import read_distribution, read_probabilities
 from .._inputs.input import Input
 from .._inputs.inputs import Inputs, law_entries
 from .._inputs.laws import Law
@@ -16,8 +15,6 @@ from .._typing import Array, Group
 from .decomposition import decompose
 from .remainders import with_remainders
 
-#: Probabilities typed to three decimals, such as thirds, sum to 1 within this.
-_SUM_TOLERANCE = 0.005
 #: Under another law a remainder need not be orthogonal to the terms, so it takes more points.
 _EFFORT = 4
 
@@ -43,8 +40,8 @@ def read_input_law(setting: Any, inputs: Inputs) -> InputLaw:
     """Read ``input_distribution``. A column that it leaves out keeps the law of the fit."""
     if any(each.varies and not len(each.law.nodes) for each in inputs):
         raise ValueError(
-            "This model was saved without its inputs' laws. Fit it again to use "
-            "summary(input_distribution=...)."
+            "This model was saved without its inputs' laws. Fit it again to ask what its "
+            "output does under a law."
         )
     laws = tuple(map(_read_law, law_entries(setting, inputs), inputs))
     return InputLaw(laws, frozenset(a for a, law in enumerate(laws) if law is not inputs[a].law))
@@ -83,9 +80,10 @@ def _read_law(entry: Any, column: Input) -> Law:
                 "fitted under a declared law and holds no observed one. Give a scipy.stats law."
             )
         return column.law
-    if isinstance(entry, Mapping):
-        return _from_probabilities(entry, column)
-    distribution = read_distribution(entry, f"column {column.name!r}")
+    owner = f"column {column.name!r}"
+    if column.levels is not None and isinstance(entry, Mapping):
+        return column.law_of_levels(read_probabilities(entry, owner))
+    distribution = read_distribution(entry, owner)
     if column.levels is not None and distribution.mass is None:
         raise ValueError(
             f"Column {column.name!r} is categorical, so its input_distribution must be a dict "
@@ -94,29 +92,4 @@ def _read_law(entry: Any, column: Input) -> Law:
     law = Law.of(distribution)
     if column.levels is None:
         return law
-    return _from_probabilities(dict(zip(law.nodes.tolist(), law.weights, strict=True)), column)
-
-
-def _from_probabilities(probabilities: Mapping[Any, Any], column: Input) -> Law:
-    owner = f"input_distribution for column {column.name!r}"
-    given = list(probabilities.values())
-    is_valid = all(isinstance(p, Real) and float(p) >= 0 for p in given)
-    if not (is_valid and abs(sum(given) - 1) <= _SUM_TOLERANCE):
-        raise ValueError(f"{owner} has the probabilities {given}; they must be ≥ 0 and sum to 1.")
-    weights = np.array(given, dtype=float)
-    nodes = np.array([_encoded(value, column, owner) for value in probabilities])
-    return Law.listed(nodes[weights > 0], weights[weights > 0])
-
-
-def _encoded(value: Any, column: Input, owner: str) -> float:
-    if column.levels is None:
-        if not (isinstance(value, Real) and np.isfinite(float(value))):
-            raise ValueError(f"{owner} has the value {value!r}; the column takes finite numbers.")
-        return float(value)
-    code = column.codes([value])[value]
-    if code is None:
-        raise ValueError(
-            f"{owner} has the level {value!r}, which the model has not seen. Its levels include "
-            f"{list(column.levels[:8])}."
-        )
-    return float(code)
+    return column.law_of_levels(dict(zip(law.nodes.tolist(), law.weights, strict=True)))

@@ -67,11 +67,11 @@ def html_report(
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def import_pandas() -> Any:
+def import_pandas(purpose: str = "to_frame") -> Any:
     try:
         import pandas as pd
     except ImportError as error:
-        raise ImportError("to_frame needs pandas: pip install pandas") from error
+        raise ImportError(f"{purpose} needs pandas: pip install pandas") from error
     return pd
 
 
