@@ -1,6 +1,9 @@
 """Sparse functional-ANOVA kernel models and their Sobol indices."""
 
 from . import datasets, kernels, plot
+from ._decisions.distribution import OutputDistribution
+from ._decisions.estimates import Estimate
+from ._decisions.exceedance import ExceedanceIndices
 from ._diagnostics.caution import Caution, SensitivityWarning
 from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
 from ._estimators.multioutput import MultiOutputMetaModel
@@ -11,8 +14,10 @@ from ._estimators.transformer import ANOVAKernelTransformer
 from ._outputs.intervals import MultiOutputIntervals
 from ._outputs.summary import MultiOutputSummary
 from ._questions.dependent import dependent_indices
+from ._questions.exceedance import exceedance_indices
 from ._questions.first_design import initial_runs
 from ._questions.intervals import sobol_intervals
+from ._questions.propagation import propagate
 from ._questions.suggestions import suggest_runs
 from ._screening import (
     PickFreezeDesign,
@@ -35,9 +40,12 @@ __all__ = [
     "COSSORegressorCV",
     "Caution",
     "DependentIndices",
+    "Estimate",
+    "ExceedanceIndices",
     "MultiOutputIntervals",
     "MultiOutputMetaModel",
     "MultiOutputSummary",
+    "OutputDistribution",
     "PickFreezeDesign",
     "PickFreezePlan",
     "PickFreezeResult",
@@ -51,10 +59,12 @@ __all__ = [
     "Summary",
     "datasets",
     "dependent_indices",
+    "exceedance_indices",
     "initial_runs",
     "kernels",
     "plan_pick_freeze",
     "plot",
+    "propagate",
     "randomized_pick_freeze",
     "rkhs_path",
     "sobol_intervals",

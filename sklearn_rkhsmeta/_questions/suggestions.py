@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from .._decisions.aiming import Aim
+from .._decisions.event import read_limit
 from .._estimators.model import encoded, result_of
 from .._estimators.multioutput import MultiOutputMetaModel, encoded_for_outputs, outputs_of
-from .._fitted.next_runs import Planner, pool_size
+from .._fitted.next_runs import Goal, Offer, Planner, pool_size
+from .._inputs.inputs import Inputs
 from .._inputs.runs import cells
 from .._inputs.table import as_frame, read_table, take_rows, value_codes
 from .._inputs.types import library_of
 from .._parallel import own_threads
 from .._seeds import generator
 from .._typing import Array
+from .surrogates import surrogate_of
 
 #: The choice holds a covariance matrix of its pool, which this keeps within 200 MB a learner.
 MAX_SUGGESTED_RUNS = 1000
@@ -27,13 +31,15 @@ def suggest_runs(
     model: object,
     n_runs: int,
     *,
+    threshold: Any = None,
     candidates: Any = None,
     pending: Any = None,
     random_state: Any = None,
 ) -> Any:
     """Return the batch of runs that most lowers the model's variance under the input law.
 
-    Each run is the best given those before it, so any head of the batch is a good batch.
+    With a `threshold`, the batch instead settles on which side of it the response lies. Each run
+    is the best given those before it, so any head of the batch is a good batch.
 
     Parameters
     ----------
@@ -42,6 +48,10 @@ def suggest_runs(
         `MultiOutputMetaModel` of one. Outputs are weighed as in the aggregate indices.
     n_runs : int
         The number of rows to return, at most 1,000.
+    threshold : float or array-like of shape (n_outputs,), default=None
+        A limit on the predicted mean, or on the probability of the second of two classes. Each
+        point of the law then counts by its chance of being on the wrong side, however rarely the
+        limit is passed. Of many outputs, give infinity for those that have no limit.
     candidates : array-like or data frame of shape (n_candidates, n_features), default=None
         The rows to choose from. Give them if not every combination of values can be run. Of
         more than 1,536, or four a run, that many are drawn at random. By default the rows come
@@ -78,20 +88,42 @@ def suggest_runs(
     inputs, rng = planner.seen.inputs, generator(random_state)
     started = inputs.switched_off(_read_pending(pending, encode, len(inputs)))
     with own_threads():
+        aim = None if threshold is None else _read_aim(model, threshold, rng)
         if candidates is None:
-            drawn = inputs.switched_off(inputs.draw(pool_size(n_runs), rng))
-            return inputs.decode(
-                drawn[planner.choose(drawn, cells(drawn), None, started, n_runs, rng)]
-            )
+            offer = _drawn(inputs, aim, pool_size(n_runs), rng)
+            goal = None if aim is None else aim.goal(_LAW_POINTS)
+            return inputs.decode(offer.rows[planner.choose(offer, goal, started, n_runs, rng)])
         offered, table = inputs.switched_off(encode(candidates)), read_table(candidates)
         # Levels that the model has not seen are all gaps to it, and still tell rows apart.
         labels = cells(np.column_stack([value_codes(raw.values) for raw in table]))
-        of_law = inputs.switched_off(inputs.draw(_LAW_POINTS, rng))
-        chosen = planner.choose(offered, labels, of_law, started, n_runs, rng)
+        if aim is None:
+            of_law = inputs.switched_off(inputs.draw(_LAW_POINTS, rng))
+            keys, goal = None, Goal(of_law, np.ones(_LAW_POINTS))
+        else:
+            keys, goal = aim.keys_of(offered), aim.goal(_LAW_POINTS)
+        offer = Offer(offered, labels, keys, are_candidates=True)
+        chosen = planner.choose(offer, goal, started, n_runs, rng)
     is_table = as_frame(candidates) is not None or isinstance(candidates, np.ndarray)
     if is_table and library_of(candidates) == inputs.library:
         return take_rows(candidates, chosen)
     return inputs.table([raw.values[chosen] for raw in table])
+
+
+def _read_aim(model: object, threshold: Any, rng: np.random.Generator) -> Aim:
+    surrogate = surrogate_of(model)
+    limits = read_limit(threshold, "threshold", len(surrogate.names))
+    if np.isinf(limits).all():
+        raise ValueError(f"threshold is {threshold!r}; give a finite limit.")
+    return Aim(surrogate, limits, rng)
+
+
+def _drawn(inputs: Inputs, aim: Aim | None, n_rows: int, rng: np.random.Generator) -> Offer:
+    """Offer rows of the law. They come after any aimed rows, which may all be likely to fail."""
+    rows = inputs.switched_off(inputs.draw(n_rows, rng))
+    if aim is None:
+        return Offer(rows, cells(rows))
+    rows = np.vstack([aim.rows[:n_rows], rows])
+    return Offer(rows, cells(rows), np.arange(len(rows)))
 
 
 def _read_pending(pending: Any, encode: Callable[[Any], Array], n_inputs: int) -> Array:

@@ -2,6 +2,7 @@
 
 from ._contributions import contributions
 from ._curves import curves
+from ._distribution import distribution
 from ._fit import component, profile
 from ._indices import interaction_matrix, largest_groups, sobol_indices
 from ._outputs import indices_along_outputs, output_map
@@ -12,6 +13,7 @@ __all__ = [
     "component",
     "contributions",
     "curves",
+    "distribution",
     "indices_along_outputs",
     "interaction_matrix",
     "largest_groups",

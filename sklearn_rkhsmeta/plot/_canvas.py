@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +20,10 @@ CONSTANT = "The model is constant: every index is zero."
 
 #: The most ticks that are labelled, and the most columns whose cells show their values.
 _MAX_TICKS, _MAX_WRITTEN = 60, 10
+#: More outputs than this are numbered, not named.
+_MAX_NAMED_OUTPUTS = 32
+#: Characters that no font draws, and that an SVG file cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def _matplotlib() -> Any:
@@ -35,17 +41,20 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
     _matplotlib()
     from matplotlib.axes import Axes
 
-    if ax is not None:
-        check_type(ax, Axes, "ax", "one matplotlib Axes, or None for a new figure")
-        return ax
-    from matplotlib import pyplot
+    from ._ticks import space_ticks
 
-    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    check_type(ax, Axes, "ax", "one matplotlib Axes, or None for a new figure")
+    space_ticks(ax)
+    return ax
 
 
 def labels(values: Iterable[Any], width: int = 28) -> list[str]:
     """Return users' names as text of about `width` characters that matplotlib draws literally."""
-    texts = [" ".join(str(value).split()) for value in values]
+    texts = [" ".join(_UNPRINTABLE.sub(" ", str(value)).split()) for value in values]
     tail = (width - 1) // 2
     texts = [t if len(t) <= width else f"{t[: width - 1 - tail]}…{t[-tail:]}" for t in texts]
     counts = Counter(texts)
@@ -88,10 +97,21 @@ def name_ticks(axis: Any, names: Sequence[str]) -> None:
     points = 72 / axis.figure.dpi * (box.width if axis.axis_name == "x" else box.height)
     font = _matplotlib().font_manager.FontProperties(size=_matplotlib().rcParams["ytick.labelsize"])
     step = -(-len(names) // int(np.clip(points / font.get_size_in_points() / 1.05, 1, _MAX_TICKS)))
-    crowded = axis.axis_name == "x" and room(names) * len(names) > 3.5
+    crowded = axis.axis_name == "x" and room(names) * len(names) > min(3.5, 0.8 * points / 72)
     turned = {"rotation": 90 if len(names) > 12 else 45, "ha": "right", "va": "center"}
     style = {**turned, "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(range(0, len(names), step), names[::step], **style)
+
+
+def output_positions(ax: Axes, names: Sequence[str]) -> Array:
+    """Place outputs along the horizontal axis: at their names if those are numbers, or in order."""
+    with suppress(ValueError):
+        named = np.array(names, dtype=object).astype(float)
+        if np.isfinite(named).all() and "_" not in "".join(names):
+            return named
+    if len(names) <= _MAX_NAMED_OUTPUTS:
+        name_ticks(ax.xaxis, labels(names))
+    return np.arange(len(names))
 
 
 def bars(

@@ -18,6 +18,9 @@ from ._checks import check_limit, check_type
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: A bar shorter than this share of the longest is hidden by the axis.
+_VISIBLE = 0.005
+
 
 def sobol_indices(
     model: object,
@@ -85,7 +88,8 @@ def largest_groups(
     intervals : SobolIntervals, default=None
         The result of `sobol_intervals` for this model, drawn as a line on each bar.
     max_groups : int or None, default=20
-        The most groups to show, by the absolute value of their index. None shows all.
+        The most groups to show, by the absolute value of their index. A group is left out if
+        its bar and interval would be too short to see. None shows all.
     ax : matplotlib.axes.Axes, default=None
         Where to draw: by default a new figure.
 
@@ -108,7 +112,11 @@ def largest_groups(
     if not found.groups:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     indices = np.array(list(found.groups.values()))
-    shown = _largest(indices, max_groups)
+    reach = np.abs(indices)
+    if intervals is not None:
+        reach = np.maximum(reach, [intervals.groups[group][1] for group in found.groups])
+    visible = np.flatnonzero(reach >= (0 if max_groups is None else _VISIBLE * reach.max()))
+    shown = visible[_largest(indices[visible], max_groups)]
     groups, names = [list(found.groups)[k] for k in shown], canvas.labels(found.names)
     ends = [] if intervals is None else [np.array([intervals.groups[group] for group in groups])]
     rows = [group_label(group, names) for group in groups]

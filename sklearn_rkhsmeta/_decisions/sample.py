@@ -1,0 +1,142 @@
+"""One weighted sample of the outputs, under the model and under draws from its posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._limits import check_memory
+from .._typing import Array
+from .event import Evidence
+from .importance import SamplingLaw, law_of_tails
+from .noise import noise_factors, skewed_noise
+from .surrogate import GUIDING_OUTPUTS, Surrogate, evenly_spaced
+
+#: The sample reaches into both tails of each output, to a probability of 10 to minus this power.
+N_DECADES = 6
+#: It is made of this many independent blocks, whose disagreement shows the sampling error.
+N_BLOCKS = 8
+#: The numbers of rows and of draws are the first of these that keep within so many numbers.
+_SIZES = ((8192, 200), (8192, 100), (4096, 100), (2048, 100), (1024, 100), (1024, 40))
+_PREFERRED_FLOATS = 2**25
+#: Each row of one output is chosen among at most this many, of at most this many inputs in all.
+_STRATUM_ROWS, _STRATUM_VALUES = 16, 320
+#: At least this many draws lie beyond the ends of an interval.
+_DRAWS_OUTSIDE = 4
+#: Noise with under this share of the function's spread is taken as normal. To find its skew would
+#: double the time.
+_SLIGHT_NOISE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class OutputSample:
+    """At rows with these `weights`, the model has `values`, shape (n_outputs, n_rows).
+
+    The `draws` have shape (n_outputs, n_draws, n_rows); a model with no posterior has none. All
+    keep within the outputs' `bounds`.
+    """
+
+    weights: Array
+    values: Array
+    draws: Array
+    bounds: Array
+    evidence: Evidence
+
+
+def sample_outputs(
+    surrogate: Surrogate, noise: bool, level: float, rng: np.random.Generator
+) -> OutputSample:
+    """The `noise` is one more input, the first coordinate of each point."""
+    n_rows, n_draws = _sizes(surrogate, level)
+    law = _sampling_law(surrogate, noise, rng)
+    blocks = [_block(surrogate, law, noise, n_rows // N_BLOCKS, rng) for _ in range(N_BLOCKS)]
+    z, weights = map(np.concatenate, zip(*blocks, strict=True))
+    X, weights = surrogate.rows(z[:, int(noise) :]), weights / N_BLOCKS
+    values = surrogate.predict(X)
+    draws = np.empty((len(surrogate.names), n_draws, n_rows))
+    if n_draws:
+        sampler = surrogate.fitted.sampler(n_draws, rng)
+        for rows in surrogate.chunks(n_rows, n_draws):
+            draws[..., rows] = sampler(X[rows]).reshape(-1, *draws.shape[:2]).transpose(1, 2, 0)
+    if noise:
+        _add_noise(surrogate, X, z[:, 0], weights, values, draws, rng)
+    return OutputSample(
+        weights, values.T.copy(), draws, surrogate.bounds, Evidence.of(surrogate, X)
+    )
+
+
+def _sizes(surrogate: Surrogate, level: float) -> tuple[int, int]:
+    n_outputs = len(surrogate.names)
+    affordable = (size for size in _SIZES if n_outputs * size[0] * size[1] <= _PREFERRED_FLOATS)
+    n_rows, n_draws = next(affordable, _SIZES[-1])
+    if surrogate.has_posterior:
+        n_draws = max(n_draws, round(_DRAWS_OUTSIDE / (1 - level)))
+    else:
+        n_draws = 0
+    check_memory(
+        n_rows * (n_outputs * (n_draws + 2) + 4 * len(surrogate.inputs)),
+        f"The law of {n_outputs:,} output(s) of {len(surrogate.inputs):,} inputs, at "
+        f"confidence_level={level:.12g},",
+        "Lower the level, or fit a model to fewer outputs or inputs.",
+    )
+    return n_rows, n_draws
+
+
+def _sampling_law(surrogate: Surrogate, noise: bool, rng: np.random.Generator) -> SamplingLaw:
+    outputs = evenly_spaced(len(surrogate.names), GUIDING_OUTPUTS)
+
+    def both_tails(z: Array) -> Array:
+        X = surrogate.rows(z[:, int(noise) :])
+        y = surrogate.predict(X, outputs)
+        if noise:
+            y += surrogate.noise_std(X, outputs) * z[:, :1]
+        return np.hstack([y, -y])
+
+    return law_of_tails(both_tails, surrogate.space(noise), N_DECADES, rng)
+
+
+def _block(
+    surrogate: Surrogate, law: SamplingLaw, noise: bool, n_rows: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return points and their weights, stratified by the output if there is only one.
+
+    The model's terms alone cost a hundredth of a draw. So many more points are sorted by them, and
+    of each few neighbours one is chosen to stand for all. That leaves the sample unbiased.
+    """
+    size = min(_STRATUM_ROWS, _STRATUM_VALUES // len(surrogate.inputs))
+    if len(surrogate.names) > 1 or size < 2:
+        z = law.draw(n_rows, rng)
+        return z, law.weights(z)
+    z = law.draw(n_rows * size, rng)
+    X, weights, fit = surrogate.rows(z[:, int(noise) :]), law.weights(z), surrogate.fits[0]
+    rough = fit.expansion.without_remainders().predict(X)
+    if noise:
+        rough += np.sqrt(fit.noise_variance(X))[:, None] * z[:, :1]
+    strata = np.argsort(rough[:, 0], kind="stable").reshape(n_rows, size)
+    cumulative = np.cumsum(weights[strata], axis=1)
+    chosen = np.sum(cumulative < rng.random((n_rows, 1)) * cumulative[:, -1:], axis=1)
+    return z[strata[np.arange(n_rows), chosen]], cumulative[:, -1]
+
+
+def _add_noise(
+    surrogate: Surrogate,
+    X: Array,
+    scores: Array,
+    weights: Array,
+    values: Array,
+    draws: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Add the noise at these normal `scores` to the `values` and the `draws`, in place."""
+    stds, n_draws = surrogate.noise_std(X), draws.shape[1]
+    variances = weights @ (values - weights @ values) ** 2
+    is_slight = not np.any(weights @ stds**2 > _SLIGHT_NOISE**2 * variances)
+    factors, (low, high) = noise_factors(surrogate, n_draws, rng), surrogate.bounds
+    for rows in surrogate.chunks(len(X), n_draws):
+        own, noise = draws[..., rows], stds[rows] * scores[rows, None]
+        if not is_slight:
+            doubts = np.mean((own - values[rows].T[:, None]) ** 2, axis=1).T
+            shares = stds[rows] ** 2 / (stds[rows] ** 2 + doubts + 1e-300)
+            noise = skewed_noise(surrogate, X[rows], values[rows], shares, scores[rows])
+        values[rows] = np.clip(values[rows] + noise, low, high)
+        own += factors[..., None] * noise.T[:, None]
+        np.clip(own, low[:, None, None], high[:, None, None], out=own)
