@@ -19,6 +19,7 @@ from ._questions.first_design import initial_runs
 from ._questions.intervals import sobol_intervals
 from ._questions.propagation import propagate
 from ._questions.suggestions import suggest_runs
+from ._report.writing import write_report
 from ._screening import (
     PickFreezeDesign,
     PickFreezePlan,
@@ -69,6 +70,7 @@ __all__ = [
     "rkhs_path",
     "sobol_intervals",
     "suggest_runs",
+    "write_report",
 ]
 
 # A pickle then names a class by its public path, which no change of the private layout breaks.

@@ -96,9 +96,8 @@ class OutputDistribution:
             Of each output by itself. Below about 1e-7 the value is 0, and the upper end says what
             the sample may have missed.
         """
-        event, level = Event.read(above, below, len(self.output_names)), self.confidence_level
-        found = self._each(lambda j: estimates.probability(self._sample, j, event, level))
-        warn(self._cautions_of(event))
+        found, cautions = probabilities(self, Event.read(above, below, len(self.output_names)))
+        warn(cautions)
         return self._shaped(found)
 
     def __repr__(self) -> str:
@@ -153,8 +152,8 @@ class OutputDistribution:
         n_outputs = len(self.output_names)
         shown = evenly_spaced(n_outputs, MAX_ROWS).tolist()
         levels = _PRINTED if n_outputs == 1 else _PRINTED_OF_MANY
-        finders = [self._mean, self._std, partial(self._quantiles, levels=levels)]
-        found = np.dstack([self._each(find, shown) for find in finders])
+        moments = [self._each(self._mean, shown), self._each(self._std, shown)]
+        found = np.dstack([*moments, quantile_bands(self, shown, levels)])
         titles = ["mean", "std", *(f"{q:.0%} quantile" for q in levels)]
         cells = [[_cells(ends, own[0, 1]) for ends in own.T] for own in found.swapaxes(0, 1)]
         if n_outputs == 1:
@@ -173,23 +172,28 @@ def quantile_bands(law: OutputDistribution, outputs: Iterable[int], levels: Arra
     return law._each(partial(law._quantiles, levels=levels), outputs)
 
 
+def probabilities(law: OutputDistribution, event: Event) -> tuple[Array, tuple[Caution, ...]]:
+    """Return each output's probability and its ends, shape (3, n_outputs), and any cautions."""
+    found = law._each(lambda j: estimates.probability(law._sample, j, event, law.confidence_level))
+    return found, law._cautions_of(event)
+
+
 def table_of(law: OutputDistribution) -> Table:
     return law._table
 
 
+def written(value: float, spread: float) -> str:
+    """Write a value to three digits, or to more where it takes them to resolve the `spread`."""
+    if not np.isfinite(value) or value == 0:
+        return "0" if value == 0 else "-"
+    size = int(np.floor(np.log10(abs(value))))
+    digits = 3 + (int(np.clip(size - np.floor(np.log10(spread)), 0, 6)) if spread > 0 else 3)
+    return f"{value:.{max(digits - 1 - size, 0)}f}" if -4 <= size < 7 else f"{value:.{digits - 1}e}"
+
+
 def _cells(ends: Array, spread: float) -> list[str]:
-    """Write a value, and any interval, to three digits or to a hundredth of the `spread`."""
-    with np.errstate(all="ignore"):
-        further = np.nan_to_num(np.floor(np.log10(np.abs(ends[0]) / spread)), posinf=3)
-    digits = int(np.clip(4 + further, 3, 12)) if further > 0 else 3
-    value, low, high = (_number(each, digits) for each in ends)
+    value, low, high = (written(each, spread) for each in ends)
     return [value] if np.isnan(ends[1]) else [value, f"[{low}, {high}]"]
-
-
-def _number(value: float, digits: int) -> str:
-    if not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.{digits}g}"
-    return f"{value:.{max(digits - 1 - int(np.floor(np.log10(abs(value)))), 0)}f}"
 
 
 def _read_levels(q: Any) -> Array:

@@ -48,11 +48,11 @@ class Event:
         """Return how far inside the event each value lies. It is negative outside."""
         return np.minimum(y - self.above[output], self.below[output] - y)
 
-    def text(self, output: int = 0) -> str:
+    def text(self, output: int = 0, name: str = "y") -> str:
         above, below = self.above[output], self.below[output]
         if np.isinf(below):
-            return f"y > {above:.6g}"
-        return f"y < {below:.6g}" if np.isinf(above) else f"{above:.6g} < y < {below:.6g}"
+            return f"{name} > {above:.6g}"
+        return ("" if np.isinf(above) else f"{above:.6g} < ") + f"{name} < {below:.6g}"
 
 
 def read_limit(limit: Any, parameter: str, n_outputs: int) -> Array:
@@ -109,8 +109,8 @@ class Evidence:
             )
             if self.observed:
                 text += (
-                    f" No law was declared for {listing(list(self.observed))}, so no value beyond those of "
-                    "the runs is counted. Give input_distribution to the model."
+                    f" No law was declared for {listing(list(self.observed))}, so no value beyond "
+                    "those of the runs is counted. Give input_distribution to the model."
                 )
             found.append(Caution(text, "design"))
         if (failing := np.max(shares @ self.risk)) > _FAILING_SHARE:

@@ -92,6 +92,10 @@ class ExceedanceIndices:
         return ["input", "first order", "total"], rows
 
 
+class UnresolvedEventError(ValueError):
+    """The event is too rare, or too nearly certain, to have indices."""
+
+
 def indices_of_event(
     surrogate: Surrogate, event: Event, rng: np.random.Generator
 ) -> tuple[ExceedanceIndices, tuple[Caution, ...]]:
@@ -112,7 +116,7 @@ def indices_of_event(
     p = float(masses.sum())
     if p < _LEAST_PROBABILITY or _effective_number(masses) < _LEAST_INSIDE:
         size = f"about {p:.0e}" if p else "too small to find"
-        raise ValueError(
+        raise UnresolvedEventError(
             f"The event {event.text()} is too {'rare' if is_rarer else 'nearly certain'} to "
             f"resolve: under the model, the probability that it {'holds' if is_rarer else 'fails'} "
             f"is {size}. Move the limit (above or below) towards the bulk of the output's law; "

@@ -68,10 +68,7 @@ def _sizes(surrogate: Surrogate, level: float) -> tuple[int, int]:
     n_outputs = len(surrogate.names)
     affordable = (size for size in _SIZES if n_outputs * size[0] * size[1] <= _PREFERRED_FLOATS)
     n_rows, n_draws = next(affordable, _SIZES[-1])
-    if surrogate.has_posterior:
-        n_draws = max(n_draws, round(_DRAWS_OUTSIDE / (1 - level)))
-    else:
-        n_draws = 0
+    n_draws = max(n_draws, round(_DRAWS_OUTSIDE / (1 - level))) if surrogate.has_posterior else 0
     check_memory(
         n_rows * (n_outputs * (n_draws + 2) + 4 * len(surrogate.inputs)),
         f"The law of {n_outputs:,} output(s) of {len(surrogate.inputs):,} inputs, at "

@@ -20,13 +20,13 @@ CONSTANT = "The model is constant: every index is zero."
 
 #: The most ticks that are labelled, and the most columns whose cells show their values.
 _MAX_TICKS, _MAX_WRITTEN = 60, 10
-#: More outputs than this are numbered, not named.
-_MAX_NAMED_OUTPUTS = 32
+#: The most outputs that are named along an axis, and the most that a curve joins.
+_MAX_NAMED_OUTPUTS, _MAX_JOINED = 32, 2000
 #: Characters that no font draws, and that an SVG file cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _matplotlib() -> Any:
+def import_matplotlib() -> Any:
     try:
         import matplotlib
     except ImportError as error:
@@ -38,7 +38,7 @@ def _matplotlib() -> Any:
 
 def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
     """Return `ax`, or the axes of a new figure of this size in inches."""
-    _matplotlib()
+    import_matplotlib()
     from matplotlib.axes import Axes
 
     from ._ticks import space_ticks
@@ -60,7 +60,7 @@ def labels(values: Iterable[Any], width: int = 28) -> list[str]:
     counts = Counter(texts)
     texts = [t if counts[t] == 1 else f"{t} [{position}]" for position, t in enumerate(texts)]
     # An escape travels with the text to shared axes and rebuilt legends; parse_math=False does not.
-    if _matplotlib().rcParams["text.parse_math"]:
+    if import_matplotlib().rcParams["text.parse_math"]:
         texts = [text.replace("$", r"\$") for text in texts]
     # A legend skips any label that starts with an underscore.
     return [f" {text}" if text.startswith("_") else text for text in texts]
@@ -95,7 +95,9 @@ def name_ticks(axis: Any, names: Sequence[str]) -> None:
     """Put `names` at 0, 1, ... along `axis`, or as many of them as its length has room for."""
     box = axis.axes.get_window_extent()
     points = 72 / axis.figure.dpi * (box.width if axis.axis_name == "x" else box.height)
-    font = _matplotlib().font_manager.FontProperties(size=_matplotlib().rcParams["ytick.labelsize"])
+    font = import_matplotlib().font_manager.FontProperties(
+        size=import_matplotlib().rcParams["ytick.labelsize"]
+    )
     step = -(-len(names) // int(np.clip(points / font.get_size_in_points() / 1.05, 1, _MAX_TICKS)))
     crowded = axis.axis_name == "x" and room(names) * len(names) > min(3.5, 0.8 * points / 72)
     turned = {"rotation": 90 if len(names) > 12 else 45, "ha": "right", "va": "center"}
@@ -112,6 +114,11 @@ def output_positions(ax: Axes, names: Sequence[str]) -> Array:
     if len(names) <= _MAX_NAMED_OUTPUTS:
         name_ticks(ax.xaxis, labels(names))
     return np.arange(len(names))
+
+
+def in_order(positions: Array) -> Array:
+    """Return the order in which to join outputs, without more than a picture can show."""
+    return np.argsort(positions, kind="stable")[:: -(-len(positions) // _MAX_JOINED)]
 
 
 def bars(
@@ -155,7 +162,7 @@ def about_zero(values: Array) -> dict[str, Any]:
 
 def from_zero(values: Array) -> dict[str, Any]:
     """Return the colours of shares: a square-root scale keeps small ones in sight."""
-    norm = _matplotlib().colors.PowerNorm(0.5, 0, float(values.max()) or 1.0)
+    norm = import_matplotlib().colors.PowerNorm(0.5, 0, float(values.max()) or 1.0)
     return {"cmap": "YlOrRd", "norm": norm}
 
 

@@ -114,7 +114,7 @@ def _fan(law: OutputDistribution, ax: Axes) -> Axes:
     shown = evenly_spaced(len(law.output_names), _FAN_OUTPUTS)
     bands = quantile_bands(law, shown, np.array([*_FAN.values()]))
     x = canvas.output_positions(ax, law.output_names)[shown]
-    order = np.argsort(x, kind="stable")
+    order = canvas.in_order(x)
     for name, (values, low, high) in zip(_FAN, bands[:, order].transpose(2, 0, 1), strict=True):
         (line,) = ax.plot(x[order], values, label=name)
         ax.fill_between(x[order], low, high, color=line.get_color(), alpha=0.25, linewidth=0)

@@ -1,0 +1,125 @@
+"""The section on how well the model predicts."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._decisions.surrogate import evenly_spaced
+from .._outputs.summary import MultiOutputSummary
+from .._typing import Array
+from ..plot import _canvas as canvas
+from ..plot import predicted_vs_observed
+from . import page
+from .study import ReportedStudy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: This many runs' curves are drawn, and at most this many dots.
+_CURVES, _DOTS = 5, 3000
+
+
+def validation_section(study: ReportedStudy) -> page.Section:
+    is_held_out, score = study.held_out is not None, study.summary.validation_r2
+    if is_held_out:
+        text = "Each run is predicted here by a model that has not seen it."
+    else:
+        text = (
+            "These are the model's predictions for the rows given, none held out. If it was fitted "
+            "to those rows, it looks better here than it is."
+        )
+    if study.Y is None:
+        draw = partial(predicted_vs_observed, study.model, study.X, study.y, held_out=is_held_out)
+        pictures = [page.picture(lambda ax: draw(ax=ax), "Predicted and observed classes", 2, 3.6)]
+        text += " The diagonal counts the runs whose class it gets right."
+    else:
+        predicted = study.predict(study.rows) if study.held_out is None else study.held_out
+        pictures = _of_numbers(study, study.Y, predicted)
+        if study.is_curve:
+            text += f" The {_CURVES} curves go from the best predicted to the worst."
+        else:
+            text += " A perfect model would put every dot on the line."
+    if score is None:
+        finding = "The model was not validated, so its accuracy on new runs is unknown."
+    else:
+        measure = "variance" if study.fits[0].loss.quadratic else "deviance"
+        finding = f"On held-out runs the model explains {_share(score)} of the {measure}."
+    parts = [page.paragraph(f"{finding} {text}"), page.row(pictures)]
+    parts += [page.paragraph(note, "aside") for note in study.summary.notes]
+    return page.Section("Held-out predictions" if is_held_out else "Predictions", parts, finding)
+
+
+def _share(score: float) -> str:
+    if score <= 0:
+        return "none"
+    return "over 99.9%" if score > 0.999 else f"{score:.1%}" if score > 0.95 else f"{score:.0%}"
+
+
+def _of_numbers(study: ReportedStudy, observed: Array, predicted: Array) -> list[str]:
+    summary, names = study.summary, canvas.labels(study.output_names)
+    scores = summary.output_r2 if isinstance(summary, MultiOutputSummary) else np.full(1, np.nan)
+    if study.is_curve:
+        draw = partial(_curves, study.output_names, observed, predicted)
+        pictures = [page.picture(draw, "Observed and predicted curves", 2)]
+        if not np.isnan(scores).all():
+            draw = partial(_scores, study.output_names, scores)
+            pictures.append(page.picture(draw, "The validation score of each output", 2))
+        return pictures
+    if len(names) == 1:
+        own = observed[:, 0], predicted[:, 0], names[0]
+        return [
+            page.picture(partial(_scatter, *own, np.nan), "Predicted against observed", 2, 3.4),
+            page.picture(partial(_errors, *own), "The error of each prediction", 2, 3.4),
+        ]
+    return [
+        page.picture(partial(_scatter, *own), f"Predicted against observed {own[2]}", 3)
+        for own in zip(observed.T, predicted.T, names, scores, strict=True)
+    ]
+
+
+def _dots(ax: Axes, x: Array, y: Array) -> None:
+    shown = evenly_spaced(len(x), _DOTS)
+    opacity = float(np.clip(15 / np.sqrt(len(shown)), 0.1, 0.7))
+    style = {"alpha": opacity, "markeredgewidth": 0, "rasterized": len(shown) > _DOTS // 4}
+    canvas.axes(ax).plot(x[shown], y[shown], ".", markersize=8, **style)  # type: ignore[arg-type]
+    canvas.note_omitted(ax, len(shown), len(x), "runs")
+
+
+def _scatter(observed: Array, predicted: Array, name: str, score: float, ax: Axes) -> None:
+    _dots(ax, observed, predicted)
+    if len(seen := observed[~np.isnan(observed)]):
+        ax.plot(*[[seen.min(), seen.max()]] * 2, color="black", linewidth=0.8)
+    ax.set(xlabel=f"observed {name}", ylabel="predicted")
+    if not np.isnan(score):
+        ax.set_title(f"validation R² {score:.3f}", loc="left", fontsize="medium")
+
+
+def _errors(observed: Array, predicted: Array, name: str, ax: Axes) -> None:
+    _dots(ax, predicted, observed - predicted)
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.set(xlabel=f"predicted {name}", ylabel="observed − predicted")
+
+
+def _curves(names: tuple[str, ...], observed: Array, predicted: Array, ax: Axes) -> None:
+    squares = (observed - predicted) ** 2
+    runs = np.flatnonzero(~np.isnan(squares).all(axis=1))
+    runs = runs[np.argsort(np.nanmean(squares[runs], axis=1))]
+    x = canvas.output_positions(canvas.axes(ax), names)
+    order = canvas.in_order(x)
+    for number, run in enumerate(runs[evenly_spaced(len(runs), _CURVES)]):
+        ax.plot(x[order], observed[run, order], f"C{number}", linewidth=3, alpha=0.35)
+        ax.plot(x[order], predicted[run, order], f"C{number}--", linewidth=1.1)
+    ax.plot([], [], "k", linewidth=3, alpha=0.35, label="observed")
+    ax.plot([], [], "k--", linewidth=1.1, label="predicted")
+    ax.set(xlabel="output", ylabel="value")
+    ax.legend(fontsize="small")
+
+
+def _scores(names: tuple[str, ...], scores: Array, ax: Axes) -> None:
+    x = canvas.output_positions(canvas.axes(ax), names)
+    order = canvas.in_order(x)
+    ax.plot(x[order], np.maximum(scores[order], 0), ".-", markersize=3)
+    ax.set(xlabel="output", ylabel="validation R²", ylim=(-0.03, 1.03))
