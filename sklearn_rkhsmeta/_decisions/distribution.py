@@ -187,7 +187,7 @@ def written(value: float, spread: float) -> str:
     if not np.isfinite(value) or value == 0:
         return "0" if value == 0 else "-"
     size = int(np.floor(np.log10(abs(value))))
-    digits = 3 + (int(np.clip(size - np.floor(np.log10(spread)), 0, 6)) if spread > 0 else 3)
+    digits = 3 + (int(np.clip(size - np.floor(np.log10(spread)), 0, 6)) if spread > 0 else 1)
     return f"{value:.{max(digits - 1 - size, 0)}f}" if -4 <= size < 7 else f"{value:.{digits - 1}e}"
 
 

@@ -40,7 +40,7 @@ def noise_factors(surrogate: Surrogate, n_draws: int, rng: np.random.Generator) 
     """
     posteriors = [fit.held_posterior() for fit in surrogate.fits]
     freedom = np.array([len(each.seen.digests) * each.noise_share**2 for each in posteriors])
-    if len(freedom) != len(surrogate.names):
+    if surrogate.is_mixture:
         freedom = np.median(freedom, keepdims=True)
     errors = 1 / np.sqrt(2 * np.maximum(freedom, _LEAST_FREEDOM))
     return np.exp(np.outer(errors, rng.standard_normal(n_draws)))

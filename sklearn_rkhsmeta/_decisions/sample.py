@@ -47,8 +47,9 @@ def sample_outputs(
 ) -> OutputSample:
     """The `noise` is one more input, the first coordinate of each point."""
     n_rows, n_draws = _sizes(surrogate, level)
-    law = _sampling_law(surrogate, noise, rng)
-    blocks = [_block(surrogate, law, noise, n_rows // N_BLOCKS, rng) for _ in range(N_BLOCKS)]
+    usual = surrogate.noise_std(surrogate.inputs.draw(64, rng)).mean(axis=0) if noise else None
+    law = _sampling_law(surrogate, usual, rng)
+    blocks = [_block(surrogate, law, usual, n_rows // N_BLOCKS, rng) for _ in range(N_BLOCKS)]
     z, weights = map(np.concatenate, zip(*blocks, strict=True))
     X, weights = surrogate.rows(z[:, int(noise) :]), weights / N_BLOCKS
     values = surrogate.predict(X)
@@ -78,38 +79,45 @@ def _sizes(surrogate: Surrogate, level: float) -> tuple[int, int]:
     return n_rows, n_draws
 
 
-def _sampling_law(surrogate: Surrogate, noise: bool, rng: np.random.Generator) -> SamplingLaw:
-    outputs = evenly_spaced(len(surrogate.names), GUIDING_OUTPUTS)
+def _sampling_law(
+    surrogate: Surrogate, usual_noise: Array | None, rng: np.random.Generator
+) -> SamplingLaw:
+    outputs, noise = evenly_spaced(len(surrogate.names), GUIDING_OUTPUTS), usual_noise is not None
 
     def both_tails(z: Array) -> Array:
         X = surrogate.rows(z[:, int(noise) :])
         y = surrogate.predict(X, outputs)
-        if noise:
-            y += surrogate.noise_std(X, outputs) * z[:, :1]
+        if usual_noise is not None:  # The noise of a mixture costs more than its predictions.
+            std = usual_noise[outputs] if surrogate.is_mixture else surrogate.noise_std(X, outputs)
+            y += std * z[:, :1]
         return np.hstack([y, -y])
 
     return law_of_tails(both_tails, surrogate.space(noise), N_DECADES, rng)
 
 
 def _block(
-    surrogate: Surrogate, law: SamplingLaw, noise: bool, n_rows: int, rng: np.random.Generator
+    surrogate: Surrogate,
+    law: SamplingLaw,
+    usual_noise: Array | None,
+    n_rows: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Return points and their weights, stratified by the output if there is only one.
 
-    The model's terms alone cost a hundredth of a draw. So many more points are sorted by them, and
+    The model's terms alone cost far less than a draw. So many more points are sorted by them, and
     of each few neighbours one is chosen to stand for all. That leaves the sample unbiased.
     """
     size = min(_STRATUM_ROWS, _STRATUM_VALUES // len(surrogate.inputs))
-    if len(surrogate.names) > 1 or size < 2:
+    if len(surrogate.names) > 1 or surrogate.is_mixture or size < 2:
         z = law.draw(n_rows, rng)
         return z, law.weights(z)
     z = law.draw(n_rows * size, rng)
-    X, weights, fit = surrogate.rows(z[:, int(noise) :]), law.weights(z), surrogate.fits[0]
-    rough = fit.expansion.without_remainders().predict(X)
-    if noise:
-        rough += np.sqrt(fit.noise_variance(X))[:, None] * z[:, :1]
-    strata = np.argsort(rough[:, 0], kind="stable").reshape(n_rows, size)
-    cumulative = np.cumsum(weights[strata], axis=1)
+    X = surrogate.rows(z[:, -len(surrogate.inputs) :])
+    rough = surrogate.fits[0].expansion.without_remainders().predict(X)[:, 0]
+    if usual_noise is not None:
+        rough += usual_noise * z[:, 0]
+    strata = np.argsort(rough, kind="stable").reshape(n_rows, size)
+    cumulative = np.cumsum(law.weights(z)[strata], axis=1)
     chosen = np.sum(cumulative < rng.random((n_rows, 1)) * cumulative[:, -1:], axis=1)
     return z[strata[np.arange(n_rows), chosen]], cumulative[:, -1]
 
@@ -130,7 +138,7 @@ def _add_noise(
     factors, (low, high) = noise_factors(surrogate, n_draws, rng), surrogate.bounds
     for rows in surrogate.chunks(len(X), n_draws):
         own, noise = draws[..., rows], stds[rows] * scores[rows, None]
-        if not is_slight:
+        if not (is_slight or surrogate.is_mixture):
             doubts = np.mean((own - values[rows].T[:, None]) ** 2, axis=1).T
             shares = stds[rows] ** 2 / (stds[rows] ** 2 + doubts + 1e-300)
             noise = skewed_noise(surrogate, X[rows], values[rows], shares, scores[rows])

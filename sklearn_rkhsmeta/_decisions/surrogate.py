@@ -47,6 +47,11 @@ class Surrogate:
         return isinstance(self.fitted, Fitted) or self.fitted.is_vector
 
     @property
+    def is_mixture(self) -> bool:
+        """Whether the outputs are sums of components, whose errors are taken as normal."""
+        return isinstance(self.fitted, FittedOutputs) and self.fitted.mixture is not None
+
+    @property
     def has_posterior(self) -> bool:
         return all(fit.posterior is not None for fit in self.fits)
 
@@ -85,7 +90,7 @@ class Surrogate:
     @property
     def _own_posteriors(self) -> list[RegressionPosterior | None]:
         """Each output's own posterior, unless the outputs are sums of components."""
-        if isinstance(self.fitted, FittedOutputs) and self.fitted.mixture is not None:
+        if self.is_mixture:
             return [None] * len(self.names)
         posteriors = [fit.posterior for fit in self.fits]
         return [each if isinstance(each, RegressionPosterior) else None for each in posteriors]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import plot
+from .._decisions.surrogate import evenly_spaced
 from .._diagnostics.case import listing
 from .._fitted.result import Fitted
 from .._sensitivity.tables import Table, group_label, interval_cell
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: A term is worth a picture if it has this index, and there is room for this many of each order.
-_WORTH_DRAWING, _MAIN_EFFECTS, _PAIRS = 0.005, 9, 3
+_WORTH_DRAWING, _MAIN_EFFECTS, _PAIRS = 0.005, 9, 4
 #: The inputs drawn as bars, and the interactions listed.
 _BARS, _LISTED = 12, 8
 #: An input matters from this total index, and so many are named.
@@ -33,8 +34,9 @@ def indices_section(study: ReportedStudy) -> page.Section:
     summary, model = study.summary, study.model
     text = (
         f"An input's first-order index is the share of the variance of {study.varying} that it "
-        "causes alone. Its total index adds what it causes together with others. An input whose "
-        "total is near zero could be fixed at any of its values."
+        "causes alone. Its total index adds what it causes together with others, and its Shapley "
+        "effect only an equal part of that. An input whose total is near zero could be fixed at "
+        "any of its values."
     )
     if len(study.output_names) > 1:
         weighting = "equally" if model.standardize else "by their variances"
@@ -46,7 +48,8 @@ def indices_section(study: ReportedStudy) -> page.Section:
         plot.sobol_indices(model, summary.intervals, max_inputs=_BARS, ax=ax)
 
     height = max(2.4, 1 + 0.25 * min(len(summary.total), _BARS))
-    pictures = [page.picture(bars, "The inputs' indices", 2, height)]
+    in_row = 1 if len(study.output_names) == 1 else 2
+    pictures = [page.picture(bars, "The inputs' indices", in_row, height)]
     if len(study.output_names) > 1:
         each: Any = plot.indices_along_outputs if study.is_curve else plot.output_map
         draw = partial(each, model, max_inputs=6)
@@ -62,11 +65,13 @@ def main_effects_section(study: ReportedStudy) -> page.Section:
     elif isinstance(study.fitted, Fitted):
         text = (
             f"Each picture shows how far one input moves {study.varying} from the mean, with the "
-            "others averaged out. The marks along the foot are the runs."
+            "others averaged out. The curves share one scale. The marks under them are the runs."
         )
         if study.fitted.posterior is not None:
             text += f" A band is a {LEVEL:.0%} interval."
-        parts = [page.paragraph(text), page.row(_term(study, (a,)) for a in inputs)]
+        terms = [_values_of(study, (a,)) for a in inputs]
+        scale = min(map(np.min, terms)), max(map(np.max, terms))
+        parts = [page.paragraph(text), page.row(_term(study, (a,), scale) for a in inputs)]
     elif study.is_curve:
         text = "Each picture shows the mean curve at a few values of one input."
         draws = {study.input_names[a]: partial(_curves_at, study, a) for a in inputs[:4]}
@@ -74,7 +79,7 @@ def main_effects_section(study: ReportedStudy) -> page.Section:
     else:
         text = (
             "Each picture shows the mean of one output as its leading inputs go, one at a time, "
-            "from the low end of their laws to the high end."
+            "from the 1% point of their laws to the 99% point, or through their levels."
         )
         draws = {n: partial(_effects_on, study, j) for j, n in enumerate(study.output_names)}
         parts = [page.paragraph(text), page.row(page.picture(d, n, 2) for n, d in draws.items())]
@@ -116,8 +121,13 @@ def _leading_inputs(study: ReportedStudy) -> str:
         return "No input has an effect that the model can find."
     named = listing([f"{study.input_names[a]} ({total[a]:.0%})" for a in leading])
     text = f"The variance of {study.varying} is due most to {named}, counting interactions."
-    intervals = study.summary.intervals
-    if n_idle := np.sum((total if intervals is None else intervals.total[:, 1]) < _MATTERS):
+    largest, intervals = (
+        np.atleast_2d(study.model.total_indices_).max(axis=0),
+        study.summary.intervals,
+    )
+    if intervals is not None:
+        largest = np.maximum(largest, intervals.total[:, 1])
+    if n_idle := np.sum(largest < _MATTERS):
         text += f" Of the {len(total):,} inputs, {n_idle:,} {'has' if n_idle == 1 else 'have'}"
         text += f" under {_MATTERS:.0%}."
     return text
@@ -133,22 +143,30 @@ def _drawable(study: ReportedStudy, order: int) -> list[Group]:
     ]
 
 
-def _term(study: ReportedStudy, group: Group) -> str:
+def _values_of(study: ReportedStudy, group: Group) -> Array:
+    """Return a term at some of the runs, with one column a class."""
+    expansion, rows = study.fits[0].expansion, study.rows[evenly_spaced(len(study.rows), 256)]
+    alone = np.where(np.isin(np.arange(rows.shape[1]), group), rows, np.nan)
+    return expansion.components(alone)[:, expansion.groups.index(group)]
+
+
+def _term(study: ReportedStudy, group: Group, scale: tuple[float, float] | None = None) -> str:
+    """Draw a term. The vertical axis of a curve covers at least the `scale`."""
     classes, label = getattr(study.model, "classes_", np.empty(0)), None
     if len(classes) > 2 and len(group) == 2:  # A map is of one class: that which it moves most.
-        terms = study.model.predict_components(study.X)[:, study.model.groups_.index(group)]
-        label = classes.tolist()[terms.var(axis=0).argmax()]
+        label = classes.tolist()[_values_of(study, group).var(axis=0).argmax()]
     n_levels = len(study.fitted.inputs[group[-1]].levels or ())
 
     def draw(ax: Axes) -> None:
         plot.component(study.model, study.X, group, class_label=label, ax=ax)
-        index = study.summary.groups[group]
-        ax.set_title(f"{100 * index:.2g}% of the variance", loc="left", fontsize="medium")
+        share = f"{study.summary.groups[group]:.1%} of the variance"
+        ax.set_title(share, loc="left", fontsize="medium")
+        if scale is not None and not n_levels:
+            ax.set_ylim(min(scale[0], ax.get_ylim()[0]), max(scale[1], ax.get_ylim()[1]))
 
     words = f"The effect of {group_label(group, study.input_names)}"
-    has_names = any(study.fitted.inputs[a].levels for a in group) or len(classes) > 2
-    per_row = 2 if has_names else 3
-    return page.picture(draw, words, per_row, float(np.clip(1 + 0.17 * n_levels, 2.6, 6)))
+    in_row = 2 if len(group) == 2 or n_levels or len(classes) > 2 else 3
+    return page.picture(draw, words, in_row, float(np.clip(1 + 0.17 * n_levels, 2.6, 6)))
 
 
 def _means_at(study: ReportedStudy, a: int, values: Array) -> Array:
@@ -175,13 +193,17 @@ def _curves_at(study: ReportedStudy, a: int, ax: Axes) -> None:
 
 
 def _effects_on(study: ReportedStudy, output: int, ax: Axes) -> None:
-    indices, ranks = study.model.first_order_indices_[output], np.linspace(0.01, 0.99, 99)
+    indices = study.model.first_order_indices_[output]
     leading = [a for a in np.argsort(-indices)[:5] if indices[a] >= _WORTH_DRAWING]
     if not leading:
         canvas.say(ax, "No input has a visible effect by itself.")
     for a, name in zip(leading, canvas.labels(study.input_names[a] for a in leading), strict=True):
-        values = study.fitted.inputs[a].law.quantile(ranks)
-        ax.plot(100 * ranks, _means_at(study, a, values)[:, output], label=name)
-    ax.set(xlabel="percentile of the input", ylabel=canvas.labels(study.output_names)[output])
+        column = study.fitted.inputs[a]
+        ends, style = column.law.quantile(np.array([0.01, 0.99])), "o:" if column.levels else "-"
+        values = column.law.nodes if column.levels else np.linspace(ends[0], ends[1], 64)
+        means = _means_at(study, a, values)[:, output]
+        ax.plot(np.linspace(0, 1, len(means)), means, style, label=name)
+    ax.set_xticks([0, 1], ["low", "high"])
+    ax.set(xlabel="input", ylabel=canvas.labels(study.output_names)[output])
     if leading:
         canvas.legend_beside(ax)

@@ -86,7 +86,7 @@ def _law_section(study: ReportedStudy, law: OutputDistribution) -> page.Section:
     if study.is_curve:
         pictures = [picture(None, 1)]
     else:
-        pictures = [picture(j, 2 if len(names) < 3 else 3) for j in range(len(names))]
+        pictures = [picture(j, page.per_row(len(names))) for j in range(len(names))]
     if len(names) == 1:
         ends = quantile_bands(law, [0], np.array([0.05, 0.95]))[0, 0]
         values = (np.ravel(law.mean.value)[0], *ends)
@@ -96,7 +96,7 @@ def _law_section(study: ReportedStudy, law: OutputDistribution) -> page.Section:
         )
     text = "This is how the output varies when the inputs follow their laws, independently."
     notes = page.paragraph(" ".join(law.notes), "aside")
-    parts = [page.paragraph(text), page.row(pictures), page.table(table_of(law)), notes]
+    parts = [page.paragraph(text), page.row([*pictures, page.table(table_of(law))]), notes]
     return page.Section(_HEADING, parts, finding)
 
 

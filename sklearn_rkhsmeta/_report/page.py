@@ -37,14 +37,14 @@ h1 + p, .aside { color: #56606e }
 .aside { font-size: .9rem }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae1; break-after: avoid }
 .caution { background: #fff5e0; border-left: 4px solid #d98a00; padding: .6rem .9rem }
-.pictures { display: flex; flex-wrap: wrap; align-items: flex-start }
+.pictures { display: flex; flex-wrap: wrap; align-items: flex-start; row-gap: 1rem }
 img { max-width: 100%; break-inside: avoid }
 .table { overflow-x: auto }
 table { border-collapse: collapse; margin: .8rem 0; font-size: .9rem;
   font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e4e8ed;
-  white-space: nowrap }
-th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 7rem }
+  overflow-wrap: normal }
+th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 5rem }
 """
 
 
@@ -90,7 +90,11 @@ def row(pictures: Iterable[str]) -> str:
     return f'<div class="pictures">{"".join(pictures)}</div>'
 
 
-def picture(draw: Callable[[Axes], object], words: str, per_row: int, height: float = 3.0) -> str:
+def per_row(n_pictures: int) -> int:
+    return 2 if n_pictures in (1, 2, 4) else 3
+
+
+def picture(draw: Callable[[Axes], object], words: str, in_row: int, height: float = 3.0) -> str:
     """Return what `draw` puts on new axes, described in `words`. No window or pyplot is used."""
     import_matplotlib()
     from matplotlib import style
@@ -98,7 +102,7 @@ def picture(draw: Callable[[Axes], object], words: str, per_row: int, height: fl
 
     with style.context(["default", _DRAWING]), warnings.catch_warnings(), BytesIO() as file:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(_WIDTHS[per_row], height), layout="constrained")
+        figure = Figure(figsize=(_WIDTHS[in_row], height), layout="constrained")
         draw(figure.subplots())
         figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
         data = b64encode(file.getvalue()).decode()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._decisions.surrogate import evenly_spaced
+from .._inputs.response import read_response
 from .._outputs.summary import MultiOutputSummary
 from .._typing import Array
 from ..plot import _canvas as canvas
@@ -23,7 +24,7 @@ _CURVES, _DOTS = 5, 3000
 
 
 def validation_section(study: ReportedStudy) -> page.Section:
-    is_held_out, score = study.held_out is not None, study.summary.validation_r2
+    is_held_out = study.held_out is not None
     if is_held_out:
         text = "Each run is predicted here by a model that has not seen it."
     else:
@@ -42,14 +43,28 @@ def validation_section(study: ReportedStudy) -> page.Section:
             text += f" The {_CURVES} curves go from the best predicted to the worst."
         else:
             text += " A perfect model would put every dot on the line."
-    if score is None:
-        finding = "The model was not validated, so its accuracy on new runs is unknown."
-    else:
-        measure = "variance" if study.fits[0].loss.quadratic else "deviance"
-        finding = f"On held-out runs the model explains {_share(score)} of the {measure}."
+    finding = _accuracy(study)
     parts = [page.paragraph(f"{finding} {text}"), page.row(pictures)]
     parts += [page.paragraph(note, "aside") for note in study.summary.notes]
     return page.Section("Held-out predictions" if is_held_out else "Predictions", parts, finding)
+
+
+def _accuracy(study: ReportedStudy) -> str:
+    summary = study.summary
+    if summary.validation_r2 is None:
+        return "The model has no validation score, so its accuracy on new runs is unknown."
+    measure = "variance" if study.fits[0].loss.quadratic else "deviance"
+    text = f"On held-out runs the model explains {_share(summary.validation_r2)} of the {measure}"
+    if study.Y is None and study.held_out is not None:
+        rows = ~np.isnan(study.held_out).any(axis=1)
+        guesses = study.model.classes_[study.held_out[rows].argmax(axis=1)]
+        n_right = np.sum(guesses == read_response(study.y, len(rows)).values[rows])
+        text += f", and gives the right class to {n_right:,} of {rows.sum():,}"
+    elif isinstance(summary, MultiOutputSummary) and len(summary.output_r2) > 1:
+        worst = int(np.nanargmin(summary.output_r2))
+        text += f". Of its worst output, {summary.output_names[worst]}, it explains "
+        text += _share(summary.output_r2[worst])
+    return f"{text}."
 
 
 def _share(score: float) -> str:
@@ -74,8 +89,9 @@ def _of_numbers(study: ReportedStudy, observed: Array, predicted: Array) -> list
             page.picture(partial(_scatter, *own, np.nan), "Predicted against observed", 2, 3.4),
             page.picture(partial(_errors, *own), "The error of each prediction", 2, 3.4),
         ]
+    in_row = page.per_row(len(names))
     return [
-        page.picture(partial(_scatter, *own), f"Predicted against observed {own[2]}", 3)
+        page.picture(partial(_scatter, *own), f"Predicted against observed {own[2]}", in_row)
         for own in zip(observed.T, predicted.T, names, scores, strict=True)
     ]
 
@@ -83,8 +99,8 @@ def _of_numbers(study: ReportedStudy, observed: Array, predicted: Array) -> list
 def _dots(ax: Axes, x: Array, y: Array) -> None:
     shown = evenly_spaced(len(x), _DOTS)
     opacity = float(np.clip(15 / np.sqrt(len(shown)), 0.1, 0.7))
-    style = {"alpha": opacity, "markeredgewidth": 0, "rasterized": len(shown) > _DOTS // 4}
-    canvas.axes(ax).plot(x[shown], y[shown], ".", markersize=8, **style)  # type: ignore[arg-type]
+    many = len(shown) > _DOTS // 4
+    canvas.axes(ax).scatter(x[shown], y[shown], s=16, alpha=opacity, linewidths=0, rasterized=many)
     canvas.note_omitted(ax, len(shown), len(x), "runs")
 
 

@@ -13,25 +13,20 @@ _DIGIT, _SPACE = 0.64, 0.6
 
 
 class SpacedLocator(AutoLocator):
-    """Matplotlib leaves room for labels of about four digits. This measures them."""
+    """Matplotlib leaves room for labels of about four digits. For longer ones, this skips ticks."""
 
     def __call__(self) -> Any:
-        ticks = super().__call__()
-        for n_bins in range(len(ticks) - 2, 0, -1):
-            if self._fit(ticks):
-                break
-            self.set_params(nbins=n_bins)
-            ticks = super().__call__()
-        self.set_params(nbins="auto")
-        return ticks
-
-    def _fit(self, ticks: Any) -> bool:
         axis: Any = self.axis
+        ticks, (left, right) = super().__call__(), sorted(axis.get_view_interval())
+        shown = ticks[(ticks >= left) & (ticks <= right)]
+        if len(shown) < 2:
+            return ticks
         size = FontProperties(size=rcParams["xtick.labelsize"]).get_size_in_points()
-        longest = max(map(len, axis.get_major_formatter().format_ticks(ticks)))
+        longest = max(map(len, axis.get_major_formatter().format_ticks(shown)))
         points = axis.axes.bbox.width * 72 / axis.figure.dpi
-        step = points * (ticks[1] - ticks[0]) / np.ptp(axis.get_view_interval())
-        return bool(step >= size * (_DIGIT * longest + _SPACE))
+        step = points * (shown[1] - shown[0]) / (right - left)
+        stride = int(np.ceil(size * (_DIGIT * longest + _SPACE) / max(step, 1.0)))
+        return ticks if stride == 1 else shown[::stride]
 
 
 def space_ticks(ax: Axes) -> None:
