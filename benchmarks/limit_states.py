@@ -2,7 +2,9 @@
 
 A first design and two batches aimed at the limit, beside the same number of runs on one optimised
 Latin hypercube, with our model and with OpenTURNS' kriging. The error is |estimate / truth − 1|,
-as a median over the designs. Every limit state fails where it is negative.
+as a median over the designs. The three models and the truth are counted on the same rows, which
+removes most of the sampling error. `propagate` on the aimed model has its own sampling error too.
+Every limit state fails where it is negative.
 """
 
 import sys
@@ -114,40 +116,34 @@ def kriging(X, y, rows):
 
 
 def trial(state, seed, truth, rows, weights):
-    """Return the errors of aimed runs, a plain design and kriging, and whether the first's holds."""
+    """Return the three models' errors, that of `propagate`, and whether its interval holds."""
     model = RKHSMetaModelCV(input_distribution=state.laws, random_state=0)
-
-    def estimate(X):
-        law = propagate(model.fit(X, state.function(X)), noise=False, random_state=seed)
-        return law.probability(below=0)
-
+    plain = initial_runs(state.laws, 2 * state.n_first, random_state=seed)
+    y = state.function(plain)
+    of_plain = [model.fit(plain, y).predict(rows), kriging(plain, y, rows)]
     X = initial_runs(state.laws, state.n_first, random_state=seed)
     for _ in range(2):
         model.fit(X, state.function(X))
         X = np.r_[X, suggest_runs(model, state.n_first // 2, threshold=0, random_state=seed)]
-    value, low, high = estimate(X)
-    plain = initial_runs(state.laws, len(X), random_state=seed)
-    # Kriging and the truth are counted on the same rows, which spares it most sampling error.
-    peer = weights @ (kriging(plain, state.function(plain), rows) < 0)
-    ratios = (
-        value / truth,
-        estimate(plain).value / truth,
-        peer / (weights @ (state.function(rows) < 0)),
-    )
-    return *np.abs(np.array(ratios) - 1), low <= truth <= high
+    law = propagate(model.fit(X, state.function(X)), noise=False, random_state=seed)
+    value, low, high = law.probability(below=0)
+    exact, *counted = (
+        np.array([state.function(rows), model.predict(rows), *of_plain]) < 0
+    ) @ weights
+    return *np.abs(np.r_[counted / exact, value / truth] - 1), low <= truth <= high
 
 
 def main(n_designs):
     warnings.simplefilter("ignore", SensitivityWarning)
     ot.Log.Show(ot.Log.NONE)
-    titles = "aimed", "ours, plain design", "OpenTURNS, plain design", "aimed intervals that hold"
-    header("limit state", "inputs", "probability", "runs", *titles)
+    models = "ours, aimed", "ours, plain", "OpenTURNS, plain"
+    header("limit state", "inputs", "probability", "runs", *models, "`propagate`", "intervals hold")
     for state in STATES:
         rows, weights = state.points(21)
-        truth, some = weights @ (state.function(rows) < 0), state.points(16)
+        truth, some = weights @ (state.function(rows) < 0), state.points(15)
         trials = np.array([trial(state, seed, truth, *some) for seed in range(n_designs)])
-        errors = (f"{error:.1%}" for error in np.median(trials[:, :3], axis=0))
-        held = f"{trials[:, 3].sum():.0f} of {n_designs}"
+        errors = (f"{error:.2%}" for error in np.median(trials[:, :4], axis=0))
+        held = f"{trials[:, 4].sum():.0f} of {n_designs}"
         row(state.name, len(state.laws), f"{truth:.1e}", 2 * state.n_first, *errors, held)
 
 

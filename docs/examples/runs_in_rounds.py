@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from sklearn_rkhsmeta import RKHSMetaModelCV, sobol_intervals, suggest_runs
+from sklearn_rkhsmeta import RKHSMetaModelCV, initial_runs, sobol_intervals, suggest_runs
 
 WIDTH, BATCH, BUDGET = 0.02, 15, 120
 laws = [
@@ -21,8 +21,7 @@ def simulator(X):
     return np.where(frequency / mass > 1.25, np.nan, amplitude)
 
 
-unit = stats.qmc.LatinHypercube(len(laws), seed=0).random(20)
-X = np.column_stack([law.ppf(u) for law, u in zip(laws, unit.T, strict=True)])
+X = initial_runs(laws, 20, random_state=0)
 y = simulator(X)
 model = RKHSMetaModelCV(input_distribution=laws, on_failed="model", random_state=0)
 

@@ -11,7 +11,9 @@ from .sample import N_DECADES
 from .surrogate import GUIDING_OUTPUTS, Surrogate, evenly_spaced
 
 #: This many rows of the law are judged, and at most this many candidates, by this many draws.
-_N_POINTS, _MOST_CANDIDATES, _N_DRAWS = 8192, 16_384, 32
+_N_POINTS, _MOST_CANDIDATES, _N_DRAWS = 4096, 16_384, 32
+#: The runs are chosen to settle this many of those rows.
+_GOAL_ROWS = 512
 #: The errors are taken as Student's with this many degrees of freedom: a model's worst errors are
 #: larger than it expects, and a run is well spent on them.
 _FREEDOM = 4
@@ -36,9 +38,9 @@ class Aim:
         self.rows = surrogate.inputs.switched_off(X[order])
         self._masses, self._priorities = masses[order], priorities[order]
 
-    def goal(self, n_rows: int) -> Goal:
+    def goal(self) -> Goal:
         """Return the leading rows, each with the probability that it stands for."""
-        n_rows = min(n_rows, len(self.rows) - 1)
+        n_rows = min(_GOAL_ROWS, len(self.rows) - 1)
         masses = np.maximum(self._masses[:n_rows], self._priorities[n_rows])
         return Goal(self.rows[:n_rows], masses / (masses.max() or 1.0), is_relative=True)
 

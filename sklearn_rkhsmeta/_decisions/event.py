@@ -135,7 +135,7 @@ class Evidence:
         by_input = np.max(shares @ self.is_beyond, axis=0)
         for k in np.argsort(-by_input)[:_NAMED]:
             if by_input[k] > _BEYOND_SHARE:
-                yield f"{by_input[k]:.0%} of it has {self.inputs[k]} outside the range modelled"
+                yield f"in {by_input[k]:.0%} of it, {self.inputs[k]} is past its known range"
 
 
 def modelled_ranges(surrogate: Surrogate) -> Array:

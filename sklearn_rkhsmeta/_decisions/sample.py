@@ -18,8 +18,12 @@ N_BLOCKS = 8
 #: The numbers of rows and of draws are the first of these that keep within so many numbers.
 _SIZES = ((8192, 200), (8192, 100), (4096, 100), (2048, 100), (1024, 100), (1024, 40))
 _PREFERRED_FLOATS = 2**25
-#: Each row of one output is chosen among at most this many, of at most this many inputs in all.
-_STRATUM_ROWS, _STRATUM_VALUES = 16, 320
+#: One output needs only this many rows, since they are stratified.
+_STRATIFIED_ROWS = 4096
+#: A stratum has at most this many rows, with at most this many values of inputs in all.
+_STRATUM_ROWS, _STRATUM_VALUES = 32, 640
+#: The terms of a named kernel may be sums over all the runs, so its strata are smaller.
+_NAMED_KERNEL_ROWS = 8
 #: At least this many draws lie beyond the ends of an interval.
 _DRAWS_OUTSIDE = 4
 #: Noise with under this share of the function's spread is taken as normal. To find its skew would
@@ -69,6 +73,7 @@ def _sizes(surrogate: Surrogate, level: float) -> tuple[int, int]:
     n_outputs = len(surrogate.names)
     affordable = (size for size in _SIZES if n_outputs * size[0] * size[1] <= _PREFERRED_FLOATS)
     n_rows, n_draws = next(affordable, _SIZES[-1])
+    n_rows = min(n_rows, _STRATIFIED_ROWS) if _stratum_size(surrogate) > 1 else n_rows
     n_draws = max(n_draws, round(_DRAWS_OUTSIDE / (1 - level))) if surrogate.has_posterior else 0
     check_memory(
         n_rows * (n_outputs * (n_draws + 2) + 4 * len(surrogate.inputs)),
@@ -77,6 +82,13 @@ def _sizes(surrogate: Surrogate, level: float) -> tuple[int, int]:
         "Lower the level, or fit a model to fewer outputs or inputs.",
     )
     return n_rows, n_draws
+
+
+def _stratum_size(surrogate: Surrogate) -> int:
+    if len(surrogate.names) > 1 or surrogate.is_mixture:
+        return 1
+    size = _STRATUM_ROWS if surrogate.has_posterior else _NAMED_KERNEL_ROWS
+    return max(min(size, _STRATUM_VALUES // len(surrogate.inputs)), 1)
 
 
 def _sampling_law(
@@ -107,8 +119,8 @@ def _block(
     The model's terms alone cost far less than a draw. So many more points are sorted by them, and
     of each few neighbours one is chosen to stand for all. That leaves the sample unbiased.
     """
-    size = min(_STRATUM_ROWS, _STRATUM_VALUES // len(surrogate.inputs))
-    if len(surrogate.names) > 1 or surrogate.is_mixture or size < 2:
+    size = _stratum_size(surrogate)
+    if size == 1:
         z = law.draw(n_rows, rng)
         return z, law.weights(z)
     z = law.draw(n_rows * size, rng)
@@ -132,16 +144,13 @@ def _add_noise(
     rng: np.random.Generator,
 ) -> None:
     """Add the noise at these normal `scores` to the `values` and the `draws`, in place."""
-    stds, n_draws = surrogate.noise_std(X), draws.shape[1]
-    variances = weights @ (values - weights @ values) ** 2
-    is_slight = not np.any(weights @ stds**2 > _SLIGHT_NOISE**2 * variances)
-    factors, (low, high) = noise_factors(surrogate, n_draws, rng), surrogate.bounds
-    for rows in surrogate.chunks(len(X), n_draws):
-        own, noise = draws[..., rows], stds[rows] * scores[rows, None]
-        if not (is_slight or surrogate.is_mixture):
-            doubts = np.mean((own - values[rows].T[:, None]) ** 2, axis=1).T
-            shares = stds[rows] ** 2 / (stds[rows] ** 2 + doubts + 1e-300)
-            noise = skewed_noise(surrogate, X[rows], values[rows], shares, scores[rows])
-        values[rows] = np.clip(values[rows] + noise, low, high)
-        own += factors[..., None] * noise.T[:, None]
-        np.clip(own, low[:, None, None], high[:, None, None], out=own)
+    stds, variances = surrogate.noise_std(X), weights @ (values - weights @ values) ** 2
+    if surrogate.is_mixture or not np.any(weights @ stds**2 > _SLIGHT_NOISE**2 * variances):
+        noise = stds * scores[:, None]
+    else:
+        doubts = [np.mean((own - y) ** 2, axis=0) for own, y in zip(draws, values.T, strict=True)]
+        noise = skewed_noise(surrogate, X, values, stds, np.transpose(doubts), scores)
+    factors = noise_factors(surrogate, draws.shape[1], rng)
+    for j, (low, high) in enumerate(surrogate.bounds.T):
+        values[:, j] = np.clip(values[:, j] + noise[:, j], low, high)
+        draws[j] = np.clip(draws[j] + np.outer(factors[j], noise[:, j]), low, high)

@@ -14,6 +14,8 @@ from .result import Fitted
 
 #: The runs are chosen among at least this many rows, and this many for each run.
 _LEAST_POOL, _POOL_A_RUN = 1536, 4
+#: Rows that come best first need a smaller pool, which also keeps the runs near their aim.
+_LEAST_AIMED_POOL = 320
 #: A replicate may be the best run if noise is this share of the error, and of the variance of y.
 _NOISY_ERROR, _NOISY_VARIANCE = 0.5, 0.02
 #: A row is risky above this chance of failure, if this share of the rows is safer. The chance is
@@ -25,8 +27,8 @@ _LEAST_VARIANCE = 1e-9
 _NEW, _UNSAFE, _DONE, _NEVER = range(4)
 
 
-def pool_size(n_runs: int) -> int:
-    return max(_LEAST_POOL, _POOL_A_RUN * n_runs)
+def pool_size(n_runs: int, is_aimed: bool = False) -> int:
+    return max(_LEAST_AIMED_POOL if is_aimed else _LEAST_POOL, _POOL_A_RUN * n_runs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,7 @@ class Planner:
         first = np.unique(offer.labels, return_index=True)[1]
         ranks = self._ranks(offer.rows[first], pending)
         keys = rng.random(len(first)) if offer.keys is None else offer.keys[first]
-        kept = np.lexsort([keys, ranks])[: pool_size(n_runs)]
+        kept = np.lexsort([keys, ranks])[: pool_size(n_runs, offer.keys is not None)]
         pool = first[kept]
         if len(pool) < n_runs:
             source = "candidates has" if offer.are_candidates else "The input law gave"

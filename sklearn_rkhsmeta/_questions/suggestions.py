@@ -91,7 +91,7 @@ def suggest_runs(
         aim = None if threshold is None else _read_aim(model, threshold, rng)
         if candidates is None:
             offer = _drawn(inputs, aim, pool_size(n_runs), rng)
-            goal = None if aim is None else aim.goal(_LAW_POINTS)
+            goal = None if aim is None else aim.goal()
             return inputs.decode(offer.rows[planner.choose(offer, goal, started, n_runs, rng)])
         offered, table = inputs.switched_off(encode(candidates)), read_table(candidates)
         # Levels that the model has not seen are all gaps to it, and still tell rows apart.
@@ -100,7 +100,7 @@ def suggest_runs(
             of_law = inputs.switched_off(inputs.draw(_LAW_POINTS, rng))
             keys, goal = None, Goal(of_law, np.ones(_LAW_POINTS))
         else:
-            keys, goal = aim.keys_of(offered), aim.goal(_LAW_POINTS)
+            keys, goal = aim.keys_of(offered), aim.goal()
         offer = Offer(offered, labels, keys, are_candidates=True)
         chosen = planner.choose(offer, goal, started, n_runs, rng)
     is_table = as_frame(candidates) is not None or isinstance(candidates, np.ndarray)

@@ -1,0 +1,141 @@
+"""The report, read back as a browser would parse it, and the layout of narrow panels."""
+
+import re
+from base64 import b64decode
+from html.parser import HTMLParser
+from itertools import pairwise
+from xml.etree import ElementTree
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from sklearn_rkhsmeta import (
+    COSSOClassifier,
+    MultiOutputMetaModel,
+    RKHSGroupLasso,
+    RKHSMetaModelCV,
+    plot,
+    write_report,
+)
+
+NAMES = ["<script>alert(1)</script>", 'k & "c" $x$', "温度\x07"]
+LINEAR = {"kernel": "linear", "mu": 1e-9, "max_order": 1}
+X = pd.DataFrame(stats.qmc.LatinHypercube(3, seed=0).random(40), columns=NAMES)
+y = (X.iloc[:, 0] * (1 + 3 * X.iloc[:, 1])).rename("<b>sag</b>")
+
+
+class Page(HTMLParser):
+    """The tags of a report, its text by heading, and the text in its pictures."""
+
+    def __init__(self, model, X, y, folder, **settings):
+        super().__init__()
+        self.tags, self.text, self.drawn, self._heading = set(), {"": ""}, [], ""
+        write_report(model, X, y, folder / "study.html", **settings)
+        self.feed((folder / "study.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self._heading = None if tag == "h2" else self._heading
+        if tag == "img":
+            data = dict(attributes)["src"].removeprefix("data:image/svg+xml;base64,")
+            picture = ElementTree.fromstring(b64decode(data, validate=True))
+            self.drawn.append(" ".join(picture.itertext()))
+
+    def handle_data(self, data):
+        if self._heading is None:
+            self._heading, self.text[data] = data, ""
+        else:
+            self.text[self._heading] += f" {data}"
+
+
+@pytest.fixture(scope="module")
+def model():
+    return RKHSMetaModelCV(input_distribution=stats.uniform(), random_state=0).fit(X, y)
+
+
+def test_a_report_has_the_models_figures_and_names_stay_text(model, tmp_path):
+    page = Page(model, X, y, tmp_path, above=3, title="<i>Beam</i>")
+    assert list(page.text)[1:] == [
+        *("Cautions", "In short", "Held-out predictions", "Which inputs matter", "Main effects"),
+        *("Interactions", "The output's law", "The limit", "What was assumed"),
+    ]
+    assert not page.tags & {"script", "b", "i", "a", "link"} and not plt.get_fignums()
+    assert f"{NAMES[0]} ({model.total_indices_[0]:.0%})" in page.text["In short"]
+    assert f"{model.sobol_indices_[0, 1]:.3f}" in page.text["Interactions"]
+    assert any(NAMES[1] in text for text in page.drawn)
+    chance = float(re.search(r"sag</b> > 3 is (0\.\d+)", page.text["In short"])[1])
+    assert chance == pytest.approx(1 / 3 - np.log(4 / 3), abs=0.003)
+
+
+def test_rows_in_another_order_are_not_paired_with_held_out_predictions(model, tmp_path):
+    assert "none held out" in Page(model, X[::-1], y[::-1], tmp_path).text["Predictions"]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_what_a_model_cannot_give_is_left_out_with_the_reason(tmp_path):
+    flat = RKHSGroupLasso(input_distribution=stats.uniform(0, 3)).fit(X, 0 * y)
+    page = Page(flat, X, 0 * y, tmp_path, above=1)
+    assert "the design cannot settle" in page.text["Cautions"].lower()
+    assert "holds no posterior" in page.text["Which inputs matter"]
+    assert "too rare" in page.text["The limit"]
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_classes(n_classes, tmp_path):
+    labels = pd.qcut(y, n_classes, labels=["<low>", "mid", "high"][:n_classes]).astype(str)
+    table = X.assign(shop=["north", "south"] * 20)
+    page = Page(COSSOClassifier().fit(table, labels), table, labels, tmp_path)
+    assert "<low>" in page.drawn[0] and "log-odds" in page.text["Main effects"]
+    assert ("P(mid)" if n_classes == 2 else "<low>") in " ".join(page.text.values())
+
+
+@pytest.mark.parametrize("n_outputs", [2, 12])
+def test_many_outputs(n_outputs, tmp_path):
+    Y = X.iloc[:, :2].to_numpy() @ [np.linspace(1, 2, n_outputs), np.linspace(1, 0, n_outputs)]
+    model = MultiOutputMetaModel(RKHSGroupLasso(**LINEAR, input_distribution=stats.uniform()))
+    page = Page(model.fit(X, Y), X, Y, tmp_path, above=1.5)
+    assert f"y{n_outputs - 1} > 1.5 is 0.2" in page.text["In short"] and len(page.drawn) >= 6
+    with pytest.raises(ValueError, match=f"y has 1 outputs, but the model has {n_outputs}"):
+        write_report(model, X, y, tmp_path / "other.html")
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        ({"y": y[:5]}, ValueError, "inconsistent numbers"),
+        ({"X": X.iloc[:, :2]}, ValueError, "feature"),
+        ({"model": None}, ValueError, "model is a NoneType"),
+        ({"above": "high"}, ValueError, "above is 'high'"),
+        ({"title": 3}, ValueError, "title is 3"),
+        ({"path": 3}, ValueError, "path is a int"),
+        ({"path": "."}, IsADirectoryError, "path is the folder"),
+        ({"path": "no/study.html"}, FileNotFoundError, "folder does not exist"),
+    ],
+)
+def test_a_bad_request_writes_nothing(model, tmp_path, monkeypatch, change, error, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(error, match=message):
+        write_report(**{"model": model, "X": X, "y": y, "path": "study.html"} | change)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("start", "width"), [(0.18, 0.004), (-0.0001, 0.0002), (125_000, 9000)])
+@pytest.mark.parametrize("inches", [1.8, 3.2])
+def test_ticks_do_not_overlap_in_a_narrow_panel(start, width, inches):
+    rows = start + width * X.to_numpy()
+    figure, ax = plt.subplots(figsize=(inches, 2), layout="constrained")
+    plot.component(RKHSGroupLasso().fit(rows, y), rows, 0, ax=ax)
+    figure.canvas.draw()
+    left, right = ax.get_xlim()
+    shown = [label for label in ax.get_xticklabels() if left <= label.get_position()[0] <= right]
+    boxes = [label.get_window_extent() for label in shown]
+    assert boxes and all(first.x1 + 2 < second.x0 for first, second in pairwise(boxes))
+
+
+def test_no_row_is_spent_on_a_bar_too_short_to_see():
+    model = RKHSGroupLasso(**LINEAR).fit(X, X @ [1, 0.5, 0.01])
+    assert len(plot.largest_groups(model).patches) == 2
+    assert len(plot.largest_groups(model, max_groups=None).patches) == 3
