@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._diagnostics.caution import Caution
+from .._limits import check_memory
 from .._parallel import own_threads
 from .._sensitivity.tables import MAX_ROWS, Table, html_report, text_report
 from .._typing import Array
@@ -73,7 +74,8 @@ class OutputDistribution:
         Estimate
             With a first axis for many outputs, and a last one for many probabilities.
         """
-        levels = _read_levels(q)
+        levels, (n_outputs, n_draws, _) = _read_levels(q), self._sample.draws.shape
+        check_memory(6 * levels.size * (n_outputs + n_draws), "The quantiles", "Give a shorter q.")
         found = self._each(partial(self._quantiles, levels=np.atleast_1d(levels)))
         furthest = found[0, :, np.argmax(np.abs(levels - 0.5))]
         warn(self._cautions_of(Event(furthest, np.full(len(furthest), np.inf))))

@@ -105,6 +105,7 @@ def test_it_prints_and_draws_its_figures(law):
         (lambda model, law: law.quantile(1), "q is 1"),
         (lambda model, law: law.quantile([0.5, np.nan]), "q is"),
         (lambda model, law: law.quantile(1e-12), "q is 1e-12"),
+        (lambda model, law: law.quantile(np.full(10**6, 0.5)), "GiB.*shorter q"),
         (lambda model, law: law.probability(), "Give a limit"),
         (lambda model, law: law.probability(above="3"), "above is '3'"),
         (lambda model, law: law.probability(below=np.nan), "below is nan"),
