@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import plot
 from .._decisions.surrogate import evenly_spaced
 from .._diagnostics.case import listing
 from .._fitted.result import Fitted
 from .._sensitivity.tables import Table, group_label, interval_cell
 from .._typing import Array, Group
 from ..plot import _canvas as canvas
+from ..plot import component, indices_along_outputs, output_map, sobol_indices
 from . import page
 from .study import LEVEL, ReportedStudy
 
@@ -45,13 +45,13 @@ def indices_section(study: ReportedStudy) -> page.Section:
         text += f" There are no intervals, because {study.no_intervals}."
 
     def bars(ax: Axes) -> None:
-        plot.sobol_indices(model, summary.intervals, max_inputs=_BARS, ax=ax)
+        sobol_indices(model, summary.intervals, max_inputs=_BARS, ax=ax)
 
     height = max(2.4, 1 + 0.25 * min(len(summary.total), _BARS))
     in_row = 1 if len(study.output_names) == 1 else 2
     pictures = [page.picture(bars, "The inputs' indices", in_row, height)]
     if len(study.output_names) > 1:
-        each: Any = plot.indices_along_outputs if study.is_curve else plot.output_map
+        each: Any = indices_along_outputs if study.is_curve else output_map
         draw = partial(each, model, max_inputs=6)
         pictures.append(page.picture(lambda ax: draw(ax=ax), "Each output's indices", 2, 3.4))
     parts = [page.paragraph(text), page.row(pictures), page.table(summary._inputs_table())]
@@ -158,7 +158,7 @@ def _term(study: ReportedStudy, group: Group, scale: tuple[float, float] | None 
     n_levels = len(study.fitted.inputs[group[-1]].levels or ())
 
     def draw(ax: Axes) -> None:
-        plot.component(study.model, study.X, group, class_label=label, ax=ax)
+        component(study.model, study.X, group, class_label=label, ax=ax)
         share = f"{study.summary.groups[group]:.1%} of the variance"
         ax.set_title(share, loc="left", fontsize="medium")
         if scale is not None and not n_levels:

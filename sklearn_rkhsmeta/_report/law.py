@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import plot
 from .._decisions.distribution import (
     OutputDistribution,
     probabilities,
@@ -26,6 +25,7 @@ from .._questions.surrogates import surrogate_of
 from .._seeds import generator
 from .._typing import Array
 from ..plot import _canvas as canvas
+from ..plot import distribution
 from . import page
 from .study import LEVEL, ReportedStudy
 
@@ -79,7 +79,7 @@ def _classes_section(study: ReportedStudy) -> page.Section:
 def _law_section(study: ReportedStudy, law: OutputDistribution) -> page.Section:
     def picture(output: int | None, per_row: int) -> str:
         return page.picture(
-            lambda ax: plot.distribution(law, output=output, ax=ax), _HEADING, per_row, 3.2
+            lambda ax: distribution(law, output=output, ax=ax), _HEADING, per_row, 3.2
         )
 
     names, finding = law.output_names, ""
@@ -136,7 +136,7 @@ def _tail(law: OutputDistribution, event: Event, ax: Axes) -> None:
     limits = np.r_[event.above, event.below]
     is_set = np.isfinite(limits)
     kind: Any = "cumulative" if is_set.all() else "above" if is_set[0] else "below"
-    left, right = plot.distribution(law, kind=kind, ax=ax).get_xlim()
+    left, right = distribution(law, kind=kind, ax=ax).get_xlim()
     for limit in limits[(limits > left) & (limits < right)]:
         ax.axvline(limit, color="C3", linewidth=1)
 

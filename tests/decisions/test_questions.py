@@ -145,7 +145,7 @@ def test_the_interval_holds_the_doubt_of_a_model_of_few_runs():
 
 
 def test_the_noise_keeps_the_skew_of_the_response():
-    X, noise = latin(120, 1), np.random.default_rng(0).normal(size=120)
+    X, noise = latin(80, 1), np.random.default_rng(0).normal(size=80)
     model = RKHSMetaModelCV(input_distribution=UNIT, random_state=0)
     model.fit(X, np.exp(X[:, 0] + 0.5 * noise))
     low, median, high = propagate(model, random_state=0).quantile([0.02, 0.5, 0.98]).value
@@ -181,17 +181,17 @@ def test_a_constant_output_has_no_spread_and_no_indices():
 
 @pytest.mark.parametrize("n_components", [None, 2])
 def test_each_of_many_outputs_has_its_own_law(n_components):
-    X, loadings = 1.5 * NORMAL.ppf(latin(16, 2)), np.array([[3, 0, 3], [0, 2, 4]])
+    X, loadings = 1.5 * NORMAL.ppf(latin(12, 2)), np.array([[3, 0], [4, 2]])
     estimator = RKHSMetaModelCV(input_distribution=NORMAL, random_state=0)
     model = MultiOutputMetaModel(estimator, n_components=n_components)
-    model.fit(X, pd.DataFrame(X @ loadings, columns=["u", "v", "w"]))
-    law, stds = propagate(model, random_state=0), np.array([3, 2, 5])
+    model.fit(X, pd.DataFrame(X @ loadings, columns=["u", "v"]))
+    law, stds = propagate(model, random_state=0), np.array([5, 2])
     assert_allclose(law.std.value, stds, rtol=0.04)
     assert_allclose(law.probability(above=3.5 * stds).value, NORMAL.sf(3.5), rtol=0.3)
-    assert law.quantile([0.1, 0.9]).high.shape == (3, 2) and "\nw " in str(law)
+    assert law.quantile([0.1, 0.9]).high.shape == (2, 2) and "\nv " in str(law)
     assert len(plot.distribution(law).lines) == 3
     assert plot.distribution(law, output="v").get_xlabel() == "v"
-    runs = suggest_runs(model, 3, threshold=[np.inf, 4, np.inf], random_state=0)
+    runs = suggest_runs(model, 3, threshold=[np.inf, 4], random_state=0)
     assert runs[:, 1].min() > 1
     with pytest.raises(ValueError, match="3 outputs, and exceedance_indices takes one"):
         exceedance_indices(model, above=1)

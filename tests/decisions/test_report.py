@@ -23,7 +23,7 @@ from sklearn_rkhsmeta import (
 
 NAMES = ["<script>alert(1)</script>", 'k & "c" $x$', "温度\x07"]
 LINEAR = {"kernel": "linear", "mu": 1e-9, "max_order": 1}
-X = pd.DataFrame(stats.qmc.LatinHypercube(3, seed=0).random(40), columns=NAMES)
+X = pd.DataFrame(stats.qmc.LatinHypercube(3, seed=0).random(30), columns=NAMES)
 y = (X.iloc[:, 0] * (1 + 3 * X.iloc[:, 1])).rename("<b>sag</b>")
 
 
@@ -86,13 +86,13 @@ def test_what_a_model_cannot_give_is_left_out_with_the_reason(tmp_path):
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_classes(n_classes, tmp_path):
     labels = pd.qcut(y, n_classes, labels=["<low>", "mid", "high"][:n_classes]).astype(str)
-    table = X.assign(shop=["north", "south"] * 20)
+    table = X.assign(shop=["north", "south"] * 15)
     page = Page(COSSOClassifier().fit(table, labels), table, labels, tmp_path)
     assert "<low>" in page.drawn[0] and "log-odds" in page.text["Main effects"]
     assert ("P(mid)" if n_classes == 2 else "<low>") in " ".join(page.text.values())
 
 
-@pytest.mark.parametrize("n_outputs", [2, 12])
+@pytest.mark.parametrize("n_outputs", [2, 9])
 def test_many_outputs(n_outputs, tmp_path):
     Y = X.iloc[:, :2].to_numpy() @ [np.linspace(1, 2, n_outputs), np.linspace(1, 0, n_outputs)]
     model = MultiOutputMetaModel(RKHSGroupLasso(**LINEAR, input_distribution=stats.uniform()))

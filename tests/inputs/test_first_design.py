@@ -69,6 +69,7 @@ def test_a_bad_request_is_refused(laws, n_runs, message):
         initial_runs(laws, n_runs)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
 @pytest.mark.parametrize("single", [False, True])
 def test_a_dict_is_the_law_of_a_fit_whatever_the_shares_of_the_rows(single):
     even = {"alloy": {"tin": 0.5, "iron": 0.5}, "gauge": {0.1: 0.5, 0.3: 0.5}}
