@@ -32,7 +32,7 @@ class Aim:
         # The model would take a run beyond its range for one at the end of it.
         is_usable = ~is_outside(X, modelled_ranges(surrogate)).any(axis=1)
         X, weights = X[is_usable], weights[is_usable]
-        masses = weights * self._chances(X) * (1 - surrogate.failure_probability(X))
+        masses = weights * self._chances(X)
         priorities = masses / (1 - rng.random(len(X)))
         order = np.argsort(-priorities, kind="stable")
         self.rows = surrogate.inputs.switched_off(X[order])
@@ -66,7 +66,7 @@ class Aim:
         return surrogate.rows(z), law.weights(z)
 
     def _chances(self, X: Array) -> Array:
-        """Return the expected number of outputs that are on the wrong side, at each row."""
+        """Return the expected number of outputs that a run gives, and finds on the wrong side."""
         chances = np.empty(len(X))
         for rows in self._surrogate.chunks(len(X), _N_DRAWS):
             predicted = self._surrogate.predict(X[rows])
@@ -74,5 +74,6 @@ class Aim:
             doubts = np.sqrt(np.mean(errors**2, axis=2))
             with np.errstate(divide="ignore", invalid="ignore"):
                 distances = np.abs(predicted - self._limits) / doubts
-            chances[rows] = np.nansum(stdtr(_FREEDOM, -distances), axis=1)
+            success = 1 - self._surrogate.failure_probability(X[rows])
+            chances[rows] = np.nansum(success * stdtr(_FREEDOM, -distances), axis=1)
         return chances

@@ -72,9 +72,9 @@ def read_limit(limit: Any, parameter: str, n_outputs: int) -> Array:
 class Evidence:
     """How far the runs speak for some rows of the law.
 
-    A row `is_beyond` the runs in some of the `inputs`, and a run there would fail with some
-    `risk`. The `outputs` were seen within their `spans`. The laws of the inputs `observed` are
-    those of the runs.
+    A row `is_beyond` the runs in some of the `inputs`, and a run there fails to give each of the
+    `outputs` with some `risk`. Those were seen within their `spans`. The laws of the inputs
+    `observed` are those of the runs.
     """
 
     inputs: tuple[str, ...]
@@ -113,7 +113,7 @@ class Evidence:
                     "those of the runs is counted. Give input_distribution to the model."
                 )
             found.append(Caution(text, "design"))
-        if (failing := np.max(shares @ self.risk)) > _FAILING_SHARE:
+        if (failing := np.einsum("jr,rj->j", shares, self.risk).max()) > _FAILING_SHARE:
             text = (
                 f"about {failing:.0%} of the runs in the event would fail. They are counted with "
                 "the response that the model extends to them."

@@ -76,7 +76,7 @@ def _sizes(surrogate: Surrogate, level: float) -> tuple[int, int]:
     n_rows = min(n_rows, _STRATIFIED_ROWS) if _stratum_size(surrogate) > 1 else n_rows
     n_draws = max(n_draws, round(_DRAWS_OUTSIDE / (1 - level))) if surrogate.has_posterior else 0
     check_memory(
-        n_rows * (n_outputs * (n_draws + 2) + 4 * len(surrogate.inputs)),
+        n_rows * (n_outputs * (n_draws + 8) + 4 * len(surrogate.inputs)),
         f"The law of {n_outputs:,} output(s) of {len(surrogate.inputs):,} inputs, at "
         f"confidence_level={level:.12g},",
         "Lower the level, or fit a model to fewer outputs or inputs.",

@@ -125,8 +125,13 @@ class Surrogate:
         return np.sqrt(np.vstack(variances))
 
     def failure_probability(self, X: Array) -> Array:
-        failures = self.fitted.failures
-        return np.zeros(len(X)) if failures is None else failures.probability(X)
+        """Return the chance that a run gives no value of an output, shape (n_rows, n_outputs)."""
+        success, fitted = np.ones((len(X), len(self.names))), self.fitted
+        if fitted.failures is not None:
+            success *= 1 - fitted.failures.probability(X)[:, None]
+        for each in () if isinstance(fitted, Fitted) else fitted.output_failures:
+            success[:, each.outputs] *= 1 - each.failures.probability(X)[:, None]
+        return 1 - success
 
     def chunks(self, n_rows: int, depth: int = 1) -> list[slice]:
         """Cut rows into parts whose results are small, at `depth` numbers an output."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from sklearn.base import is_classifier
 
 from .._estimators.model import encoded, result_of
@@ -16,6 +15,7 @@ from .._learning.posterior.base import row_digests
 from .._outputs.result import FittedOutputs
 from .._sensitivity.summary import Summary
 from .._typing import Array
+from ..plot._many import held_out_outputs, own_held_out
 
 #: The coverage of every interval in a report.
 LEVEL = 0.9
@@ -95,14 +95,10 @@ class ReportedStudy:
     @cached_property
     def held_out(self) -> Array | None:
         """Each row's held-out predictions, with an axis of outputs, if X is that of the fit."""
-        predicted = getattr(self.model, "held_out_predictions_", None)
-        if predicted is None and isinstance(self.fitted, FittedOutputs):
-            own = [getattr(each, "held_out_predictions_", None) for each in self.model.estimators_]
-            columns, mixture = [each for each in own if each is not None], self.fitted.mixture
-            if len(columns) == len(own):
-                predicted = np.column_stack(columns)
-                predicted = predicted if mixture is None else mixture.outputs(predicted)
-        if predicted is None or len(predicted) != len(self.rows) or np.isnan(predicted).all():
+        find: Any = own_held_out if isinstance(self.fitted, Fitted) else held_out_outputs
+        try:
+            predicted = find(self.model, len(self.rows))
+        except ValueError:  # It has none, or none of this many rows.
             return None
         return predicted.reshape(len(predicted), -1) if self._has_rows_of_fit else None
 

@@ -12,15 +12,15 @@ from .._inputs.response import read_response
 from .._outputs.summary import MultiOutputSummary
 from .._typing import Array
 from ..plot import _canvas as canvas
-from ..plot import predicted_vs_observed
+from ..plot import curves, predicted_vs_observed
 from . import page
 from .study import ReportedStudy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: This many runs' curves are drawn, and at most this many dots.
-_CURVES, _DOTS = 5, 3000
+#: At most this many runs are drawn as dots.
+_DOTS = 3000
 
 
 def validation_section(study: ReportedStudy) -> page.Section:
@@ -40,7 +40,7 @@ def validation_section(study: ReportedStudy) -> page.Section:
         predicted = study.predict(study.rows) if study.held_out is None else study.held_out
         pictures = _of_numbers(study, study.Y, predicted)
         if study.is_curve:
-            text += f" The {_CURVES} curves go from the best predicted to the worst."
+            text += " The curves go from the worst predicted to the best."
         else:
             text += " A perfect model would put every dot on the line."
     finding = _accuracy(study)
@@ -58,7 +58,7 @@ def _accuracy(study: ReportedStudy) -> str:
     if study.Y is None and study.held_out is not None:
         rows = ~np.isnan(study.held_out).any(axis=1)
         guesses = study.model.classes_[study.held_out[rows].argmax(axis=1)]
-        n_right = np.sum(guesses == read_response(study.y, len(rows)).values[rows])
+        n_right = np.sum(guesses == read_response(study.y, len(study.rows)).values[rows])
         text += f", and gives the right class to {n_right:,} of {rows.sum():,}"
     elif isinstance(summary, MultiOutputSummary) and len(summary.output_r2) > 1:
         worst = int(np.nanargmin(summary.output_r2))
@@ -77,11 +77,11 @@ def _of_numbers(study: ReportedStudy, observed: Array, predicted: Array) -> list
     summary, names = study.summary, canvas.labels(study.output_names)
     scores = summary.output_r2 if isinstance(summary, MultiOutputSummary) else np.full(1, np.nan)
     if study.is_curve:
-        draw = partial(_curves, study.output_names, observed, predicted)
-        pictures = [page.picture(draw, "Observed and predicted curves", 2)]
+        runs = partial(curves, study.model, study.X, study.y, held_out=study.held_out is not None)
+        pictures = [page.picture(lambda ax: runs(ax=ax), "Observed and predicted curves", 1, 3.6)]
         if not np.isnan(scores).all():
             draw = partial(_scores, study.output_names, scores)
-            pictures.append(page.picture(draw, "The validation score of each output", 2))
+            pictures.append(page.picture(draw, "The validation score of each output", 1, 2.0))
         return pictures
     if len(names) == 1:
         own = observed[:, 0], predicted[:, 0], names[0]
@@ -117,21 +117,6 @@ def _errors(observed: Array, predicted: Array, name: str, ax: Axes) -> None:
     _dots(ax, predicted, observed - predicted)
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xlabel=f"predicted {name}", ylabel="observed − predicted")
-
-
-def _curves(names: tuple[str, ...], observed: Array, predicted: Array, ax: Axes) -> None:
-    squares = (observed - predicted) ** 2
-    runs = np.flatnonzero(~np.isnan(squares).all(axis=1))
-    runs = runs[np.argsort(np.nanmean(squares[runs], axis=1))]
-    x = canvas.output_positions(canvas.axes(ax), names)
-    order = canvas.in_order(x)
-    for number, run in enumerate(runs[evenly_spaced(len(runs), _CURVES)]):
-        ax.plot(x[order], observed[run, order], f"C{number}", linewidth=3, alpha=0.35)
-        ax.plot(x[order], predicted[run, order], f"C{number}--", linewidth=1.1)
-    ax.plot([], [], "k", linewidth=3, alpha=0.35, label="observed")
-    ax.plot([], [], "k--", linewidth=1.1, label="predicted")
-    ax.set(xlabel="output", ylabel="value")
-    ax.legend(fontsize="small")
 
 
 def _scores(names: tuple[str, ...], scores: Array, ax: Axes) -> None:

@@ -89,8 +89,8 @@ def distribution(
 def _read_output(names: tuple[str, ...], output: Any) -> int:
     if isinstance(output, str) and output in names:
         return names.index(output)
-    if output is None or (is_integer(output) and 0 <= output < len(names)):
-        return int(output or 0)
+    if output is None or (is_integer(output) and -len(names) <= output < len(names)):
+        return int(output or 0) % len(names)
     raise ValueError(
         f"output is {output!r}; use a position from 0 to {len(names) - 1} or a name such as "
         f"{names[0]!r}."
