@@ -115,6 +115,15 @@ def kriging(X, y, rows):
     return y.mean() + y.std() * np.ravel(predicted)
 
 
+def thinned(state, rows, weights):
+    """Keep the rows nearest the limit, where models differ, and a sample of the others."""
+    distances = np.abs(state.function(rows[: 2**19]))
+    is_near = distances < np.quantile(distances, 1 / 32)
+    strides = np.where(is_near, 1, 32)
+    kept = np.flatnonzero(np.arange(len(strides)) < len(strides) // strides)
+    return rows[kept], weights[kept] * strides[kept]
+
+
 def trial(state, seed, truth, rows, weights):
     """Return the three models' errors, that of `propagate`, and whether its interval holds."""
     model = RKHSMetaModelCV(input_distribution=state.laws, random_state=0)
@@ -140,7 +149,7 @@ def main(n_designs):
     header("limit state", "inputs", "probability", "runs", *models, "`propagate`", "intervals hold")
     for state in STATES:
         rows, weights = state.points(21)
-        truth, some = weights @ (state.function(rows) < 0), state.points(15)
+        truth, some = weights @ (state.function(rows) < 0), thinned(state, rows, weights)
         trials = np.array([trial(state, seed, truth, *some) for seed in range(n_designs)])
         errors = (f"{error:.2%}" for error in np.median(trials[:, :4], axis=0))
         held = f"{trials[:, 4].sum():.0f} of {n_designs}"
