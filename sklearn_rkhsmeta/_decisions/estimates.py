@@ -13,7 +13,7 @@ from .sample import N_BLOCKS, OutputSample
 #: If no row is in an event, it may still be as likely as this many of the rows nearest to it.
 _MISSED_ROWS = 3
 
-#: From samples, shape (n_samples, n_rows), and the rows' weights, to shape (n_samples, ...).
+#: From samples, shape (n_samples, n_rows), and weights for all or each, to shape (n_samples, ...).
 Statistic = Callable[[Array, Array], Array]
 
 
@@ -39,17 +39,17 @@ class Estimate(NamedTuple):
 
 
 def mean(samples: Array, weights: Array) -> Array:
-    return samples[:, 0] + (samples - samples[:, :1]) @ weights
+    return samples[:, 0] + np.sum((samples - samples[:, :1]) * weights, axis=1)
 
 
 def std(samples: Array, weights: Array) -> Array:
-    return np.sqrt((samples - mean(samples, weights)[:, None]) ** 2 @ weights)
+    return np.sqrt(np.sum((samples - mean(samples, weights)[:, None]) ** 2 * weights, axis=1))
 
 
 def quantiles(samples: Array, weights: Array, levels: Array) -> Array:
     """Return the least values at which the distribution function reaches the `levels`."""
     order = np.argsort(samples, axis=1)
-    cumulative = np.cumsum(weights[order], axis=1)
+    cumulative = np.take_along_axis(np.atleast_2d(weights), order, axis=1).cumsum(axis=1)
     places = np.array([np.searchsorted(each[:-1], levels) for each in cumulative])
     return np.take_along_axis(samples, np.take_along_axis(order, places, axis=1), axis=1)
 
@@ -68,8 +68,8 @@ def probability(sample: OutputSample, output: int, event: Event, level: float) -
 
     def share(samples: Array, weights: Array) -> Array:
         holds = event.holds(samples, output)
-        inside = holds @ weights
-        return inside / (inside + ~holds @ weights)
+        inside, outside = (np.sum(side * weights, axis=1) for side in (holds, ~holds))
+        return inside / (inside + outside)
 
     value, error, draws = _measured(sample, output, share)
     error = error / max(float(value * (1 - value)), 1e-300) if 0 < value < 1 else 0 * error
@@ -88,7 +88,7 @@ def _measured(
     blocks = zip(np.hsplit(y, N_BLOCKS), np.split(weights, N_BLOCKS), strict=True)
     error = np.std([statistic(own, w / w.sum())[0] for own, w in blocks], axis=0, ddof=1)
     value = statistic(y, weights)[0]
-    of_draws = statistic(draws, weights) if len(draws) else np.empty((0, *value.shape))
+    of_draws = statistic(draws, sample.draw_weights) if len(draws) else np.empty((0, *value.shape))
     return value, error / np.sqrt(N_BLOCKS), of_draws
 
 

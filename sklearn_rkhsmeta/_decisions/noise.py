@@ -1,7 +1,7 @@
 """The noise of a new run as a function of a normal score, so that its tails can be sampled."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from .._typing import Array
 from .surrogate import Surrogate
@@ -10,6 +10,8 @@ from .surrogate import Surrogate
 _SCORES = np.linspace(-6, 6, 25)
 #: They are computed at one row in this many, since they cost as much as all the draws.
 _BORROWERS = 4
+#: A response rests on a bound where it does so with this probability.
+_RESTING = 0.01
 #: An estimate of the noise's variance has at least this many degrees of freedom.
 _LEAST_FREEDOM = 3.0
 
@@ -27,20 +29,40 @@ def skewed_noise(
     lenders, noise = np.arange(0, len(X), _BORROWERS), np.empty_like(predicted)
     tables = surrogate.fitted.quantiles(X[lenders], ndtr(_SCORES))
     tables = tables.reshape(len(lenders), -1, len(_SCORES))
-    ratios = np.maximum(np.nan_to_num(stds / np.sqrt(stds**2 + doubts + 1e-300)), 1e-6)[lenders]
+    spreads = np.sqrt(stds**2 + doubts + 1e-300)[lenders]
+    ratios = np.maximum(np.nan_to_num(stds[lenders] / spreads), 1e-6)
     for j, (low, high) in enumerate(surrogate.bounds.T):
-        table, like = tables[:, j], _nearest(predicted[lenders, j], predicted[:, j])
-        density = np.exp(-((_SCORES / ratios[:, [j]]) ** 2) / 2)
-        means = np.sum(density * table, axis=1) / density.sum(axis=1)
-        places = np.interp(ratios[like, j] * scores, _SCORES, np.arange(len(_SCORES)))
-        cells = np.minimum(places.astype(np.intp), len(_SCORES) - 2)
-        observed = table[like, cells] + (places - cells) * np.diff(table)[like, cells]
-        sizes = stds[:, j] / (stds[lenders[like], j] + 1e-300)
-        is_bound = (observed <= low) | (observed >= high)
-        noise[:, j] = np.where(
-            is_bound, observed - predicted[:, j], sizes * (observed - means[like])
+        table, f, like = (
+            tables[:, j],
+            predicted[:, j],
+            _nearest(predicted[lenders, j], predicted[:, j]),
         )
+        chances = softmax(-((_SCORES / ratios[:, [j]]) ** 2) / 2, axis=1)
+        means = np.sum(chances * table, axis=1)[like]
+        rests = np.sum(chances * ((table <= low) | (table >= high)), axis=1)[like] > _RESTING
+        table = _past_bounds(table, low, high, spreads[:, [j]])
+        observed = _interpolated(table[like], ratios[like, j] * scores)
+        y = f + (observed - means) * stds[:, j] / (stds[lenders[like], j] + 1e-300)
+        # A shift would move the values that rest on a bound. A scaling about the bound does not.
+        bound = np.where(f - low < high - f, low, high)[rests]
+        factors = np.abs(f[rests] - bound) / (np.abs(means[rests] - bound) + 1e-150)
+        y[rests] = bound + (observed[rests] - bound) * factors
+        noise[:, j] = np.where((observed <= low) | (observed >= high), observed, y) - f
     return noise
+
+
+def _interpolated(table: Array, scores: Array) -> Array:
+    """Return each row's quantile at its own score."""
+    places, rows = np.interp(scores, _SCORES, np.arange(len(_SCORES))), np.arange(len(table))
+    cells = np.minimum(places.astype(np.intp), len(_SCORES) - 2)
+    return table[rows, cells] + (places - cells) * np.diff(table)[rows, cells]
+
+
+def _past_bounds(table: Array, low: float, high: float, spreads: Array) -> Array:
+    """Let quantiles that rest on a bound go on past it, so that only a large error lifts them."""
+    below = np.cumsum(table[:, ::-1] <= low, axis=1)[:, ::-1]
+    steps = np.cumsum(table >= high, axis=1) - below
+    return table + (steps - np.sign(steps) / 2) * (_SCORES[1] - _SCORES[0]) * spreads
 
 
 def _nearest(known: Array, values: Array) -> Array:

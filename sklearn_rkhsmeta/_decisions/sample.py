@@ -9,6 +9,7 @@ from .._typing import Array
 from .event import Evidence
 from .importance import SamplingLaw, law_of_tails
 from .noise import noise_factors, skewed_noise
+from .observed_laws import tilted_weights
 from .surrogate import GUIDING_OUTPUTS, Surrogate, evenly_spaced
 
 #: The sample reaches into both tails of each output, to a probability of 10 to minus this power.
@@ -35,12 +36,13 @@ _SLIGHT_NOISE = 0.05
 class OutputSample:
     """At rows with these `weights`, the model has `values`, shape (n_outputs, n_rows).
 
-    The `draws` have shape (n_outputs, n_draws, n_rows); a model with no posterior has none. All
-    keep within the outputs' `bounds`.
+    The `draws` have shape (n_outputs, n_draws, n_rows), and their own `draw_weights`. A model with
+    no posterior has none. All keep within the outputs' `bounds`.
     """
 
     weights: Array
     values: Array
+    draw_weights: Array
     draws: Array
     bounds: Array
     evidence: Evidence
@@ -65,7 +67,12 @@ def sample_outputs(
     if noise:
         _add_noise(surrogate, X, z[:, 0], weights, values, draws, rng)
     return OutputSample(
-        weights, values.T.copy(), draws, surrogate.bounds, Evidence.of(surrogate, X)
+        weights=weights,
+        values=values.T.copy(),
+        draw_weights=tilted_weights(surrogate, z[:, int(noise) :], weights, n_draws, rng),
+        draws=draws,
+        bounds=surrogate.bounds,
+        evidence=Evidence.of(surrogate, X),
     )
 
 
@@ -76,7 +83,7 @@ def _sizes(surrogate: Surrogate, level: float) -> tuple[int, int]:
     n_rows = min(n_rows, _STRATIFIED_ROWS) if _stratum_size(surrogate) > 1 else n_rows
     n_draws = max(n_draws, round(_DRAWS_OUTSIDE / (1 - level))) if surrogate.has_posterior else 0
     check_memory(
-        n_rows * (n_outputs * (n_draws + 8) + 4 * len(surrogate.inputs)),
+        n_rows * (n_outputs * (n_draws + 8) + 3 * n_draws + 4 * len(surrogate.inputs)),
         f"The law of {n_outputs:,} output(s) of {len(surrogate.inputs):,} inputs, at "
         f"confidence_level={level:.12g},",
         "Lower the level, or fit a model to fewer outputs or inputs.",

@@ -26,8 +26,8 @@ def propagate(
     """Return the law of the output when the inputs follow theirs, independently.
 
     Each figure is that of the function that ``predict`` computes. Its interval comes from draws
-    of the posterior, and holds the sampling error too. The sample reaches into both tails by
-    importance sampling, for probabilities down to 1e-6.
+    of the posterior, and holds the sampling error too, and the doubt in a law that is only that of
+    the runs. The sample reaches into both tails, for probabilities down to 1e-6.
 
     Parameters
     ----------
@@ -95,7 +95,7 @@ def _notes(surrogate: Surrogate, noise: bool) -> Iterator[str]:
     if surrogate.law.changed:
         yield "The inputs follow the given input_distribution."
     if any(not surrogate.law.laws[a].declared for a in surrogate.used):
-        yield "An input with no declared law follows that of the runs, which is taken as exact."
+        yield "An input with no declared law follows that of the runs, which has no tails."
     low, high = surrogate.spans[:, 0]
     if len(surrogate.names) == 1 and np.isfinite(low):
         yield f"The runs gave {low:.6g} to {high:.6g}. Beyond that range the model extrapolates."

@@ -195,6 +195,8 @@ def _curves_at(study: ReportedStudy, a: int, ax: Axes) -> None:
 def _effects_on(study: ReportedStudy, output: int, ax: Axes) -> None:
     indices = study.model.first_order_indices_[output]
     leading = [a for a in np.argsort(-indices)[:5] if indices[a] >= _WORTH_DRAWING]
+    # An input keeps its colour from one picture to the next.
+    ranks = np.argsort(np.argsort(-study.model.first_order_indices_.max(axis=0)))
     if not leading:
         canvas.say(ax, "No input has a visible effect by itself.")
     for a, name in zip(leading, canvas.labels(study.input_names[a] for a in leading), strict=True):
@@ -202,7 +204,7 @@ def _effects_on(study: ReportedStudy, output: int, ax: Axes) -> None:
         ends, style = column.law.quantile(np.array([0.01, 0.99])), "o:" if column.levels else "-"
         values = column.law.nodes if column.levels else np.linspace(ends[0], ends[1], 64)
         means = _means_at(study, a, values)[:, output]
-        ax.plot(np.linspace(0, 1, len(means)), means, style, label=name)
+        ax.plot(np.linspace(0, 1, len(means)), means, style, color=f"C{ranks[a]}", label=name)
     ax.set_xticks([0, 1], ["low", "high"])
     ax.set(xlabel="input", ylabel=canvas.labels(study.output_names)[output])
     if leading:

@@ -44,7 +44,7 @@ table { border-collapse: collapse; margin: .8rem 0; font-size: .9rem;
   font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e4e8ed;
   overflow-wrap: normal }
-th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 5rem }
+th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 8rem }
 """
 
 

@@ -67,7 +67,7 @@ def sobol_indices(
     ends = [] if intervals is None else [intervals.first_order[shown], intervals.total[shown]]
     ax = canvas.bars(ax, names, series, ends)
     ax.set_xlabel(_quantity(found, intervals))
-    ax.legend()
+    ax.legend(loc="lower right")
     canvas.note_omitted(ax, len(shown), len(found.names), "inputs")
     return ax
 

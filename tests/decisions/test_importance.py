@@ -58,7 +58,8 @@ def test_with_no_doubt_in_the_model_an_interval_is_that_of_the_sampling():
     rng, held, event = np.random.default_rng(0), [], Event.read(1.0, None, 1)
     for y in rng.normal(size=(300, 1, 400)):
         draws = np.broadcast_to(y, (1, 100, 400))
-        sample = SimpleNamespace(weights=np.full(400, 1 / 400), values=y, draws=draws)
+        weights = np.full(400, 1 / 400)
+        sample = SimpleNamespace(weights=weights, values=y, draw_weights=weights, draws=draws)
         mean = estimates.estimate(sample, 0, estimates.mean, 0.8)
         chance = estimates.probability(sample, 0, event, 0.8)
         held.append([mean[1] < 0 < mean[2], chance[1] < stats.norm.sf(1) < chance[2]])

@@ -144,14 +144,32 @@ def test_the_interval_holds_the_doubt_of_a_model_of_few_runs():
     assert 0.5 < law.probability(above=limit).value / expected < 2
 
 
+def test_a_law_that_was_not_declared_is_as_doubtful_as_a_sample():
+    X = np.random.default_rng(0).random((30, 2))
+    y = X[:, 0] + 2 * X[:, 1]
+    value, low, high = propagate(RKHSMetaModelCV(random_state=0).fit(X, y), random_state=0).mean
+    assert value == pytest.approx(y.mean(), abs=0.005)
+    error = np.sqrt(X.var(axis=0) @ [1, 4] / 30)
+    assert high - low == pytest.approx(2 * 1.645 * error, rel=0.25)
+
+
 def test_the_noise_keeps_the_skew_of_the_response():
-    X, noise = latin(80, 1), np.random.default_rng(0).normal(size=80)
+    X, noise = latin(100, 1), NORMAL.ppf(latin(100, 1, seed=1)[:, 0])
     model = RKHSMetaModelCV(input_distribution=UNIT, random_state=0)
-    model.fit(X, np.exp(X[:, 0] + 0.5 * noise))
-    low, median, high = propagate(model, random_state=0).quantile([0.02, 0.5, 0.98]).value
-    # The logarithm is symmetric. With normal noise, the lower end would be near zero.
-    assert median == pytest.approx(np.exp(0.5), rel=0.2)
-    assert np.sqrt(low * high) == pytest.approx(median, rel=0.25)
+    model.fit(X, np.exp(2 * X[:, 0] + 0.5 * noise))
+    unit, levels = latin(100_000, 2), [0.02, 0.5, 0.98]
+    expected = np.quantile(np.exp(2 * unit[:, 0] + 0.5 * NORMAL.ppf(unit[:, 1])), levels)
+    assert_allclose(propagate(model, random_state=0).quantile(levels).value, expected, rtol=0.3)
+
+
+def test_a_noisy_response_keeps_its_bound_and_its_mean():
+    X, noise = latin(60, 1), NORMAL.ppf(latin(60, 1, seed=1)[:, 0])
+    model = RKHSMetaModelCV(input_distribution=UNIT, random_state=0)
+    law = propagate(model.fit(X, np.maximum(2 * X[:, 0] - 1 + 0.3 * noise, 0)), random_state=0)
+    assert law.quantile(0.05).value == 0 == law.probability(below=0).value
+    expected = NORMAL.cdf((2 * X - 1.3) / 0.3).mean()
+    assert law.probability(above=0.3).value == pytest.approx(expected, abs=0.08)
+    assert law.mean.value == pytest.approx(model.intercept_, rel=0.03)
 
 
 def test_a_named_kernel_gives_values_alone_under_any_law():
@@ -193,7 +211,7 @@ def test_each_of_many_outputs_has_its_own_law(n_components):
     assert plot.distribution(law, output="v").get_xlabel() == "v"
     runs = suggest_runs(model, 3, threshold=[np.inf, 4], random_state=0)
     assert runs[:, 1].min() > 1
-    with pytest.raises(ValueError, match="3 outputs, and exceedance_indices takes one"):
+    with pytest.raises(ValueError, match="2 outputs, and exceedance_indices takes one"):
         exceedance_indices(model, above=1)
 
 
