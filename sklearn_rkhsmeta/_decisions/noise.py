@@ -12,6 +12,8 @@ _SCORES = np.linspace(-6, 6, 25)
 _BORROWERS = 4
 #: A response rests on a bound where it does so with this probability.
 _RESTING = 0.01
+#: Its distance from the bound is scaled by at most this, since it may rest there nearly always.
+_MOST_SCALING = 2.0
 #: An estimate of the noise's variance has at least this many degrees of freedom.
 _LEAST_FREEDOM = 3.0
 
@@ -46,7 +48,7 @@ def skewed_noise(
         # A shift would move the values that rest on a bound. A scaling about the bound does not.
         bound = np.where(f - low < high - f, low, high)[rests]
         factors = np.abs(f[rests] - bound) / (np.abs(means[rests] - bound) + 1e-150)
-        y[rests] = bound + (observed[rests] - bound) * factors
+        y[rests] = bound + (observed[rests] - bound) * np.minimum(factors, _MOST_SCALING)
         noise[:, j] = np.where((observed <= low) | (observed >= high), observed, y) - f
     return noise
 
@@ -61,7 +63,7 @@ def _interpolated(table: Array, scores: Array) -> Array:
 def _past_bounds(table: Array, low: float, high: float, spreads: Array) -> Array:
     """Let quantiles that rest on a bound go on past it, so that only a large error lifts them."""
     below = np.cumsum(table[:, ::-1] <= low, axis=1)[:, ::-1]
-    steps = np.cumsum(table >= high, axis=1) - below
+    steps: Array = np.cumsum(table >= high, axis=1) - below
     return table + (steps - np.sign(steps) / 2) * (_SCORES[1] - _SCORES[0]) * spreads
 
 
