@@ -63,7 +63,7 @@ def _quantities(study: ReportedStudy) -> Iterator[str]:
         if study.Y is None:
             yield f"P({study.model.classes_[1]})"
         else:
-            yield name if study.fits[0].loss.quadratic else f"mean {name}"
+            yield name if study.fits[0].loss.quadratic else f"expected {name}"
 
 
 def _classes_section(study: ReportedStudy) -> page.Section:
