@@ -57,6 +57,7 @@ def quantiles(samples: Array, weights: Array, levels: Array) -> Array:
 def estimate(sample: OutputSample, output: int, statistic: Statistic, level: float) -> Array:
     """Return a statistic of one output and the ends of its interval, along the first axis."""
     value, error, draws = _measured(sample, output, statistic)
+    draws = _widened(draws, sample.widenings[output])
     return _with_ends(value, draws + np.multiply.outer(_errors(len(draws)), error), level)
 
 
@@ -73,7 +74,8 @@ def probability(sample: OutputSample, output: int, event: Event, level: float) -
 
     value, error, draws = _measured(sample, output, share)
     error = error / max(float(value * (1 - value)), 1e-300) if 0 < value < 1 else 0 * error
-    found = _with_ends(value, expit(logit(draws) + _errors(len(draws)) * error), level)
+    odds = _widened(logit(draws), sample.widenings[output])
+    found = _with_ends(value, expit(odds + _errors(len(draws)) * error), level)
     if value in (0, 1):
         missed = weights[np.argsort(np.abs(event.margin(y, output)))[:_MISSED_ROWS]].sum()
         found[1:] = np.minimum(found[1], value * (1 - missed)), np.maximum(found[2], missed)
@@ -90,6 +92,14 @@ def _measured(
     value = statistic(y, weights)[0]
     of_draws = statistic(draws, sample.draw_weights) if len(draws) else np.empty((0, *value.shape))
     return value, error / np.sqrt(N_BLOCKS), of_draws
+
+
+def _widened(draws: Array, share: float) -> Array:
+    """Spread the draws about their median. The log-odds of a draw may be infinite."""
+    if not (len(draws) and share):
+        return draws
+    median = np.quantile(draws, 0.5, axis=0, method="inverted_cdf")
+    return draws + share * (draws - median) if np.isfinite(median).all() else draws
 
 
 def _errors(n_draws: int) -> Array:

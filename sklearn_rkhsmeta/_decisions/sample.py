@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._limits import check_memory
+from .._sensitivity.draws import HiddenStructure
 from .._typing import Array
 from .event import Evidence
 from .importance import SamplingLaw, law_of_tails
@@ -37,7 +38,7 @@ class OutputSample:
     """At rows with these `weights`, the model has `values`, shape (n_outputs, n_rows).
 
     The `draws` have shape (n_outputs, n_draws, n_rows), and their own `draw_weights`. A model with
-    no posterior has none. All keep within the outputs' `bounds`.
+    no posterior has none. All keep within the outputs' `bounds`. Intervals grow by the `widenings`.
     """
 
     weights: Array
@@ -45,6 +46,7 @@ class OutputSample:
     draw_weights: Array
     draws: Array
     bounds: Array
+    widenings: Array
     evidence: Evidence
 
 
@@ -66,12 +68,15 @@ def sample_outputs(
             draws[..., rows] = sampler(X[rows]).reshape(-1, *draws.shape[:2]).transpose(1, 2, 0)
     if noise:
         _add_noise(surrogate, X, z[:, 0], weights, values, draws, rng)
+    elif surrogate.has_noise:
+        _add_hidden(surrogate, draws, rng)
     return OutputSample(
         weights=weights,
         values=values.T.copy(),
         draw_weights=tilted_weights(surrogate, z[:, int(noise) :], weights, n_draws, rng),
         draws=draws,
         bounds=surrogate.bounds,
+        widenings=surrogate.widenings,
         evidence=Evidence.of(surrogate, X),
     )
 
@@ -139,6 +144,14 @@ def _block(
     cumulative = np.cumsum(law.weights(z)[strata], axis=1)
     chosen = np.sum(cumulative < rng.random((n_rows, 1)) * cumulative[:, -1:], axis=1)
     return z[strata[np.arange(n_rows), chosen]], cumulative[:, -1]
+
+
+def _add_hidden(surrogate: Surrogate, draws: Array, rng: np.random.Generator) -> None:
+    """Add a term that the fit missed to each draw, in place. It is unrelated to those it found."""
+    shares = HiddenStructure.drawn(np.ones(1), draws.shape[1], rng).shares
+    terms = np.sqrt(shares)[:, None] * rng.standard_normal(draws.shape[1:])
+    for j, (size, bounds) in enumerate(zip(surrogate.unexplained, surrogate.bounds.T, strict=True)):
+        draws[j] = np.clip(draws[j] + np.sqrt(size) * terms, *bounds)
 
 
 def _add_noise(

@@ -100,6 +100,20 @@ class Surrogate:
         n_steered = min(len(self.inputs), np.clip(len(self.used), *_STEERED_INPUTS).item())
         return Space(noise + len(self.inputs), noise + n_steered)
 
+    @property
+    def widenings(self) -> Array:
+        """The share by which each output's intervals grow, for taking the kernels as known."""
+        own = np.array([fit.posterior.widening if fit.posterior else 0.0 for fit in self.fits])
+        return np.full(len(self.names), own[0]) if self.is_mixture else own
+
+    @property
+    def unexplained(self) -> Array:
+        """The variance of each output that may be structure which the fit did not find."""
+        fitted = self.fitted
+        if isinstance(fitted, FittedOutputs) and fitted.mixture is not None:
+            return fitted.mixture.errors.unexplained(fitted.mixture, fitted.fits)
+        return np.array([fit.held_posterior().unexplained for fit in self.fits])
+
     def cautions(self) -> tuple[Caution, ...]:
         law = self.law if self.law.changed else None
         if isinstance(self.fitted, Fitted):

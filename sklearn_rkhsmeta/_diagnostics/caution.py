@@ -42,7 +42,11 @@ class Caution(str):
 
 
 class SensitivityWarning(UserWarning):
-    """The warning that `fit` gives with a "design" or an "outliers" caution."""
+    """The warning that `fit` gives with a "design" or an "outliers" caution.
+
+    `propagate`'s results and `exceedance_indices` give it for an event beyond the runs, or where
+    runs fail.
+    """
 
 
 @contextmanager

@@ -155,10 +155,10 @@ def out_of_sight(law: Law, blind: Array) -> float:
 
 def _spread(law: Law, values: Array, n_rows: int) -> _Spread:
     if not law.continuous:
+        # A value stands for its nearest node, from which single precision may have moved it.
         cumulative = np.r_[0, np.cumsum(law.weights)]
-        below, up_to = (
-            cumulative[np.searchsorted(law.nodes, values, side)] for side in ("left", "right")
-        )
+        nearest = np.searchsorted((law.nodes[:-1] + law.nodes[1:]) / 2, values)
+        below, up_to = cumulative[nearest], cumulative[nearest + 1]
         hole = np.max(below[1:] - up_to[:-1], initial=0.0)
         return _Spread(hole, max(below[0] + 1 - up_to[-1], 0.0), n_rows, planned=False)
     ranks, steps = law.rank(values), np.diff(values)

@@ -30,7 +30,8 @@ _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
         [a.one_of("empirical"), a.with_methods("support"), a.ARRAY, a.MAPPING],
         '"empirical", distribution, list or dict',
         "The law under which terms are centred and indices computed: the observed marginals, "
-        "one `scipy.stats` distribution for all numeric columns, or one for each column.",
+        "one `scipy.stats` distribution for all numeric columns, or one for each column. A "
+        "column's law may also be a dict from value to probability.",
     ),
     "categorical_features": (
         [a.one_of("from_dtype"), a.ARRAY, a.NONE],

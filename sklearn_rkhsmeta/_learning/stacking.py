@@ -88,7 +88,11 @@ class Stack:
         own_mean, own = np.tensordot(weights, [(n.y_mean, n.in_y.total) for _, n in pairs], 1)
         own += 1e-300
         shift = np.clip((mean - own_mean) / np.sqrt(own), -_MOST_SHIFT, _MOST_SHIFT)
-        steps = shift + np.outer(scores, np.sqrt(variance) / np.sqrt(own))
+        stretch = np.sqrt(variance) / np.sqrt(own)
+        if self.bounds != UNBOUNDED:  # Deep inside a bound y has no spread, however large t's is.
+            free = weights @ [n.variance * n.slope**2 for _, n in pairs]
+            stretch = np.minimum(stretch, np.sqrt(np.maximum(variance / (free + 1e-300), 1.0)))
+        steps = shift + np.outer(scores, stretch)
         found = [n.warp.inverse(n.mean + steps * np.sqrt(n.variance)) for _, n in pairs]
         quantiles = np.tensordot(weights, found, 1)
         if span[0] <= 0 <= span[1]:

@@ -87,12 +87,15 @@ class CurveErrors:
         """The mean and the K loadings of an output are a regression on n rows of its white noise,
         so its function errs by (K + 1) / n of that noise. No held-out error shows this part."""
         weight, loadings = held.rows.weight, held.loadings
-        covariance = (held.residuals.T * weight) @ held.residuals
+        typical = float(weight @ held.variances)
+        g, squares = held.variances / typical, weight @ held.residuals**2 * np.sum(loadings**2, 1)
+        share = squares @ held.noise_shares / (squares.sum() + 1e-300)
+        # Each row counts by its precision, or the one farthest from the others would decide all.
+        covariance = (held.residuals.T * weight / ((1 - share) * g + share)) @ held.residuals
         shares = np.sqrt([1 - held.noise_shares, held.noise_shares])
         parts = [covariance * np.outer(each, each) for each in shares]
         function, noise = (np.abs(np.sum(each @ loadings * loadings, axis=0)) for each in parts)
-        noise, typical = noise + held.beyond, float(weight @ held.variances)
-        g = held.variances / typical
+        noise += held.beyond
         noise_model = _noise_model(held, g, function, noise, inputs)
         h = noise_model.variance(inputs, held.rows.X, np.zeros(len(g)))
         activity = Activity.of(held.predicted, held.errors, (g, function), (h, noise))

@@ -39,8 +39,8 @@ class Summary:
     original_mean, original_variance : float, ndarray or None
         The same under the law of the fit.
     remainder_share : float
-        The share of the variance that no term of the expansion holds. It is counted in the group
-        of the inputs that it depends on most.
+        The share of the variance that no term of the expansion holds. The indices include it,
+        with the share that pick-freeze finds for each input.
     notes : tuple of str
         What is printed under the tables, of the noise and of the remainder.
     """

@@ -59,7 +59,9 @@ def test_with_no_doubt_in_the_model_an_interval_is_that_of_the_sampling():
     for y in rng.normal(size=(300, 1, 400)):
         draws = np.broadcast_to(y, (1, 100, 400))
         weights = np.full(400, 1 / 400)
-        sample = SimpleNamespace(weights=weights, values=y, draw_weights=weights, draws=draws)
+        sample = SimpleNamespace(
+            weights=weights, values=y, draw_weights=weights, draws=draws, widenings=[0]
+        )
         mean = estimates.estimate(sample, 0, estimates.mean, 0.8)
         chance = estimates.probability(sample, 0, event, 0.8)
         held.append([mean[1] < 0 < mean[2], chance[1] < stats.norm.sf(1) < chance[2]])

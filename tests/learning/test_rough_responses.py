@@ -229,3 +229,11 @@ def test_a_remainder_follows_a_precise_model_where_its_terms_miss_a_resonance():
         return 1 / np.hypot(detuning, 0.1 + 0.2 * X[:, 0])
 
     assert fit(latin(100, 5), f(latin(100, 5))).score(new_rows(5), f(new_rows(5))) > 1 - 2e-6
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_quantiles_of_a_noisy_response_on_a_bound_average_to_its_mean(seed):
+    X, new = latin(80, 2), new_rows(2)[:200]
+    model = fit(X, np.maximum(2 * X[:, 0] - 1 + np.random.default_rng(seed).normal(0, 0.3, 80), 0))
+    quantiles = model.predict_quantiles(new, (np.arange(40) + 0.5) / 40)
+    assert quantiles.mean() == pytest.approx(model.predict(new).mean(), rel=0.1)

@@ -215,6 +215,8 @@ class ShrinkageCriterion:
         unit_coef = coef / sizes[features.members]
         adder = features.by_group(unit_coef)
         means, products = adder @ gram[0, 1:], adder @ (adder @ gram[1:, 1:]).T
-        centred = products - np.outer(means, means) + 1e-6 * np.eye(len(sizes))
+        # The ridge outweighs single precision's rounding, also of terms that are huge at some runs.
+        ridge = 1e-6 * (abs(adder) @ np.sqrt(gram.diagonal()[1:])) ** 2
+        centred = products - np.outer(means, means) + np.diag(np.maximum(ridge, 1e-6))
         norms = np.sqrt(products.diagonal())
         return _UnitTerms(unit_coef, sizes, means, norms, centred, constant, missing)
