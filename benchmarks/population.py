@@ -144,8 +144,8 @@ if __name__ == "__main__":
     ends = [int(word) for word in sys.argv[1:] if word.isdigit()]
     parts = [word for word in sys.argv[1:] if not word.isdigit()] or ["responses", "curves"]
     if "responses" in parts:
-        by_family(RESPONSES, range(*ends or [120]))
+        by_family(RESPONSES, range(*ends or [72]))
     if "curves" in parts:
-        by_family(CURVES, range(*ends or [24]))
+        by_family(CURVES, range(*ends or [16]))
     if "ablations" in parts:
-        ablations(range(*ends or [36]))
+        ablations(range(*ends or [24]))

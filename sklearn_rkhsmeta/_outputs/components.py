@@ -47,10 +47,7 @@ class PooledComponents:
 
         if not numbers:
             return []
-        spreads = self.shared.spreads
-        sampling = Sampling(
-            _POINTS, lambda values: float(np.mean((values / spreads) ** 2, 0).max())
-        )
+        sampling = Sampling(_POINTS, np.diag(1 / self.shared.spreads))
         found = Corrections.of(split, laws, single_inputs(laws), sampling)
         return [self._result(k, found) for k in numbers]
 

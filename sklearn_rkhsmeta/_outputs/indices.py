@@ -92,13 +92,9 @@ def _corrections(
     loadings = mixture.loadings[:, :: -(-mixture.loadings.shape[1] // _JUDGED)]
     wholes = np.array([fit.expansion.variances().sum() for fit in fits]) @ loadings**2
     loadings = loadings / np.sqrt(wholes + _FAINT * wholes.mean() + 1e-300)
-
-    def share(values: Array) -> float:
-        return float(np.mean((values @ loadings) ** 2, axis=0).max())
-
     known = np.array([sum(r.variance for r in fit.expansion.remainders) for fit in fits])
     split, least = _split(fits, mixture), float(np.max(known @ loadings**2))
-    sampling = Sampling.of(split, law.laws, share, least, _EFFORT, not law.changed)
+    sampling = Sampling.of(split, law.laws, loadings, least, _EFFORT, not law.changed)
     sets = [tuple(a for a in own if len(law.laws[a].nodes) > 1) for own in partition.members]
     return None if sampling is None else Corrections.of(split, law.laws, sets, sampling)
 

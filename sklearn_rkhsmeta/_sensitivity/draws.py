@@ -59,7 +59,7 @@ def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
 class HiddenStructure:
     """Draws of a term that the fit missed: its `shares` of the unexplained variance.
 
-    Of the inputs that are `varying`, it holds those whose `levels` are low enough.
+    Of the inputs that are `varying`, it holds at least one: those whose `levels` are lowest.
     """
 
     varying: Array
@@ -74,7 +74,8 @@ class HiddenStructure:
         """Return the shares, and each draw's inputs. Those with large `totals` are likeliest."""
         odds = self.varying * (np.sqrt(totals) + _IDLE_WEIGHT)
         chances = np.minimum(_HIDDEN_ORDER * odds / odds.sum(axis=-1, keepdims=True), 0.7)
-        return self.shares, np.expand_dims(self.levels, tuple(range(1, totals.ndim))) < chances
+        ratios = np.expand_dims(self.levels, tuple(range(1, totals.ndim))) / (chances + 1e-300)
+        return self.shares, (ratios < 1) | (ratios == ratios.min(axis=-1, keepdims=True))
 
 
 def with_hidden(first: Array, total: Array, sizes: Array, is_held: Array) -> tuple[Array, Array]:

@@ -20,24 +20,23 @@ from .indices import by_input
 _PILOT_POINTS, _NEGLIGIBLE = 512, 5e-4
 #: It is sampled at this many points for a share of 1, within these bounds.
 _POINTS_A_SHARE, _POINT_BOUNDS = 100_000, (128, 4096)
-#: A set with less than this total index is sampled at fewer points, in proportion.
-_LEADING = 0.5
+#: A set starts with this share of them. They double until its total index has this standard error.
+_FIRST_SHARE, _TOLERANCE = 1 / 16, 0.005
 
 #: Given rows, it returns e and r of K functions, each of shape (n_rows, K).
 Split = Callable[[Array], tuple[Array, Array]]
-#: Given values of K functions, it returns their mean square as a share of the variance at stake.
-Share = Callable[[Array], float]
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """How closely to sample: `n_points` for the leading sets, which `share` tells from the others.
+    """How closely to sample: at most `n_points` for a set.
 
-    The sampled covariance of e and r is multiplied by `trust`.
+    The `judged` combinations of the functions, one a column, have unit variance. The sampled
+    covariance of e and r is multiplied by `trust`.
     """
 
     n_points: int
-    share: Share
+    judged: Array
     trust: float = 1.0
 
     @classmethod
@@ -45,7 +44,7 @@ class Sampling:
         cls,
         split: Split,
         laws: Sequence[Law],
-        share: Share,
+        judged: Array,
         least: float,
         effort: int,
         is_own_law: bool,
@@ -57,16 +56,18 @@ class Sampling:
         covariance is about s. Its sampling error is about √(s / n), so it is shrunk by
         n s / (n s + 1).
         """
-        size = max(share(split(_points(laws, _PILOT_POINTS)[0])[1]), least)
+        r = split(_points(laws, _PILOT_POINTS)[0])[1] @ judged
+        size = max(float(np.mean(r**2, axis=0).max()), least)
         if size < _NEGLIGIBLE:
             return None
-        n_points = effort * _power_of_two(np.clip(_POINTS_A_SHARE * size, *_POINT_BOUNDS))
-        return cls(n_points, share, n_points * size / (n_points * size + is_own_law))
+        n_points = effort * 2 ** round(np.log2(np.clip(_POINTS_A_SHARE * size, *_POINT_BOUNDS)))
+        return cls(n_points, judged, n_points * size / (n_points * size + is_own_law))
 
-    def points_for(self, changes: Array) -> int:
-        """Return the number of points for a set, from the `changes` that it makes at a few."""
-        total = min(self.share(changes) / 2 / _LEADING, 1.0)
-        return _power_of_two(max(total * self.n_points, len(changes)))
+    def suffice(self, changes: Array) -> bool:
+        """Whether these `changes` of e and r, shape (2, n, K), are enough for a total index."""
+        d_e, d_r = changes @ self.judged
+        error = np.std(d_r * (d_r / 2 + self.trust * d_e), axis=0).max() / np.sqrt(len(d_r))
+        return bool(error < _TOLERANCE or len(d_r) >= self.n_points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Corrections:
         """With Δ the change as a set takes its values from B in place of A, a total variance is
         E Δ² / 2, and a first-order one is Cov(f(B), Δ). An empty set is skipped."""
         A, B = _points(laws, sampling.n_points)
-        at_a, at_b, n_few = np.array(split(A)), np.array(split(B)), _POINT_BOUNDS[0]
+        at_a, at_b = np.array(split(A)), np.array(split(B))
         centres = (at_a + at_b).mean(axis=1, keepdims=True) / 2
         first, total = np.zeros((2, len(sets), at_a.shape[2], at_a.shape[2]))
 
@@ -99,10 +100,10 @@ class Corrections:
         sums, count = added(*(at_a - centres)) + added(*(at_b - centres)), 2 * len(A)
         for k in (k for k, own in enumerate(sets) if own):
             moved = np.where(np.isin(np.arange(len(laws)), sets[k]), B, A)
-            found = np.array(split(moved[:n_few]))
-            n = sampling.points_for(np.sum(found - at_a[:, :n_few], axis=0))
-            if n > n_few:
-                found = np.hstack([found, np.array(split(moved[n_few:n]))])
+            n = max(int(_FIRST_SHARE * len(A)), _POINT_BOUNDS[0])
+            found = np.array(split(moved[:n]))
+            while not sampling.suffice(found - at_a[:, :n]):
+                found, n = np.hstack([found, np.array(split(moved[n : 2 * n]))]), 2 * n
             (d_e, d_r), r_b = found - at_a[:, :n], at_b[1, :n] - centres[1]
             total[k] = added(d_e, d_r) / (2 * n)
             first[k] = sampling.trust * _symmetric(r_b, 2 * d_e + d_r) / n
@@ -133,10 +134,8 @@ def with_remainders(
         e = own.predict(X)
         return e, whole.predict(X) - e
 
-    def share(values: Array) -> float:
-        return float(np.sum(values**2) / len(values) / variance)
-
-    sampling = Sampling.of(split, laws, share, known / variance, effort, effort == 1)
+    judged = np.eye(len(expansion.outputs)) / np.sqrt(variance)
+    sampling = Sampling.of(split, laws, judged, known / variance, effort, effort == 1)
     if sampling is None:
         return None
     found = Corrections.of(split, laws, single_inputs(laws), sampling)
@@ -197,7 +196,3 @@ def _points(laws: Sequence[Law], n_points: int) -> list[Array]:
 def _symmetric(left: Array, right: Array) -> Array:
     product = left.T @ right
     return (product + product.T) / 2
-
-
-def _power_of_two(count: float) -> int:
-    return 2 ** round(np.log2(count))

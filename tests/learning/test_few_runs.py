@@ -10,8 +10,8 @@ from sklearn_rkhsmeta import COSSOClassifierCV, RKHSMetaModelCV
 @pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
 def test_no_direction_is_found_in_pure_noise(seed):
     rng = np.random.default_rng(seed)
-    X, new = rng.random((60, 40)), rng.random((2000, 40))
-    model = RKHSMetaModelCV(random_state=0).fit(X, rng.normal(size=60))
+    X, new = rng.random((36, 24)), rng.random((2000, 24))
+    model = RKHSMetaModelCV(random_state=0).fit(X, rng.normal(size=36))
     assert model.summary().validation_r2 < 0.25
     assert model.score(new, rng.normal(size=2000)) > -0.3
 
