@@ -37,10 +37,10 @@ from .uncertainty import read_draws, read_levels
 class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
     """A model of several outputs, or of a curve or a field, with the indices of each output.
 
-    A few outputs are fitted one by one. Of many, it fits the leading principal components. An
-    output is then a linear combination of their ANOVA expansions, which is an expansion itself,
-    so its indices are exact for the fitted function. With ``kernel="auto"`` the outputs also share
-    one covariance, and held-out errors weigh it against what each learns alone.
+    A few distinct outputs are fitted one by one. Otherwise it fits the leading principal
+    components. An output is then a linear combination of their ANOVA expansions, which is an
+    expansion itself, so its indices are those of its prediction. With ``kernel="auto"`` the outputs
+    also share one covariance, and held-out errors weigh it against what each learns alone.
 
     Parameters
     ----------
@@ -48,9 +48,9 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         A regressor of this package, which is copied for each output or component. It holds the
         input law and the other settings. None means ``RKHSMetaModelCV(random_state=0)``.
     n_components : "auto", int or None, default="auto"
-        The number of principal components, or None to fit each output by itself. "auto" fits up
-        to 32 outputs by themselves. Of more, it takes up to 50 components, as many as add to
-        the accuracy.
+        The number of principal components, or None to fit each output by itself. "auto" takes
+        components if there are over 32 outputs, or if they move together as the points of a curve
+        do. It takes up to 50, as many as add to the accuracy.
     standardize : bool, default=False
         Whether the outputs count equally in the aggregate indices, as they should if their units
         differ. By default they are weighed by variance. The components are those of the scaled

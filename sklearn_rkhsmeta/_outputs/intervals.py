@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._fitted.result import Fitted
+from .._learning.posterior.base import N_DRAWS
 from .._limits import check_memory
 from .._parallel import batches
 from .._sensitivity.draws import HiddenStructure, IndexDraws, draw_indices, with_hidden
@@ -38,18 +39,21 @@ class MultiOutputIntervals(SobolIntervals):
 class Question:
     """Intervals at `level` for the `indices` of the sets of a `partition`.
 
-    The outputs have these `weights` in an aggregate.
+    The outputs have these `weights` in an aggregate. Unless they are `standardized`, those are
+    their variances, which differ from draw to draw.
     """
 
     indices: OutputIndices
     partition: Partition
     weights: Array
+    standardized: bool
     level: float
 
     def of_separate(self, fits: Sequence[Fitted], seed: int) -> MultiOutputIntervals:
         ends = np.empty((2, *self.indices.total.shape, 2))
         shares: dict[Group, Array] = {}
         sums: Array | float = 0.0
+        counted = np.zeros((N_DRAWS, 1))
         for j, (fit, weight) in enumerate(zip(fits, self.weights, strict=True)):
             # One seed, since the outputs share their sample of the law.
             draws = self.partition.merge_draws(
@@ -58,10 +62,14 @@ class Question:
             ends[0, j] = stretched(draws.first_order, self.indices.first_order[j], self.level)
             ends[1, j] = stretched(draws.total, self.indices.total[j], self.level)
             if weight:
-                sums = sums + weight * np.array([draws.first_order, draws.total])
-                for group, own in zip(draws.groups, draws.shares.T, strict=True):
-                    shares[group] = shares.get(group, 0.0) + weight * own
-        return self._answer(shares, sums, ends)
+                drawn = weight * (1.0 if self.standardized else draws.growth)
+                counted += drawn
+                sums = sums + drawn * np.array([draws.first_order, draws.total])
+                for group, own in zip(draws.groups, (drawn * draws.shares).T, strict=True):
+                    shares[group] = shares.get(group, 0.0) + own
+        counted[counted == 0] = 1.0
+        shares = {group: own / counted[:, 0] for group, own in shares.items()}
+        return self._answer(shares, sums / counted, ends)
 
     def of_mixture(
         self, fits: Sequence[Fitted], mixture: Mixture, seed: int
@@ -86,6 +94,7 @@ class Question:
         shocks = rng.standard_normal((_N_DRAWS, n_fits, 1))
         shocks /= np.sqrt(fits[0].held_posterior().seen.n_draws.max() * known + 1e-300)[:, None]
         ends, aggregate = np.empty((2, n_outputs, n_sets, 2)), np.zeros((2, _N_DRAWS, n_sets))
+        counted = np.full((_N_DRAWS, 1), 1e-300)
         size = _CHUNK_FLOATS // ((len(sums) + n_fits) * _N_DRAWS + n_fits**2)
         for outputs in batches(n_outputs, size):
             own = loadings[:, outputs]
@@ -100,16 +109,20 @@ class Question:
             )
             share, is_held = hidden.of(estimates[1])
             sizes = np.outer(share, unexplained[outputs])[..., None]
+            growth = np.maximum(variances[0, 1:], 1e-300) / np.maximum(variances[0, 0], 1e-300)
+            weights = self.weights[outputs] * growth ** (spreads[outputs] * (not self.standardized))
+            counted += weights.sum(axis=1, keepdims=True)
             for kind, draws in enumerate(with_hidden(first, total, sizes, is_held)):
                 ends[kind, outputs] = stretched(draws, estimates[kind], self.level)
-                aggregate[kind] += self.weights[outputs] @ draws
+                aggregate[kind] += (weights[:, None] @ draws)[:, 0]
         whole = np.maximum(sum(shares.values(), np.zeros(1 + _N_DRAWS)), 1e-300)
         diluted = 1 + hidden.shares * (self.weights @ unexplained)
         of_groups = {sets: np.full(_N_DRAWS, index) for sets, index in indices.groups.items()}
         for sets, own in shares.items():
             change = self.weights @ spreads * (own / whole - own[0] / whole[0])[1:]
             of_groups[sets] = indices.groups.get(sets, 0.0) + change
-        return self._answer({v: each / diluted for v, each in of_groups.items()}, aggregate, ends)
+        of_groups = {sets: each / diluted for sets, each in of_groups.items()}
+        return self._answer(of_groups, aggregate / counted, ends)
 
     def _covariances(
         self, fits: Sequence[Fitted], mixture: Mixture, loadings: Array, rng: np.random.Generator

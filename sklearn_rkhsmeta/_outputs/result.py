@@ -194,7 +194,9 @@ class FittedOutputs:
             fit.held_posterior()
             fit.check_intervals_hold()
         partition = partition or Partition.read(None, self.inputs.header)
-        question = Question(indices or self.indices, partition, self.weights, level)
+        question = Question(
+            indices or self.indices, partition, self.weights, self.standardized, level
+        )
         if self.mixture is None:
             return question.of_separate(self.fits, seed)
         return question.of_mixture(self.fits, self.mixture, seed)

@@ -20,13 +20,15 @@ _HIDDEN_SHARE, _HIDDEN_ORDER, _IDLE_WEIGHT = (0.7, 1.05), 4.5, 0.2
 class IndexDraws:
     """One row a draw: the `shares` of `groups`, and each input's `first_order` and `total`.
 
-    Having been spread, a draw may lie a little outside [0, 1].
+    Having been spread, a draw may lie a little outside [0, 1]. Its `growth` is its whole variance,
+    over the mean of those.
     """
 
     groups: list[Group]
     shares: Array
     first_order: Array
     total: Array
+    growth: Array | float = 1.0
 
 
 def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
@@ -52,7 +54,7 @@ def draw_indices(posterior: Posterior, rng: np.random.Generator) -> IndexDraws:
     share, is_held = HiddenStructure.drawn(varying, len(total), rng).of(np.abs(total).mean(axis=0))
     sizes = posterior.unexplained * share[:, None] / whole
     first, total = with_hidden(first + unseen, total + unseen + missed, sizes, is_held)
-    return IndexDraws(groups, shares / (1 + sizes), first, total)
+    return IndexDraws(groups, shares / (1 + sizes), first, total, whole / whole.mean())
 
 
 @dataclass(frozen=True, eq=False)

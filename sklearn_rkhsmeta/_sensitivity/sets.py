@@ -70,6 +70,7 @@ class Partition:
             shares,
             first_order + self._sums(draws.first_order - held[0]),
             total + self._sums(draws.total - held[1]),
+            draws.growth,
         )
 
     def _sums(self, values: Array) -> Array:

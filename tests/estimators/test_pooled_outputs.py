@@ -90,6 +90,17 @@ def test_separate_outputs_have_their_own_intervals_and_the_mean_of_those():
     assert model.predict_quantiles(NEW).shape == (400, 2, 2)
 
 
+@pytest.mark.parametrize("n_outputs", [2, 40])
+def test_an_aggregate_is_unsure_of_the_variances_that_weigh_it(n_outputs):
+    # Each output has one input, so that its own indices are sure. Only the weights are not.
+    Y = np.repeat(X, n_outputs // 2, axis=1)
+    Y += np.repeat(np.random.default_rng(0).normal(0, 0.1, X.shape), n_outputs // 2, axis=1)
+    low, high = sobol_intervals(many().fit(X, Y), random_state=0).first_order[0]
+    # A slope's standard error is 0.1 / √(36 / 12), and a share's is that over √2.
+    assert high - low > 0.7 * 2 * 1.645 * 0.1 / np.sqrt(3 * 2)
+    assert high - low < 0.35
+
+
 def test_curves_that_stop_early_or_crash_are_fitted_to_what_they_gave():
     lengths = np.random.default_rng(0).integers(15, 40, 36) * (X[:, 0] < 0.8)
     Y = pd.DataFrame(np.where(np.arange(40) < lengths[:, None], ramps(X), np.nan)).add_prefix("t")

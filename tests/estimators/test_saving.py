@@ -103,6 +103,11 @@ def test_saved_studies_answer_as_they_did(number):
             # That release overflowed for a row whose whole law rests on the bound, here 0.
             quantiles = np.array(expected["predict_quantiles"])
             expected["predict_quantiles"] = np.where(quantiles > 1e100, 0.0, quantiles)
+        if (number, name) == (3, "two_outputs"):
+            # That release took the variances that weigh an aggregate for known.
+            old, new = np.array(expected.pop("intervals")), np.array(found["intervals"])
+            assert np.all((new - old) * [-1, 1] > -0.005)
+            assert_allclose(new, old, atol=0.1)
         for key, values in expected.items():
             # The intervals are quantiles of random draws, and a tiny variance has lost digits.
             share = 2e-3 if key in ("std", "predict_noise") else 1e-4
