@@ -18,10 +18,10 @@ from .dense.recipe import (
     PILOT_SITES,
     Draws,
     Mode,
+    RichMode,
     from_short_lengths,
     on_more_sites,
     plain_process,
-    rich_mode,
     with_direction,
 )
 from .problem import Problem
@@ -130,8 +130,8 @@ def _dense(problem: Problem, plain: Kriging, rival: float) -> dict[str, Candidat
 
 
 def _dense_of_many(problem: Problem, plain: Kriging) -> dict[str, Candidate]:
-    plain = from_short_lengths(on_more_sites(plain, problem.runs))
-    return {"rich dense process": _at_mode(problem, rich_mode(plain))}
+    rich = RichMode(from_short_lengths(on_more_sites(plain, problem.runs)))
+    return {"rich dense process": problem.validated(rich.process(problem.runs), rich.refit)}
 
 
 def _at_mode(problem: Problem, pilot: Kriging) -> Candidate:

@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import erf
+from scipy.special import chdtri, erf
 from scipy.stats import rankdata
 
 from .._basis.products import ProductFeatures
@@ -45,8 +45,9 @@ _CALIBRATED_SHARE, _PROBES = 0.8, 256
 _CAUTIOUS_RUNS = 25
 #: Bars are compared with this quantile of the held-out errors, which no few runs decide.
 _CALIBRATED_LEVEL = 0.8
-#: A rank correlation is clear at this many standard errors.
-_CLEAR_RANKS = 3.5
+#: Noise is taken for a signal about this often. A rank correlation is clear at this many standard
+#: errors.
+_FALSE_ALARM, _CLEAR_RANKS = 0.05, 3.5
 #: The error that sets a projection's tolerance is at most this multiple of what the stack claims.
 #: Without the noise, it is at least these shares of itself and of the variance of y.
 _TRUSTED_CLAIM, _LEAST_SHARE, _LEAST_ERROR = 1.5, 0.05, 1e-8
@@ -134,11 +135,12 @@ class Stacked:
 
 
 def _beats_the_mean(problem: Problem, held_out: Sequence[Moments]) -> bool:
-    """The best of d idle inputs explains about log d rows' worth of the variance by chance.
+    """An idle input explains χ² rows' worth of the variance, and two fewer of rows held out.
 
-    One extreme run can decide the squared error, so a clear rank correlation counts too.
+    The stack must do better than the best of such inputs does by chance. One extreme run can
+    decide the squared error, so a clear rank correlation counts too.
     """
-    chance = np.log(1 + len(problem.library.varying))
+    chance = chdtri(1, _FALSE_ALARM / max(len(problem.library.varying), 1)) - 2
     for folds, own, mean in zip(problem.folds, held_out, problem.constant.held_out, strict=True):
         rows = folds.rows.by_precision
         error, null = (mean_square_error(rows, each.mean) for each in (own, mean))

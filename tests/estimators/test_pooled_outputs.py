@@ -63,6 +63,16 @@ def test_noise_and_quantiles_are_those_of_each_output(noisy):
     assert_allclose(np.mean(observed[..., None] < quantiles, axis=(0, 1)), [0.1, 0.8], atol=0.05)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noise_that_varies_is_not_taken_for_a_rough_function(seed):
+    rng = np.random.default_rng(seed)
+    runs = rng.random((70, 3))
+    model = many().fit(runs, ramps(runs[:, :2]) + rng.normal(0, 0.02 * 20 ** runs[:, 2:], (70, 40)))
+    quiet, loud = model.predict_noise([[0.5, 0.5, 0.1], [0.5, 0.5, 0.9]]).mean(axis=1)
+    assert model.n_components_ <= 5
+    assert quiet < 0.06 and loud == pytest.approx(0.02 * 20**0.9, rel=0.35)
+
+
 def test_intervals_hold_each_output_and_the_aggregate(noisy):
     intervals = sobol_intervals(noisy, random_state=0)
     low, high = np.moveaxis(intervals.output_total, 2, 0)

@@ -67,6 +67,11 @@ def test_pure_noise_gives_a_nearly_constant_model():
     assert quiet >= 5
 
 
+def test_the_rich_parts_do_not_remember_the_rows_held_out_past_the_pilot():
+    tables = np.random.default_rng(0).normal(size=(2, 520, 16))
+    assert max(fit(t[:, 1:], t[:, 0]).validation_r2_ for t in tables) < 0.04
+
+
 def unexplained(model, function, X):
     return np.mean((model.predict(X) - function(X)) ** 2) / function(X).var()
 

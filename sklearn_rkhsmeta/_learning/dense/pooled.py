@@ -25,6 +25,7 @@ from .recipe import (
     first_guess,
     from_short_lengths,
     with_direction,
+    with_varying_noise,
 )
 from .sites import Sites
 
@@ -69,7 +70,8 @@ class Pooled:
 
         sites = sites_of(np.arange(len(runs)))
         start = first_guess(sites, ResponseWarp.standardising(runs))
-        plain = from_short_lengths(mode(replace(start, parts=start.parts[1:]), sites))
+        plain = mode(replace(start, parts=start.parts[1:]), sites)
+        plain = from_short_lengths(with_varying_noise(plain))
         if not samples:
             return cls(axes, (plain.hyper,), (), folds, places)
         trained = [sites_of(train) for train, _ in folds.splits]

@@ -28,7 +28,7 @@ from .parts import (
 )
 from .periodogram import ripple
 from .process import DenseProcess
-from .rich_parts import Additive, Amplitude, Roughness, Step, Wiggles
+from .rich_parts import Additive, Amplitude, Roughness, Step, VaryingNoise, Wiggles
 from .sites import Sites
 
 #: The hyperparameters are fitted to this many leading sites: a step costs their cube.
@@ -43,6 +43,8 @@ _FURTHER_STEPS = 30
 #: On a fold, a search from the mode takes this many steps, and this slice of the chain is kept.
 #: Longer runs change the cross-validated errors by a few percent.
 FOLD_STEPS, FOLD_CHAIN = 7, (6, 14, 7)
+#: A fold's own search for the rich parts takes this many steps.
+_RICH_FOLD_STEPS = 15
 #: With fewer sites an input than this, a direction can fit the rows held out as well as the others,
 #: and no few steps would undo that. A fold then finds its own.
 _SITES_A_LOADING = 3
@@ -76,13 +78,32 @@ class Mode:
         return DenseProcess(self.axes, (self.hyper,), (), runs).given(runs)
 
     def refit(self, runs: Runs, fold: int) -> DenseProcess:
-        sites = _uncensored(Sites.of(self.axes, runs, PILOT_SITES * 4 // 5), self.hyper.warp)
+        sites = _fold_sites(self.axes, runs, self.hyper.warp)
         others = tuple(part for part in self.hyper.parts if not isinstance(part, Direction))
         if others == self.hyper.parts or len(sites) > _SITES_A_LOADING * len(self.axes):
             found = mode(self.hyper, sites, FOLD_STEPS)
         else:
             found = with_direction(mode(replace(self.hyper, parts=others), sites, _FURTHER_STEPS))
         return replace(self, hyper=found.hyper).process(runs)
+
+
+@dataclass(frozen=True, eq=False)
+class RichMode:
+    """Of more sites than the pilot's, the mode of all the parts stands in for their draws.
+
+    So many parts remember the rows that they were fitted to, through any number of further steps.
+    A fold therefore goes on from the `plain` mode, and finds the other parts for itself.
+    """
+
+    plain: Kriging
+
+    def process(self, runs: Runs) -> DenseProcess:
+        return Mode.of(_rich_mode(self.plain, MAX_STEPS)).process(runs)
+
+    def refit(self, runs: Runs, fold: int) -> DenseProcess:
+        sites = _fold_sites(tuple(self.plain.sites.axes), runs, self.plain.hyper.warp)
+        plain = mode(self.plain.hyper, sites, FOLD_STEPS)
+        return Mode.of(_rich_mode(plain, _RICH_FOLD_STEPS)).process(runs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +173,21 @@ def from_short_lengths(plain: Kriging) -> Kriging:
     return wavy if wavy.cost < plain.cost - _PRICE else plain
 
 
-def rich_mode(plain: Kriging) -> Kriging:
-    """Of more sites than the pilot's, the mode of all the parts does as well as draws."""
+def with_varying_noise(plain: Kriging) -> Kriging:
+    """Start again with a noise that depends on the inputs, and keep that if it pays its price.
+
+    Many outputs show such a noise so clearly that short length scales would otherwise imitate it.
+    """
+    if _error_in_t(plain) < _PRECISE:
+        return plain
+    part = VaryingNoise(np.zeros(len(plain.sites.points.owners)))
+    varying = _further(_afresh(plain).plus(part), plain, MAX_STEPS)
+    return varying if varying.cost < plain.cost - _PRICE else plain
+
+
+def _rich_mode(plain: Kriging, n_steps: int) -> Kriging:
     start = plain.hyper if len(plain.sites.axes) == 1 else plain.hyper.plus(_steepest(plain))
-    return _further(enriched(plain, start), plain, MAX_STEPS)
+    return _further(enriched(plain, start), plain, n_steps)
 
 
 def with_direction(plain: Kriging) -> Kriging:
@@ -176,6 +208,10 @@ def _further(hyper: Hyperparameters, last: Kriging, n_steps: int = _FURTHER_STEP
     sites = _uncensored(last.sites, last.warp)
     found = mode(hyper, sites, n_steps)
     return found if sites is last.sites else settled(Kriging(found.hyper, last.sites))
+
+
+def _fold_sites(axes: tuple[Axis, ...], runs: Runs, warp: Warp) -> Sites:
+    return _uncensored(Sites.of(axes, runs, PILOT_SITES * 4 // 5), warp)
 
 
 def _uncensored(sites: Sites, warp: Warp) -> Sites:
