@@ -7,6 +7,7 @@ cannot return one that lies below a block in use. So a fit makes such a block, a
 setting of the process.
 """
 
+import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +24,7 @@ _is_reserved = ContextVar("is_reserved", default=False)
 @contextmanager
 def reserved_heap() -> Iterator[None]:
     """Inside the block, freed arrays are used again. Pages that are never used take no memory."""
-    if _is_reserved.get() or not _is_glibc():
+    if _is_reserved.get() or not _has_fixed_threshold():
         yield
         return
     pieces = [np.empty(_PIECE_BYTES, np.uint8) for _ in range(_N_PIECES)]
@@ -38,5 +39,8 @@ def reserved_heap() -> Iterator[None]:
 
 
 @cache
-def _is_glibc() -> bool:
-    return platform.libc_ver()[0] == "glibc"
+def _has_fixed_threshold() -> bool:
+    """glibc reads its settings once, as the process starts. Without any, it needs no help."""
+    is_set = any(name.startswith("MALLOC_") for name in os.environ)
+    is_set |= "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "")
+    return is_set and platform.libc_ver()[0] == "glibc"

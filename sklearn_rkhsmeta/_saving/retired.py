@@ -75,6 +75,8 @@ def _either_side(kriging: Kriging, points: UnitRows) -> Array:
 class _OlderPosterior(RegressionPosterior):
     """It has no measure of unexplained variance, and spreads the indices more instead."""
 
+    variance_draws = None
+
     @property
     def widening(self) -> float:
         return 0.05 + 0.7 * (1 - self.noise_share) ** 2

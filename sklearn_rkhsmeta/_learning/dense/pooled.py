@@ -55,8 +55,9 @@ class Pooled:
     def of(cls, study: Study, columns: Array, samples: bool = True) -> "Pooled":
         """`columns` has a row for each principal component, in the units that weigh them.
 
-        The draws of all the parts are kept, or the plain kernel, or a mixture of both: whichever
-        has the least error on the folds. Unless it `samples`, there is only the plain kernel.
+        The draws of all the parts are kept, or the plain kernel, or a mixture of both, with a noise
+        that varies or not: whichever has the least error on the folds. Unless it `samples`, there
+        is only the plain kernel.
         """
         runs, places = study.runs.shuffled(study.seed)
         columns = columns[:, np.unique(places, return_index=True)[1]]
@@ -70,16 +71,13 @@ class Pooled:
 
         sites = sites_of(np.arange(len(runs)))
         start = first_guess(sites, ResponseWarp.standardising(runs))
-        plain = mode(replace(start, parts=start.parts[1:]), sites)
-        plain = from_short_lengths(with_varying_noise(plain))
+        plain = from_short_lengths(mode(replace(start, parts=start.parts[1:]), sites))
         if not samples:
             return cls(axes, (plain.hyper,), (), folds, places)
         trained = [sites_of(train) for train, _ in folds.splits]
-        mixtures: list[list[Draws]] = [
-            [(plain.hyper,), *((mode(plain.hyper, own, FOLD_STEPS).hyper,) for own in trained)],
-            _sampled(plain, trained, study.seed),
-        ]
-        mixtures.append([one + many[:2] for one, many in zip(*mixtures, strict=True)])
+        mixtures = _mixtures(plain, trained, study.seed)
+        if (varying := with_varying_noise(plain)) is not None:
+            mixtures += _mixtures(varying, trained, study.seed)
         errors = [_held_out_error(each[1:], folds, sites) for each in mixtures]
         draws, *refitted = mixtures[int(np.argmin(errors))]
         return cls(axes, draws, tuple(refitted), folds, places)
@@ -88,6 +86,14 @@ class Pooled:
         """Return Q of the study's rows, under the first of the draws."""
         rows = np.arange(len(study.runs))
         return Kriging(self.draws[0], Sites.of(self.axes, study.runs)).row_precision(rows)
+
+
+def _mixtures(plain: Kriging, trained: list[Sites], seed: int) -> list[list[Draws]]:
+    """Return the mode, the draws and both together: each of all the sites, then of each fold's."""
+    modes: list[Draws] = [(plain.hyper,)]
+    modes += [(mode(plain.hyper, sites, FOLD_STEPS).hyper,) for sites in trained]
+    sampled = _sampled(plain, trained, seed)
+    return [modes, sampled, [one + many[:2] for one, many in zip(modes, sampled, strict=True)]]
 
 
 def _sampled(plain: Kriging, trained: list[Sites], seed: int) -> list[Draws]:

@@ -173,16 +173,16 @@ def from_short_lengths(plain: Kriging) -> Kriging:
     return wavy if wavy.cost < plain.cost - _PRICE else plain
 
 
-def with_varying_noise(plain: Kriging) -> Kriging:
-    """Start again with a noise that depends on the inputs, and keep that if it pays its price.
+def with_varying_noise(plain: Kriging) -> Kriging | None:
+    """Start again with a noise that depends on the inputs. Return None unless it pays its price.
 
     Many outputs show such a noise so clearly that short length scales would otherwise imitate it.
     """
     if _error_in_t(plain) < _PRECISE:
-        return plain
+        return None
     part = VaryingNoise(np.zeros(len(plain.sites.points.owners)))
     varying = _further(_afresh(plain).plus(part), plain, MAX_STEPS)
-    return varying if varying.cost < plain.cost - _PRICE else plain
+    return varying if varying.cost < plain.cost - _PRICE else None
 
 
 def _rich_mode(plain: Kriging, n_steps: int) -> Kriging:

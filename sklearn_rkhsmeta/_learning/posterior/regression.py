@@ -1,6 +1,7 @@
 """The posterior of a numeric response."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class RegressionPosterior(Posterior):
     doubtful: float = 0.0
     #: If there was a baseline, the cross-validated 1 − R² without it and with it.
     baseline_errors: tuple[float, ...] = ()
+    variance_draws: ClassVar[int | None] = 5
 
     @property
     def noise(self) -> float:
@@ -101,8 +103,11 @@ class RegressionPosterior(Posterior):
         return RandomErrors(lambda X: draws.shocks(X).T, at)
 
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
+        """Some of a process's draws show their spread about the prediction as all of them do."""
+        quick = replace(self, model=self.model.thinned(self.variance_draws))
+
         def on_chunk(rows: Array) -> Array:
-            own = self.moments(X[rows], None if clusters is None else clusters[rows])
+            own = quick.moments(X[rows], None if clusters is None else clusters[rows])
             return own.total + (own.mean - predicted[rows]) ** 2
 
         return threaded_rows(on_chunk, np.arange(len(X)))
