@@ -22,6 +22,8 @@ _PILOT_POINTS, _NEGLIGIBLE = 512, 5e-4
 _POINTS_A_SHARE, _POINT_BOUNDS = 100_000, (128, 4096)
 #: A set starts with this share of them. They double until its total index has this standard error.
 _FIRST_SHARE, _TOLERANCE = 1 / 16, 0.005
+#: The shares of the first-order corrections that are tried in turn.
+_GIVING_WAY = (1.0, 0.7, 0.4, 0.0)
 
 #: Given rows, it returns e and r of K functions, each of shape (n_rows, K).
 Split = Callable[[Array], tuple[Array, Array]]
@@ -148,8 +150,19 @@ def attribute(
 ) -> Attribution:
     """Return terms whose sum, first-order and total variances are raised by these corrections.
 
-    Interactions shrink only where a correction is negative. What is left to add goes to new groups.
+    Sampled corrections can contradict each other, and a wrong sum would move every index. Those of
+    the first order are the least sure, so they give way until the sum is right.
     """
+    whole = sum(terms.values()) + variance
+    found = [_attributed(terms, variance, share * first_order, total) for share in _GIVING_WAY]
+    misfits = [max(abs(sum(each.variances.values()) - whole), _TOLERANCE * whole) for each in found]
+    return found[int(np.argmin(misfits))]
+
+
+def _attributed(
+    terms: Mapping[Group, float], variance: float, first_order: Array, total: Array
+) -> Attribution:
+    """Interactions shrink only where a correction is negative. What is left goes to new groups."""
     n_inputs, groups = len(total), [group for group in terms if len(group) > 1]
     old_first, old_total, _ = by_input(list(terms), np.array([*terms.values()]), n_inputs)
     totals = np.maximum(old_total + total, 0.0)
