@@ -49,8 +49,8 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         input law and the other settings. None means ``RKHSMetaModelCV(random_state=0)``.
     n_components : "auto", int or None, default="auto"
         The number of principal components, or None to fit each output by itself. "auto" takes
-        components if there are over 32 outputs, or if they move together as the points of a curve
-        do. It takes up to 50, as many as add to the accuracy.
+        components if there are over 32 outputs, or if they move together and need far fewer
+        components than there are outputs. It takes up to 50, as many as add to the accuracy.
     standardize : bool, default=False
         Whether the outputs count equally in the aggregate indices, as they should if their units
         differ. By default they are weighed by variance. The components are those of the scaled

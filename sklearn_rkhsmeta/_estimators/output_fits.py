@@ -22,6 +22,9 @@ from .pooled_fits import fit_pooled
 
 #: Up to this many outputs may be unlike. Each is then scaled to unit spread for the components.
 FEW_OUTPUTS = 32
+#: If so few need over this share of as many components, each has much of its own. On real
+#: simulators they then have half the error when they learn by themselves.
+_WORTH_POOLING = 0.7
 #: The correlations of held-out errors are shrunk as if this many more rows had shown none.
 _PRIOR_ROWS = 3
 #: With several workers, each gets this many components between two looks at whether to stop.
@@ -81,7 +84,11 @@ def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
     scores[np.isnan(scores[:, 0]) & ~np.isnan(task.Y).all(axis=1)] = 0  # These have no weight.
     scores_val = None if task.Y_val is None else components.scores(task.Y_val) * sizes
     given = ComponentTask(task, components, Y, is_missing, optimism, sizes, scores, scores_val)
-    return (fit_pooled if task.pools else _fit_in_turn)(given, n_components)
+    if not task.pools:
+        return _fit_in_turn(given, n_components)
+    has_choice = n_components is None and n_outputs <= FEW_OUTPUTS
+    most = _WORTH_POOLING * n_outputs if has_choice else np.inf
+    return fit_pooled(given, n_components, most) or fit_separately(task)
 
 
 def _fit_in_turn(given: ComponentTask, n_components: int | None) -> OutputFits:

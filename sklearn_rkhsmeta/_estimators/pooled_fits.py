@@ -24,7 +24,8 @@ _FURTHER = 10
 _COST_OF_LEARNING = 6.0
 
 
-def fit_pooled(given: ComponentTask, n_components: int | None) -> OutputFits:
+def fit_pooled(given: ComponentTask, n_components: int | None, most: float) -> OutputFits | None:
+    """Return None if the outputs need more than the `most` components."""
     task, components, study = given.task, given.components, given.task.study
     weights = components.weights(task.standardize)
     unit = given.scores[study.rows].T / given.sizes[:, None]
@@ -35,6 +36,8 @@ def fit_pooled(given: ComponentTask, n_components: int | None) -> OutputFits:
     errors = held.residuals**2 @ rows.weight
     noise_share = float(np.average(held.noise_shares, weights=weights * errors + 1e-300))
     plan = Plan.of(components, weights, errors, noise_share, n_components)
+    if plan.count > most:
+        return None
     further = held.noise_shares[plan.count :][:_FURTHER] * held.claimed[plan.count :][:_FURTHER]
     shared, held = shared.leading(plan.count), held.leading(plan.count)
     weights = weights[: plan.count]

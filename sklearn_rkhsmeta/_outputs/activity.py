@@ -70,10 +70,16 @@ class Activity:
         return 1 + self.noise_slope * self._levels(predicted)
 
     def _features(self, predicted: Array) -> tuple[Array, Array]:
-        squares = np.clip((predicted - self.median) / self.spread, -10, 10).astype(np.float32) ** 2
+        squares = _capped_squares(predicted - self.median, self.spread)
         width = 1 + 2 * int(np.ceil(_NEARBY * squares.shape[1]))
         return squares, np.abs(uniform_filter1d(squares, width, axis=1))
 
     def _levels(self, predicted: Array) -> Array:
-        typical = np.hypot(self.median, self.spread)
-        return np.clip(predicted / typical, -10, 10).astype(np.float32) ** 2
+        return _capped_squares(predicted.copy(), np.hypot(self.median, self.spread))
+
+
+def _capped_squares(values: Array, units: Array) -> Array:
+    """It overwrites the `values`, which may be as large as Y, and returns single precision."""
+    values /= units
+    squares = values.clip(-10, 10, out=values).astype(np.float32)
+    return np.square(squares, out=squares)

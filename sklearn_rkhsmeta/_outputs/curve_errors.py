@@ -58,8 +58,9 @@ class Evidence:
     def mean_squares(self, squares: Array) -> Array:
         """Return each output's weighted mean of `squares`, over the rows that gave it."""
         weight = self.rows.weight
+        seen = squares if self.is_seen is True else squares * self.is_seen
         masses = 1.0 if self.is_seen is True else np.maximum(weight @ self.is_seen, 1e-300)
-        return self.optimism * (weight @ (squares * self.is_seen)) / masses
+        return self.optimism * (weight @ seen) / masses
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +100,18 @@ class CurveErrors:
         noise_model = _noise_model(held, g, function, noise, inputs)
         h = noise_model.variance(inputs, held.rows.X, np.zeros(len(g)))
         activity = Activity.of(held.predicted, held.errors, (g, function), (h, noise))
-        a, b = activity.factors(held.predicted), activity.noise_factors(held.predicted)
-        function, noise, mean_a = function / (weight @ a), noise / (weight @ b), weight @ a
-        stated = np.outer(g, function) * a
-        stated += np.outer(h, noise) * b
-        scales = held.mean_squares(held.errors**2 / (stated + 1e-300))
+        whole = function + noise + 1e-300
+        stated, mean_a = _stated(activity.factors(held.predicted), g, function / whole, weight)
+        of_noise, mean_b = _stated(activity.noise_factors(held.predicted), h, noise / whole, weight)
+        stated += of_noise
+        del of_noise  # Each of these is as large as Y.
+        ratios = held.errors**2
+        ratios /= np.maximum(stated, 1e-30, out=stated)
+        function, noise, scales = (
+            function / mean_a,
+            noise / mean_b,
+            held.mean_squares(ratios) / whole,
+        )
         of_loadings = (1 + len(joint.coef)) * (weight @ weight) * held.beyond
         sizes = np.linalg.norm(loadings[: len(joint.coef)], axis=1)
         order = np.argsort(-(sizes**2 @ joint.coef**2), kind="stable")
@@ -219,6 +227,14 @@ class CurveErrors:
     def _noise(self, inputs: Inputs, X: Array, predicted: Array) -> Array:
         h = self.noise_model.variance(inputs, X, np.zeros(len(X)))
         return np.outer(h, self.noise) * self.activity.noise_factors(predicted)
+
+
+def _stated(factors: Array, rows: Array, outputs: Array, weight: Array) -> tuple[Array, Array]:
+    """Scale the `factors` to a mean of 1, then by `rows` and `outputs`. Return their mean too."""
+    means = np.einsum("i,ij->j", weight, factors)
+    factors *= rows[:, None]
+    factors *= outputs / means
+    return factors, means
 
 
 def _root(covariance: Array, loadings: Array) -> Array:

@@ -77,6 +77,13 @@ def test_a_few_outputs_are_pooled_only_if_they_move_together():
     assert many().fit(X[:12], X[:12, :2]).n_components_ is None
 
 
+def test_correlated_outputs_that_each_have_a_part_of_their_own_learn_by_themselves():
+    own = np.c_[X[:, 1], X[:, 1] ** 4, X[:, 0] * X[:, 1], np.sin(5 * X[:, 0])]
+    model = many().fit(X, X[:, [0]] + 0.2 * own)
+    assert model.n_components_ is None
+    assert np.all(model.validation_r2_ > 0.99)
+
+
 def test_limits_on_the_terms_hold_for_every_component():
     model = many(max_order=1).fit(X, ramps(X) + 0.5 * np.outer(X[:, 0] * X[:, 2], T**2))
     assert_allclose(model.total_indices_, model.first_order_indices_, atol=1e-9)
