@@ -126,11 +126,11 @@ def with_remainders(
     fit needs an `effort` above 1, which multiplies the points. The result is None if the remainders
     are negligible.
     """
-    if not expansion.remainders:
+    known = sum(each.variance for each in expansion.remainders)
+    variance = sum(terms.values()) + known
+    if not expansion.remainders or variance == 0:  # Random effects alone name no input.
         return None
     own, whole = expansion.without_remainders(), expansion.hasty()
-    known = sum(each.variance for each in expansion.remainders)
-    variance = sum(terms.values()) + known + 1e-300
 
     def split(X: Array) -> tuple[Array, Array]:
         e = own.predict(X)
