@@ -186,8 +186,12 @@ def reweighted_least_squares(
 
 
 def line_search(problem: Problem, current: Iterate, proposal: Iterate) -> Iterate:
-    """Halve the step to `proposal` until it does not raise the criterion."""
-    ceiling = problem.value(current) * (1 + 1e-12)
+    """Halve the step to `proposal` until it does not raise the criterion beyond its rounding.
+
+    The deviance of a near-perfect fit is a small difference of terms of the curvature's size.
+    """
+    terms = problem.loss.curvature(problem.y, current.fitted) * (1 + np.abs(current.fitted))
+    ceiling = problem.value(current) * (1 + 1e-12) + 1e-14 * (problem.weight @ terms)
     trial = proposal
     for _ in range(40):
         if problem.value(trial) <= ceiling:
