@@ -58,9 +58,10 @@ class Evidence:
     def mean_squares(self, squares: Array) -> Array:
         """Return each output's weighted mean of `squares`, over the rows that gave it."""
         weight = self.rows.weight
-        seen = squares if self.is_seen is True else squares * self.is_seen
-        masses = 1.0 if self.is_seen is True else np.maximum(weight @ self.is_seen, 1e-300)
-        return self.optimism * (weight @ seen) / masses
+        if self.is_seen is True:
+            return self.optimism * (weight @ squares)
+        masses = np.maximum(weight @ self.is_seen, 1e-300)
+        return self.optimism * (weight @ (squares * self.is_seen)) / masses
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +108,8 @@ class CurveErrors:
         del of_noise  # Each of these is as large as Y.
         ratios = held.errors**2
         ratios /= np.maximum(stated, 1e-30, out=stated)
-        function, noise, scales = (
-            function / mean_a,
-            noise / mean_b,
-            held.mean_squares(ratios) / whole,
-        )
+        scales = held.mean_squares(ratios) / whole
+        function, noise = function / mean_a, noise / mean_b
         of_loadings = (1 + len(joint.coef)) * (weight @ weight) * held.beyond
         sizes = np.linalg.norm(loadings[: len(joint.coef)], axis=1)
         order = np.argsort(-(sizes**2 @ joint.coef**2), kind="stable")

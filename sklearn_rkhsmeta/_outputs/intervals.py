@@ -53,7 +53,7 @@ class Question:
         ends = np.empty((2, *self.indices.total.shape, 2))
         shares: dict[Group, Array] = {}
         sums: Array | float = 0.0
-        counted = np.zeros((N_DRAWS, 1))
+        counted = np.full((N_DRAWS, 1), 1e-300)
         for j, (fit, weight) in enumerate(zip(fits, self.weights, strict=True)):
             # One seed, since the outputs share their sample of the law.
             draws = self.partition.merge_draws(
@@ -67,7 +67,6 @@ class Question:
                 sums = sums + drawn * np.array([draws.first_order, draws.total])
                 for group, own in zip(draws.groups, (drawn * draws.shares).T, strict=True):
                     shares[group] = shares.get(group, 0.0) + own
-        counted[counted == 0] = 1.0
         shares = {group: own / counted[:, 0] for group, own in shares.items()}
         return self._answer(shares, sums / counted, ends)
 
@@ -109,8 +108,10 @@ class Question:
             )
             share, is_held = hidden.of(estimates[1])
             sizes = np.outer(share, unexplained[outputs])[..., None]
-            growth = np.maximum(variances[0, 1:], 1e-300) / np.maximum(variances[0, 0], 1e-300)
-            weights = self.weights[outputs] * growth ** (spreads[outputs] * (not self.standardized))
+            weights = np.tile(self.weights[outputs], (_N_DRAWS, 1))
+            if not self.standardized:
+                wholes = np.maximum(variances[0], 1e-300)
+                weights *= (wholes[1:] / wholes[0]) ** spreads[outputs]
             counted += weights.sum(axis=1, keepdims=True)
             for kind, draws in enumerate(with_hidden(first, total, sizes, is_held)):
                 ends[kind, outputs] = stretched(draws, estimates[kind], self.level)

@@ -153,10 +153,14 @@ def attribute(
     Sampled corrections can contradict each other, and a wrong sum would move every index. Those of
     the first order are the least sure, so they give way until the sum is right.
     """
-    whole = sum(terms.values()) + variance
-    found = [_attributed(terms, variance, share * first_order, total) for share in _GIVING_WAY]
-    misfits = [max(abs(sum(each.variances.values()) - whole), _TOLERANCE * whole) for each in found]
-    return found[int(np.argmin(misfits))]
+    whole, tried = sum(terms.values()) + variance, []
+    for share in _GIVING_WAY:
+        found = _attributed(terms, variance, share * first_order, total)
+        misfit = abs(sum(found.variances.values()) - whole)
+        if misfit <= _TOLERANCE * whole:
+            return found
+        tried.append((misfit, found))
+    return min(tried, key=lambda pair: pair[0])[1]
 
 
 def _attributed(

@@ -48,6 +48,7 @@ class RegressionPosterior(Posterior):
     doubtful: float = 0.0
     #: If there was a baseline, the cross-validated 1 − R² without it and with it.
     baseline_errors: tuple[float, ...] = ()
+    #: Error bars use this many of a process's draws, or all of them if it is None.
     variance_draws: ClassVar[int | None] = 5
 
     @property
