@@ -95,6 +95,31 @@ def harmonic(rng, k):
     return lambda s: s @ trend + 0.6 * np.exp(0.2 * s @ size) * np.sin(rate * s[:, 0])
 
 
+def few_groups(rng, k):
+    """A sum of small groups, each a product of kinked or curved effects."""
+    groups = [rng.permutation(k)[: rng.integers(1, 3)] for _ in range(1 + k)]
+    sizes, knots = loadings(rng, len(groups)), rng.uniform(-0.7, 0.7, k)
+    forms = rng.choice([np.abs, np.square, np.tanh, lambda t: np.sin(2 * t)], k)
+
+    def function(s):
+        effects = np.array([form(t) for form, t in zip(forms, (s - knots).T, strict=True)])
+        return sum(size * effects[v].prod(axis=0) for size, v in zip(sizes, groups, strict=True))
+
+    return function
+
+
+def like_effects(rng, k):
+    """Many kinked main effects of about one size."""
+    knots, sizes = rng.uniform(-0.8, 0.8, k), rng.uniform(0.7, 1.3, k)
+    return lambda s: (abs(s - knots) + np.sin(2 * s + knots)) @ sizes
+
+
+def fast_wave(rng, k):
+    """Several periods across two or three inputs."""
+    rates, phase = rng.uniform(2.5, 4) * loadings(rng, min(k, 3)), rng.uniform(0, 6)
+    return lambda s: np.sin(s[:, :3] @ rates + phase) * np.exp(0.15 * s[:, -1])
+
+
 STEPS = np.linspace(0, 1, 60)
 
 
@@ -148,6 +173,7 @@ def step_response(rng, k):
 RESPONSES = [
     *(polynomial, power_law, rational, weakest_link, regimes),
     *(corner_peak, oscillation, random_field, gates, splines, overflow, harmonic),
+    *(few_groups, like_effects, fast_wave),
 ]
 CURVES = [cooling, front, spectrum, step_response]
 LAWS = [stats.uniform(), stats.norm(10, 2), stats.beta(2, 4), stats.weibull_min(2.5, scale=50)]
@@ -170,7 +196,7 @@ class Study:
     @classmethod
     def numbered(cls, number, families=RESPONSES):
         rng, family = np.random.default_rng([7, number]), families[number % len(families)]
-        n_inputs = rng.choice([3, 5, 7, 10, 15] if families is RESPONSES else [3, 5, 7])
+        n_inputs = rng.choice([3, 5, 7, 10, 15] if families == RESPONSES else [3, 5, 7])
         active = rng.permutation(n_inputs)[: rng.integers(2 + n_inputs // 5, min(n_inputs, 9) + 1)]
         laws = [LAWS[k] for k in rng.integers(len(LAWS), size=n_inputs) * rng.integers(2)]
         n_runs = int(np.clip(n_inputs * rng.choice([7, 12, 20]), 30, 200))

@@ -1,9 +1,6 @@
 """Sparse functional-ANOVA kernel models and their Sobol indices."""
 
 from . import datasets, kernels, plot
-from ._decisions.distribution import OutputDistribution
-from ._decisions.estimates import Estimate
-from ._decisions.exceedance import ExceedanceIndices
 from ._diagnostics.caution import Caution, SensitivityWarning
 from ._estimators.cosso import COSSOClassifier, COSSOClassifierCV, COSSORegressor, COSSORegressorCV
 from ._estimators.multioutput import MultiOutputMetaModel
@@ -11,14 +8,15 @@ from ._estimators.path import RKHSPath, rkhs_path
 from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
 from ._estimators.selector import SobolSelector
 from ._estimators.transformer import ANOVAKernelTransformer
-from ._outputs.intervals import MultiOutputIntervals
-from ._outputs.summary import MultiOutputSummary
-from ._questions.dependent import dependent_indices
-from ._questions.exceedance import exceedance_indices
+from ._questions.dependent import DependentIndices, dependent_indices
+from ._questions.exceedance import ExceedanceIndices, exceedance_indices
 from ._questions.first_design import initial_runs
-from ._questions.intervals import sobol_intervals
-from ._questions.propagation import propagate
-from ._questions.suggestions import suggest_runs
+from ._questions.intervals import MultiOutputIntervals, SobolIntervals, sobol_intervals
+from ._questions.propagation.distribution import OutputDistribution
+from ._questions.propagation.estimates import Estimate
+from ._questions.propagation.propagate import propagate
+from ._questions.suggestions.suggest import suggest_runs
+from ._questions.summary import MultiOutputSummary, Summary
 from ._report.writing import write_report
 from ._screening import (
     PickFreezeDesign,
@@ -27,9 +25,6 @@ from ._screening import (
     plan_pick_freeze,
     randomized_pick_freeze,
 )
-from ._sensitivity.dependent import DependentIndices
-from ._sensitivity.intervals import SobolIntervals
-from ._sensitivity.summary import Summary
 
 __version__ = "0.1.0"
 

@@ -1,6 +1,6 @@
 """The fitted function, free of everything that only training needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -96,6 +96,12 @@ class Expansion:
         for rows, components in self._pieces(X):
             result[rows] = components.T
         return result
+
+    def terms(self, X: Array, groups: Sequence[Group]) -> Array:
+        """Return the `components` of any groups. Those that it does not hold are zero."""
+        places = {group: number for number, group in enumerate(self.groups)}
+        padded = np.pad(self.components(X), ((0, 0), (0, 1), (0, 0)))
+        return padded[:, [places.get(group, -1) for group in groups]]
 
     def variances(self) -> Array:
         """Return Var f_v under the input law, summed over the outputs."""

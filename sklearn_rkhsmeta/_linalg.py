@@ -78,3 +78,8 @@ def standardised(values: Array, present: Array | None = None) -> Array:
 def unit_rows(matrix: Array) -> Array:
     """Scale the rows so that their inner products are correlations."""
     return standardised(matrix) / np.sqrt(matrix.shape[1])
+
+
+def evenly_spaced(n_items: int, at_most: int) -> Array:
+    """Return the numbers of some items, from the first to the last."""
+    return np.linspace(0, n_items - 1, min(n_items, at_most)).round().astype(int)

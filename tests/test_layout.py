@@ -12,8 +12,8 @@ PACKAGE = Path(sklearn_rkhsmeta.__file__).parent
 LAYERS = [
     *("_typing", "_limits", "_linalg", "_seeds", "_parallel", "_inputs", "kernels", "_basis"),
     *("_solver", "_expansion", "_criterion", "_specification", "_learning", "_search"),
-    *("_sensitivity", "_diagnostics", "_recipes", "_fitted", "_outputs", "_decisions"),
-    *("_screening", "_saving", "_estimators", "_questions", "datasets", "plot", "_report"),
+    *("_sensitivity", "_diagnostics", "_recipes", "_fitted", "_outputs", "_emulator"),
+    *("_screening", "_saving", "_questions", "_estimators", "datasets", "plot", "_report"),
 ]
 
 

@@ -127,6 +127,13 @@ class ProductFeatures:
         places = (self.members, np.arange(len(self)))
         return sparse.csr_array((coef, places), shape=(len(self.groups), len(self)))
 
+    def totals(self, coef: Array, n_inputs: int) -> Array:
+        """Return each input's total index in the function that has these coefficients."""
+        sizes = coef**2 * self.variances
+        owners = self.stack.owners[self.factors].ravel()
+        sums = np.bincount(owners + 1, np.repeat(sizes, self.factors.shape[1]), n_inputs + 1)
+        return sums[1:] / (sizes.sum() or 1.0)
+
     def subset(self, kept: Array) -> "ProductFeatures":
         """Keep some features, and only the functions that they need."""
         stack, factors = self.stack, self.factors[kept]

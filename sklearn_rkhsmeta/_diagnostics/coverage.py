@@ -48,7 +48,7 @@ class _Spread:
 def unexplored_ranges(case: Case) -> dict[int, str]:
     """Describe each input whose runs leave more of its law unexplored than chance would."""
     survey, inputs, laws = case.survey, case.study.inputs, case.study.inputs.compact.laws
-    declared = [a for a, law in enumerate(laws) if law.declared]
+    declared = [a for a, law in enumerate(laws) if law.declared and len(law.nodes) > 1]
     found = {a: f"{case.name(a)} never varies" for a in declared if not inputs[a].varies}
     spreads = {
         a: _spread(laws[a], survey.values(a), int(np.sum(~np.isnan(survey.X[:, a]))))

@@ -171,7 +171,7 @@ class _Check:
         weight, variances = self.case.study.runs.weight, self.case.variances
         if variances is not None:
             typical = np.nanmedian(variances) + 1e-300
-            deviances = deviances / np.fmax(variances[rows] / typical, 1.0)
+            deviances = deviances * (typical / np.fmax(variances[rows], typical))
         return np.sqrt(np.abs(deviances) * np.minimum(weight[rows] / np.median(weight), 1))
 
     @cached_property

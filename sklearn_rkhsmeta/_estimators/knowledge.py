@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.study import Study
 from .._learning.warps import UNBOUNDED
+from .._typing import Array
 
 _LISTED_ROWS = 10
 
@@ -17,6 +17,14 @@ def told(model: Any) -> list[str]:
     if read_bounds(getattr(model, "response_bounds", None)) not in (None, UNBOUNDED):
         names.append("response_bounds")
     return names + ["noise_distribution"] * (getattr(model, "noise_distribution", "") == "student")
+
+
+def check_learns(model: Any) -> None:
+    if (names := told(model)) and not (isinstance(model.kernel, str) and model.kernel == "auto"):
+        raise ValueError(
+            f"{names[0]} needs kernel='auto', but kernel is {model.kernel!r}. A named kernel "
+            "gives the papers' method, which has no place for it."
+        )
 
 
 def read_bounds(setting: Any) -> tuple[float, float] | None:
@@ -36,14 +44,15 @@ def read_bounds(setting: Any) -> tuple[float, float] | None:
     )
 
 
-def check_within(study: Study, bounds: tuple[float, float]) -> None:
-    y = study.runs.y
-    beyond = np.flatnonzero((y < bounds[0]) | (y > bounds[1]))
+def check_within(Y: Array, rows: Array, bounds: tuple[float, float]) -> None:
+    """Y has a column an output, for these `rows` of the user's table."""
+    is_beyond = (bounds[0] > Y) | (bounds[1] < Y)
+    beyond = np.flatnonzero(is_beyond.any(axis=1))
     if len(beyond):
-        listed = ", ".join(map(str, study.rows[beyond[:_LISTED_ROWS]]))
+        listed = ", ".join(map(str, rows[beyond[:_LISTED_ROWS]]))
         more = f" and {len(beyond) - _LISTED_ROWS:,} more" * (len(beyond) > _LISTED_ROWS)
         raise ValueError(
-            f"y lies beyond response_bounds ({bounds[0]:g}, {bounds[1]:g}) at the row positions "
-            f"{listed}{more}; the first is {float(y[beyond[0]])!r}. Mend those rows, or widen "
-            "the bounds."
+            f"y lies beyond response_bounds ({bounds[0]:.15g}, {bounds[1]:.15g}) at the row "
+            f"positions {listed}{more}; the first is {float(Y[is_beyond][0])!r}. "
+            "Mend those rows, or widen the bounds."
         )

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._criterion import Fit
 from .._diagnostics.caution import unwarned
 from .._diagnostics.rounding import without_rounding
-from .._fitted.reporting import summarise
+from .._emulator.single import Single
 from .._fitted.result import Fitted
 from .._fitted.scenarios import ScenarioEffects
 from .._inputs.inputs import Inputs, read_inputs
@@ -21,21 +21,20 @@ from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
 from .._learning.dense.pooled import Guide
-from .._limits import check_memory
 from .._parallel import own_threads
 from .._seeds import read_seed
-from .._sensitivity.contributions import contributions
-from .._sensitivity.summary import Summary
 from .._solver.losses import Loss, Response
 from .._solver.working_set import Stopping
 from .._specification import Specification
 from .._typing import Array
+from .answers import Explained
 from .base import TableEstimator
 from .fields import with_parameters
+from .relearning import relearned
 
 
 @with_parameters
-class ANOVAModel(TableEstimator):
+class ANOVAModel(Explained, TableEstimator):
     """A sparse ANOVA expansion. A subclass says what the response is, and how μ and γ are set."""
 
     mu_weights: Any = None
@@ -51,6 +50,17 @@ class ANOVAModel(TableEstimator):
     @property
     def _inputs(self) -> Inputs:
         return self._fitted.inputs
+
+    @property
+    def _emulator(self) -> Single:
+        return Single.viewing(self._fitted, getattr(self, "classes_", ()))
+
+    def _relearned(
+        self, X: Any, y: Any, sample_weight: Any, random_state: Any, output: int | None
+    ) -> Single:
+        """Return the emulator with the posterior that ``kernel="auto"`` learns from its runs."""
+        fitted = relearned(self, X, y, sample_weight, random_state, output)
+        return Single.viewing(fitted, getattr(self, "classes_", ()))
 
     @property
     def _loss(self) -> Loss:
@@ -93,73 +103,19 @@ class ANOVAModel(TableEstimator):
         std : ndarray of the same shape
             Only if `return_std` is true.
         """
-        rows, expansion = self._encode(X), self._fitted.expansion
-        outputs = 0 if len(expansion.outputs) == 1 else slice(None)
+        (emulator, rows), groups = (
+            self._rows(X, "components", len(result_of(self).indices)),
+            self.groups_,
+        )
+        outputs = range(len(emulator.outputs))
         with own_threads():
-            components = expansion.components(rows)
-            if not return_std:
-                return components[:, :, outputs]
-            stds = np.zeros_like(components)
-            if expansion.groups:
-                means, stds = self._fitted.held_posterior().terms(rows, expansion.groups)
-                stds = np.hypot(stds, means - components)
-        return components[:, :, outputs], stds[:, :, outputs]
-
-    def predict_contributions(self, X: Any) -> Array:
-        """Return what each input adds to each row's prediction.
-
-        Each term is shared equally among its inputs, which gives the Shapley values under the
-        input law. With `intercept_` they add up to f: the prediction, on the link scale if there
-        is a link. A remainder, if `summary` names one, is shared out as its variance is.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_samples, n_features)
-            The inputs. A missing value contributes nothing.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_features)
-            With three or more classes, a last axis runs over the classes.
-        """
-        rows, expansion = self._encode(X), self._fitted.expansion
-        size = rows.size * len(expansion.outputs)
-        check_memory(size, "The contributions", "Pass fewer rows at a time.")
-        with own_threads():
-            found = contributions(expansion, rows)
-        return found[:, :, 0] if len(expansion.outputs) == 1 else found
-
-    def summary(
-        self,
-        *,
-        confidence_level: float | None = None,
-        sets: Any = None,
-        input_distribution: Any = None,
-    ) -> Summary:
-        """Return the indices by column name, with any reason to doubt them.
-
-        Parameters
-        ----------
-        confidence_level : float, default=None
-            Adds intervals of this nominal coverage, such as 0.9. It needs a cross-validated
-            estimator with ``kernel="auto"``, and cannot go with `input_distribution`.
-        sets : dict, default=None
-            From a name to a list of columns, by name or position. Each set then counts as one
-            input, and a column in no set stands alone. Sets cannot overlap.
-        input_distribution : distribution, list or dict, default=None
-            Gives the indices, the mean and the variance of the same fitted function under this
-            law of independent inputs. It takes the forms of the estimator's parameter, and a
-            column's law may also be a dict from value to probability. A column that is left
-            out, or None, keeps the law of the fit.
-
-        Returns
-        -------
-        Summary
-            It prints as text, shows as HTML in a notebook, and has ``to_frame()``.
-        """
-        fitted, name = result_of(self), type(self).__name__
-        with own_threads():
-            return summarise(fitted, name, confidence_level, sets, input_distribution)
+            terms = np.dstack([emulator.term(rows, groups, j) for j in outputs])
+            stds = np.zeros_like(terms)
+            for j in outputs if return_std and groups else ():
+                means, own = emulator.term_doubt(rows, groups, j)
+                stds[..., j] = np.hypot(own, means - terms[..., j])
+        terms, stds = (each[..., 0] if len(outputs) == 1 else each for each in (terms, stds))
+        return (terms, stds) if return_std else terms
 
     def _linear_predictor(self, X: Any) -> Array:
         rows = self._encode(X)
@@ -224,7 +180,14 @@ class ANOVAModel(TableEstimator):
         )
         is_count, class_weight = self._loss.counts_events, self._class_weight(response, given)
         study = Study.of(inputs, runs, rows, n_given, seed, is_count)
-        return replace(study, attempts=attempts, counts_events=is_count, class_weight=class_weight)
+        name = getattr(y, "name", None)
+        return replace(
+            study,
+            attempts=attempts,
+            counts_events=is_count,
+            class_weight=class_weight,
+            name=name if isinstance(name, str) and name else "y",
+        )
 
     def _specification(self) -> Specification:
         return Specification(
@@ -275,30 +238,9 @@ class ANOVAModel(TableEstimator):
             )
 
 
-def checked(model: object) -> ANOVAModel:
-    """Refuse anything but a fitted model of this package."""
-    name = type(model).__name__
-    if hasattr(model, "estimators_") and hasattr(model, "aggregate_total_indices_"):
-        raise ValueError(
-            f"model is a {name}. It has many outputs; pass one of its estimators_, which fit one "
-            "output each with n_components=None."
-        )
-    if not isinstance(model, ANOVAModel):
-        raise ValueError(
-            f"model is a {name}; pass a fitted model of this package, such as a pipeline's last "
-            "step or a selector's estimator_."
-        )
+def result_of(model: ANOVAModel) -> Fitted:
     check_is_fitted(model)
-    return model
-
-
-def result_of(model: object) -> Fitted:
-    return checked(model)._fitted
-
-
-def encoded(model: object, X: Any) -> Array:
-    """Return the rows of X as the model's result takes them."""
-    return checked(model)._encode(X)
+    return model._fitted
 
 
 def fit_output(

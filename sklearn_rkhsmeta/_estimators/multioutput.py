@@ -7,21 +7,17 @@ import numpy as np
 from sklearn.base import MetaEstimatorMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import get_tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.caution import warn_of
 from .._diagnostics.rounding import without_rounding
+from .._emulator.access import emulator_of, view_of
+from .._emulator.base import Emulator
 from .._inputs.outputs import Outputs, read_outputs
 from .._inputs.response import read_weights
 from .._inputs.table import read_table
-from .._limits import check_memory
-from .._outputs.contributions import output_contributions
 from .._outputs.pooling import move_together
-from .._outputs.result import FittedOutputs
-from .._outputs.summary import MultiOutputSummary
-from .._parallel import own_threads
-from .._seeds import generator
 from .._typing import Array
+from .answers import Uncertain
 from .base import AtomicEstimator
 from .constraints import BOOLEAN, COUNT, INTEGER, NONE, VERBOSITY, one_of
 from .knowledge import told
@@ -29,12 +25,12 @@ from .model import result_of
 from .output_fits import FEW_OUTPUTS, fit_components, fit_separately
 from .output_result import fitted_outputs
 from .output_task import OutputFits, OutputTask
+from .relearning import relearned
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
-from .uncertainty import read_draws, read_levels
 
 
-class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
+class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
     """A model of several outputs, or of a curve or a field, with the indices of each output.
 
     A few distinct outputs are fitted one by one. Otherwise it fits the leading principal
@@ -84,6 +80,9 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         The share of each output's held-out variance that is explained, with what the components
         leave out counted as error. It is NaN for a constant output, and None for an estimator
         with a fixed penalty.
+    held_out_predictions_ : ndarray of shape (n_samples, n_outputs) or None
+        Each training row's prediction by a model that has not seen it, or NaN if it was not held
+        out. It is None for an estimator with a fixed penalty.
     output_names_ : ndarray of shape (n_outputs,)
         The names of y's columns as text, or y0, y1, ...
     n_outputs_ : int
@@ -184,138 +183,19 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             else:
                 fits = fit_separately(task)
             model._adopt(fits, outputs, task)
-            warn_of(model._fitted.cautions(model.output_variances_))
+            warn_of(model._emulator.cautions())
         return self
 
-    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """Predict every output, and say how sure that is if asked.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_samples, n_features)
-            The inputs.
-        return_std : bool, default=False
-            Whether to return the standard deviations too. It needs `RKHSMetaModelCV` with
-            ``kernel="auto"``, which is the default.
-
-        Returns
-        -------
-        mean : ndarray of shape (n_samples, n_outputs)
-            The predictions. They have one axis if y had.
-        std : ndarray of shape (n_samples, n_outputs)
-            The standard deviation of a new observation about each, with the noise and with what
-            the components leave out.
-        """
-        rows, fitted = self._encode(X, needs_posterior=return_std), self._fitted
-        with own_threads():
-            means = fitted.predict(rows)
-            if not return_std:
-                return self._shaped(means)
-            return self._shaped(means), self._shaped(np.sqrt(fitted.variance(rows, means)))
-
-    def predict_quantiles(self, X: Any, quantiles: Any = (0.05, 0.95)) -> Array:
-        """Predict quantiles of a new observation of every output.
-
-        Outputs that were fitted by themselves keep their skew and bounds. Components are normal.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_samples, n_features)
-            The inputs.
-        quantiles : array-like of shape (n_quantiles,), default=(0.05, 0.95)
-            Probabilities, each strictly between 0 and 1.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_outputs, n_quantiles)
-            The quantiles, noise included. There is no axis of outputs if y had none.
-        """
-        levels = read_levels(quantiles)
-        rows = self._encode(X, needs_posterior=True, depth=len(levels))
-        with own_threads():
-            return self._shaped(self._fitted.quantiles(rows, levels))
-
-    def sample_y(
-        self, X: Any, n_samples: int = 1, random_state: Any = 0, *, noise: bool = True
-    ) -> Array:
-        """Draw from the posterior, jointly over the rows and the outputs.
-
-        The draws have the spread of the error bars, so a peak, an area or any other function of a
-        curve gets its interval from them. Time and memory are linear in the rows.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_rows, n_features)
-            The inputs.
-        n_samples : int, default=1
-            The number of draws.
-        random_state : int, RandomState or None, default=0
-            Without the noise, one seed and `n_samples` give the same functions at any rows.
-        noise : bool, default=True
-            Whether to draw new observations, or the function alone.
-
-        Returns
-        -------
-        ndarray of shape (n_rows, n_outputs, n_samples)
-            The draws. There is no axis of outputs if y had none.
-        """
-        n_draws = read_draws(n_samples, noise)
-        rows = self._encode(X, needs_posterior=True, depth=n_draws)
-        with own_threads():
-            return self._shaped(self._fitted.sampler(n_draws, generator(random_state))(rows, noise))
-
-    def predict_noise(self, X: Any) -> Array:
-        """Predict the standard deviation of every output's noise.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_samples, n_features)
-            The inputs.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_outputs)
-            What the components leave out counts as noise.
-        """
-        rows = self._encode(X, needs_posterior=True)
-        with own_threads():
-            return self._shaped(np.sqrt(self._fitted.noise_variance(rows)))
-
-    def predict_contributions(self, X: Any) -> Array:
-        """Return what each input adds to each output, as `RKHSMetaModelCV.predict_contributions`.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_samples, n_features)
-            The inputs.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_features, n_outputs)
-            They add up to the prediction less its mean under the input law. There is no axis of
-            outputs if y had none.
-        """
-        rows = self._encode(X, depth=0)
-        with own_threads():
-            found = output_contributions(self._fitted, rows)
-        return found[:, :, 0] if self._fitted.is_vector else found
-
-    def predict_failure(self, X: Any) -> Array:
-        """Predict the probability that a run gives no output. It needs ``on_failed="model"``.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_samples, n_features)
-            The inputs.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The probabilities. They are zero if no run failed.
-        """
-        rows, fitted = self._encode(X, depth=0), self._fitted
-        with own_threads():
-            return replace(fitted.fits[0], failures=fitted.failures).failure_probability(rows)
+    @property
+    def held_out_predictions_(self) -> Array | None:
+        outputs, mixture = emulator_of(self).outputs, self._fitted.mixture
+        found = [getattr(each, "held_out_predictions_", None) for each in self.estimators_]
+        if any(each is None for each in found):
+            return None
+        values = np.column_stack(found)  # type: ignore[arg-type]
+        values = values if mixture is None else mixture.outputs(values).clip(*mixture.bounds)
+        values[:, list(self._fitted.unseen)] = np.nan
+        return outputs.shaped(values)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the mean of the outputs' R². With ``on_failed="model"``, NaN is left out.
@@ -336,7 +216,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         """
         if self.on_failed == "raise":
             return float(super().score(X, y, sample_weight))
-        predicted = outputs_of(self).predict(self._encode(X))
+        predicted = emulator_of(self).mean(self._encode(X))
         Y = read_outputs(y, len(predicted), allows_gaps=True).values
         weight, is_seen = read_weights(sample_weight, len(Y)), ~np.isnan(Y - predicted)
         scores = [
@@ -346,34 +226,19 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         ]
         return float(np.mean(scores)) if scores else np.nan
 
-    def summary(
-        self,
-        *,
-        confidence_level: float | None = None,
-        sets: Any = None,
-        input_distribution: Any = None,
-    ) -> MultiOutputSummary:
-        """Return the aggregate indices, each output's validation R², and any reason for doubt.
+    @property
+    def _emulator(self) -> Emulator:
+        return view_of(self._fitted)
 
-        Parameters
-        ----------
-        confidence_level : float, default=None
-            Adds intervals for the aggregate and for each output, as `sobol_intervals` gives them.
-        sets : dict, default=None
-            From a name to a list of columns that count as one input, as in
-            `RKHSMetaModelCV.summary`.
-        input_distribution : distribution, list or dict, default=None
-            Another law for the same fitted function, as in `RKHSMetaModelCV.summary`.
-
-        Returns
-        -------
-        MultiOutputSummary
-            It prints as text, shows as HTML in a notebook, and has ``to_frame()``.
-        """
-        with own_threads():
-            return outputs_of(self).summary(
-                type(self).__name__, sets, input_distribution, confidence_level
-            )
+    def _relearned(
+        self, X: Any, y: Any, sample_weight: Any, random_state: Any, output: int | None
+    ) -> Emulator:
+        """Only one `output` that was fitted by itself can be given a posterior."""
+        if output is None or self._fitted.mixture is not None:
+            return self._emulator
+        fits = list(self._fitted.fits)
+        fits[output] = relearned(self.estimators_[output], X, y, sample_weight, random_state, 0)
+        return view_of(replace(self._fitted, fits=tuple(fits)))
 
     @property
     def _estimator(self) -> Any:
@@ -412,22 +277,10 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
             self._estimator, X, Y, weight / weight.sum(), Y_val, parameters, *settings
         ), outputs
 
-    def _encode(self, X: Any, needs_posterior: bool = False, depth: int = 1) -> Array:
-        """Refuse a table whose results, at `depth` numbers an output, would not fit in memory."""
-        fitted, table = outputs_of(self), read_table(X)
+    def _encode(self, X: Any) -> Array:
+        table = read_table(X)
         self._check_header(X)
-        size = len(table[0].values) * self.n_outputs_ * depth
-        check_memory(size, "The predictions", "Predict fewer rows at a time.")
-        if needs_posterior and not isinstance(self.estimators_[0], RKHSMetaModelCV):
-            raise ValueError(
-                f"A {type(self.estimators_[0]).__name__} gives no standard deviations. For "
-                "return_std=True, quantiles, draws or noise, fit with "
-                "estimator=RKHSMetaModelCV(kernel='auto')."
-            )
-        return fitted.inputs.encode_columns(table)
-
-    def _shaped(self, values: Array) -> Array:
-        return values[:, 0] if self._fitted.is_vector else values
+        return self._emulator.inputs.encode_columns(table)
 
     def _read_validation_outputs(self, X_val: Any, y_val: Any) -> Array | None:
         if (X_val is None) != (y_val is None):
@@ -448,12 +301,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         """A few unlike outputs are better alone, each with its own warp, bounds and inputs."""
         estimator, asked = self._estimator, self.n_components
         is_linear = estimator._loss.quadratic and estimator.sobol_method == "exact"
-        if names := told(estimator):
-            if asked not in (None, "auto"):
-                raise ValueError(
-                    f"n_components is {asked}, but the estimator's {names[0]} is of each output, "
-                    "and not of a component. Use n_components=None, which fits each by itself."
-                )
+        if asked == "auto" and told(estimator) and self.n_outputs_ <= FEW_OUTPUTS:
             return False
         if asked is None or isinstance(asked, str):
             if asked is None or not is_linear or self.n_outputs_ > FEW_OUTPUTS:
@@ -479,7 +327,7 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         self.mean_ = None if mixture is None else mixture.mean
         self.components_ = None if mixture is None else mixture.loadings
         self.n_components_ = None if mixture is None else len(mixture.loadings)
-        indices = self._fitted.indices
+        indices = self._emulator.indices
         self.output_variances_ = indices.variances
         self.first_order_indices_, self.total_indices_ = indices.first_order, indices.total
         self.shapley_effects_, self.aggregate_sobol_indices_ = indices.shapley, indices.groups
@@ -505,12 +353,3 @@ class MultiOutputMetaModel(MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
         if isinstance(self.estimator, Regressor):
             tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
         return tags
-
-
-def outputs_of(model: MultiOutputMetaModel) -> FittedOutputs:
-    check_is_fitted(model)
-    return model._fitted
-
-
-def encoded_for_outputs(model: MultiOutputMetaModel, X: Any) -> Array:
-    return model._encode(X, depth=0)

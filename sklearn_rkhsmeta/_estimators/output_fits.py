@@ -1,24 +1,29 @@
 """Fitting copies of an estimator to each output, or to the outputs' principal components."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from scipy.stats import rankdata
+from sklearn.base import clone
 
 from .._inputs.study import Study
 from .._learning.candidates import DENSE_INPUTS, DENSE_ROWS
 from .._learning.dense.pooled import Guide, Pooled
 from .._learning.learner import EVIDENCE_ROWS
-from .._outputs.missing import best_block, filled
+from .._learning.warps import UNBOUNDED
+from .._outputs.missing import best_block, filled, tamed
 from .._outputs.mixture import Mixture
 from .._outputs.principal import MAX_COMPONENTS, PrincipalComponents, Truncation
 from .._outputs.separate_errors import SeparateErrors
 from .._parallel import Progress, batches, stage_reporter
 from .._typing import Array
+from .knowledge import check_learns, check_within, told
 from .model import result_of
 from .output_task import ComponentTask, OutputFits, OutputTask, fit_columns
 from .pooled_fits import fit_pooled
+from .rkhs import RKHSMetaModelCV
 
 #: Up to this many outputs may be unlike. Each is then scaled to unit spread for the components.
 FEW_OUTPUTS = 32
@@ -30,6 +35,9 @@ _PRIOR_ROWS = 3
 #: With several workers, each gets this many components between two looks at whether to stop.
 #: More would keep them busier, and waste more fits.
 _FITS_A_WORKER = 2
+#: Wild readings are found in this many rounds. The first has this share of each output's values on
+#: each side brought in.
+_ROBUST_ROUNDS, _TRIMMED = 3, 0.05
 
 
 def fit_separately(task: OutputTask) -> OutputFits:
@@ -72,9 +80,12 @@ def _correlations(residuals: Array) -> Array:
 
 
 def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
+    task, bounds = _for_components(task)
     rows, n_outputs = task.study.rows, task.Y.shape[1]
     whole, is_missing = task.Y if len(rows) == len(task.Y) else task.Y[rows], np.isnan(task.Y)[rows]
-    Y, optimism = _completed(task) if is_missing.any() else (whole, np.ones(n_outputs))
+    Y, optimism = (
+        filled(whole, _precision(task)) if is_missing.any() else (whole, np.ones(n_outputs))
+    )
     is_unlike = task.standardize or (task.pools and n_outputs <= FEW_OUTPUTS)
     components = PrincipalComponents.of(Y, task.study.runs.weight, is_unlike, task.pools)
     sizes = np.sqrt(np.mean(components.loadings**2, axis=1))
@@ -83,12 +94,48 @@ def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
     scores[rows] = components.scores(Y) * sizes
     scores[np.isnan(scores[:, 0]) & ~np.isnan(task.Y).all(axis=1)] = 0  # These have no weight.
     scores_val = None if task.Y_val is None else components.scores(task.Y_val) * sizes
-    given = ComponentTask(task, components, Y, is_missing, optimism, sizes, scores, scores_val)
+    given = ComponentTask(
+        task, components, Y, is_missing, optimism, sizes, scores, scores_val, bounds
+    )
     if not task.pools:
         return _fit_in_turn(given, n_components)
     has_choice = n_components is None and n_outputs <= FEW_OUTPUTS
     most = _WORTH_POOLING * n_outputs if has_choice else np.inf
     return fit_pooled(given, n_components, most) or fit_separately(task)
+
+
+def _for_components(task: OutputTask) -> tuple[OutputTask, tuple[float, float]]:
+    """What the estimator was told is of each output, and not of a component.
+
+    So its bounds are returned, to cut the predictions at. With Student's noise, wild readings are
+    first brought in.
+    """
+    estimator, Y, rows = task.estimator, task.Y, task.study.rows
+    if not (names := told(estimator)):
+        return task, UNBOUNDED
+    assert isinstance(estimator, RKHSMetaModelCV)
+    check_learns(estimator)
+    bounds = estimator._specification().response_bounds or UNBOUNDED
+    check_within(Y[rows], rows, bounds)
+    if "noise_distribution" in names and task.can_pool:
+        Y = _without_wild_readings(task)
+    estimator = clone(estimator).set_params(response_bounds="auto", noise_distribution="normal")
+    return replace(task, estimator=estimator, Y=Y), bounds
+
+
+def _without_wild_readings(task: OutputTask) -> Array:
+    """Alternate between the shared covariance and the readings that it finds wild."""
+    rows, Y = task.study.rows, task.Y.copy()
+    given = task.Y[rows]
+    ends = np.quantile(
+        np.where(np.isnan(given), np.nan_to_num(given).mean(axis=0), given),
+        [_TRIMMED, 1 - _TRIMMED],
+        axis=0,
+    )
+    Y[rows] = given.clip(*ends)
+    for _ in range(_ROBUST_ROUNDS):
+        Y[rows] = tamed(given, Y[rows], _precision(replace(task, Y=Y)))
+    return Y
 
 
 def _fit_in_turn(given: ComponentTask, n_components: int | None) -> OutputFits:
@@ -120,7 +167,7 @@ def _fit_in_turn(given: ComponentTask, n_components: int | None) -> OutputFits:
             break
     loadings = (components.loadings / sizes[:, None])[: len(estimators)].copy()
     model = SeparateErrors(truncation.correlations)
-    mixture = Mixture(components.mean, loadings, truncation.left_out, model)
+    mixture = Mixture(components.mean, loadings, truncation.left_out, model, bounds=given.bounds)
     errors = given.Y - mixture.outputs(np.transpose(values))
     return OutputFits(estimators, truncation.validation_r2, mixture, given.Y, errors)
 
@@ -141,7 +188,8 @@ def _block(task: OutputTask, standardize: bool) -> tuple[Study, Array] | None:
     return (study, columns) if columns.any() and study.runs.spread > 0 else None
 
 
-def _completed(task: OutputTask) -> tuple[Array, Array]:
+def _precision(task: OutputTask) -> Array:
+    """Return Q of the study's rows, under a covariance that the outputs share."""
     is_small = task.can_pool and len(task.study.runs) <= EVIDENCE_ROWS
     block = _block(task, task.standardize) if is_small else None
     if block is None:
@@ -151,5 +199,4 @@ def _completed(task: OutputTask) -> tuple[Array, Array]:
             "which fits each output to its own runs."
         )
     study = task.study if block[0].runs.clusters is not None else task.study.without_scenarios()
-    precision = Pooled.of(*block, samples=False).precision(study)
-    return filled(task.Y[study.rows], precision)
+    return Pooled.of(*block, samples=False).precision(study)

@@ -6,14 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from .._diagnostics.failed import failed_caution
+from .._emulator.access import view_of
+from .._fitted.atoms import Atoms
 from .._inputs.outputs import Outputs
+from .._inputs.study import Study
+from .._learning.bounds import evident_bounds
 from .._learning.failures import NO_FAILURES, Failures
+from .._learning.warps import UNBOUNDED
 from .._outputs.cautions import mixed_output_cautions, scarce_outputs
 from .._outputs.failures import OutputFailures, missing_patterns
 from .._outputs.result import FittedOutputs
 from .._typing import Array
 from .model import result_of
 from .output_task import OutputFits, OutputTask
+
+#: More outputs than this are a field, whose ties take too long to find.
+_MOST_WITH_ATOMS = 5000
 
 
 def fitted_outputs(
@@ -32,20 +40,44 @@ def fitted_outputs(
         fits.mixture,
         unseen=tuple(np.flatnonzero(counts == 0).tolist()),
         correlations=fits.correlations,
+        atoms=_atoms(study, fits),
     )
     findings = scarce_outputs(fitted.names, counts, len(study.runs), len(study.inputs))
     if models_failures:
         failures = NO_FAILURES if study.attempts is None else Failures.of(study.attempts)
-        findings += filter(None, [failed_caution(failures, fitted.inputs)])
+        findings += filter(None, [failed_caution(failures, study.inputs.compact)])
     if fits.Y is not None and fits.errors is not None:
-        totals = fitted.indices.total
+        totals = view_of(fitted).indices.total
         findings += mixed_output_cautions(study, fitted.names, fits.Y, fits.errors, totals)
     of_outputs = tuple(_output_failures(task, is_seen))
     examined = replace(
         fitted, findings=tuple(findings), failures=failures, output_failures=of_outputs
     )
-    vars(examined).update(indices=fitted.indices)  # They take long to find.
+    vars(view_of(examined)).update(indices=view_of(fitted).indices)  # They take long to find.
     return examined
+
+
+def _atoms(study: Study, fits: OutputFits) -> dict[int, Atoms] | None:
+    """Return those of outputs that are mixed from components."""
+    if (
+        fits.mixture is None
+        or fits.Y is None
+        or fits.errors is None
+        or fits.Y.shape[1] > _MOST_WITH_ATOMS
+    ):
+        return None
+    bounds = fits.mixture.bounds
+    found, errors = {}, study.runs.weight @ fits.errors**2
+    for j, (y, error) in enumerate(zip(fits.Y.T, errors, strict=True)):
+        runs = replace(study.runs, y=y)
+        if atoms := Atoms.of(
+            runs,
+            bounds if bounds != UNBOUNDED else evident_bounds(runs, study.inputs),
+            error,
+            error,
+        ):
+            found[j] = atoms
+    return found
 
 
 def _output_failures(task: OutputTask, is_seen: Array) -> Iterator[OutputFailures]:

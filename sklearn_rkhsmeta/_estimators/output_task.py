@@ -41,7 +41,9 @@ class OutputTask:
     @cached_property
     def study(self) -> Study:
         """The runs that gave any output. Its y tells apart the rows that differ in any."""
-        blend = np.nan_to_num(self.Y) @ np.random.default_rng(0).random(self.Y.shape[1])
+        Y = np.nan_to_num(self.Y)
+        Y -= Y[self.weight.argmax()].copy()  # Rows that are equal then stay so under rounding.
+        blend = Y @ np.random.default_rng(0).random(self.Y.shape[1])
         return self.study_of(1 + (blend - blend.min()) / (np.ptp(blend) or 1.0))
 
     def study_of(self, y: Array) -> Study:
@@ -84,6 +86,7 @@ class ComponentTask:
     That makes an output's held-out error too small, by its factor of `optimism`. The `scores` have
     a row for each that the user gave, and those of any validation set are `scores_val`. A penalty
     is in the units of y, so each component has its one of the `sizes`: that in a typical output.
+    The user declared any `bounds` of the outputs.
     """
 
     task: OutputTask
@@ -94,6 +97,7 @@ class ComponentTask:
     sizes: Array
     scores: Array
     scores_val: Array | None
+    bounds: tuple[float, float]
 
 
 def fit_columns(

@@ -8,7 +8,7 @@ from .._learning.dense.pooled import Guide, Pooled
 from .._learning.dense.shared import HeldOut, SharedProcess
 from .._learning.projection.joint import JointProjection
 from .._outputs.components import PooledComponents
-from .._outputs.curve_errors import CurveErrors, Evidence
+from .._outputs.curve_errors import CurveErrors, HeldOutCurves
 from .._outputs.mixture import Mixture
 from .._outputs.pooling import Plan
 from .._outputs.principal import MAX_COMPONENTS
@@ -103,17 +103,19 @@ class _Components:
         errors[self.runs] += residuals @ loadings
         held = self._evidence(residuals, errors, left_out)
         model = CurveErrors.of(held, study.inputs, self.joint)
-        mixture = Mixture(components.mean, loadings, left_out, model, self.shared, tuple(pooled))
+        mixture = Mixture(
+            components.mean, loadings, left_out, model, self.shared, tuple(pooled), given.bounds
+        )
         r2 = 1 - held.mean_squares(held.errors**2) / np.where(variances > 0, variances, np.nan)
         return OutputFits(list(estimators), r2, mixture, given.Y, errors)
 
-    def _evidence(self, residuals: Array, errors: Array, left_out: Array) -> Evidence:
+    def _evidence(self, residuals: Array, errors: Array, left_out: Array) -> HeldOutCurves:
         """The rows go back to the study's order, in which large arrays often need no copy."""
         given, order, count = self.given, self.runs.argsort(), residuals.shape[1]
         runs = slice(None) if len(order) == len(errors) else self.runs[order]
         used, dropped = slice(count + len(self.further)), slice(count, count + len(self.further))
         loadings = given.components.loadings
-        return Evidence(
+        return HeldOutCurves(
             self.shared.rows.take(self.held.rows[order]),
             np.hstack([residuals[order], given.scores[given.task.study.rows[runs], dropped]]),
             loadings[used] / given.sizes[used, None],

@@ -1,21 +1,28 @@
 """The posterior that a model with a named kernel would hold, had it learned its kernels."""
 
-from dataclasses import replace
-from typing import Any
+from __future__ import annotations
 
-from .._learning.posterior.base import Posterior
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from .._fitted.result import Fitted
 from .._recipes.cosso import COSSO
 from .._recipes.meta_model import META_MODEL
-from .model import ANOVAModel, result_of
+
+if TYPE_CHECKING:
+    from .model import ANOVAModel
 
 
-def posterior_of(
-    model: ANOVAModel, X: Any, y: Any, sample_weight: Any, random_state: Any
-) -> Posterior:
-    """Return the model's own posterior, or else learn one from the rows that it was fitted to."""
-    fitted = result_of(model)
-    if fitted.posterior is not None:
-        return fitted.posterior
+def relearned(
+    model: ANOVAModel, X: Any, y: Any, sample_weight: Any, random_state: Any, output: int | None
+) -> Fitted:
+    """Return the model's result, with a posterior from the rows that it was fitted to.
+
+    It is for the band of one `output`, or else for intervals of the indices.
+    """
+    fitted = model._fitted
+    if output is None:  # The band of a term needs neither independent inputs nor a whole design.
+        replace(fitted, sobol_method=model.sobol_method).check_intervals_hold()
     if X is None or y is None:
         raise ValueError(
             f"This {type(model).__name__} holds no posterior, so it needs the rows that it was "
@@ -25,7 +32,7 @@ def posterior_of(
     twin = model._twin().set_params(random_state=random_state)
     study = twin._read_study(X, y, sample_weight).with_repeats()
     if fitted.design is None:  # Its rows have never been judged.
-        replace(fitted.examined(study), sobol_method="exact").check_intervals_hold()
+        fitted = fitted.examined(study)
     specification = replace(
         twin._specification(),
         kernel="auto",
@@ -36,4 +43,4 @@ def posterior_of(
         basis="auto",
     )
     method = META_MODEL if fitted.loss.quadratic else COSSO
-    return method.learn(study, specification).posterior
+    return replace(fitted, posterior=method.learn(study, specification).posterior)

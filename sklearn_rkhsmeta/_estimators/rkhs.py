@@ -21,12 +21,13 @@ from .._search.grid import Trial
 from .._solver.working_set import Penalty
 from .._specification import Specification
 from .._typing import Array
+from .answers import Uncertain
 from .fixed import FixedPenaltyModel
-from .knowledge import check_within, read_bounds, told
+from .knowledge import check_learns, check_within, read_bounds
+from .model import result_of
 from .parameters import described
 from .responses import Regressor
 from .search import SearchModel
-from .uncertainty import UncertainRegressor
 
 _NOISE_STD = """noise_std : float or array-like of shape (n_samples,), default=None
             The known standard errors of y, in its units. Zero marks an exact run. The model may
@@ -92,7 +93,7 @@ class RKHSRidgeGroupSparse(Regressor, FixedPenaltyModel):
 
 
 @described
-class RKHSMetaModelCV(UncertainRegressor, SearchModel):
+class RKHSMetaModelCV(Uncertain, Regressor, SearchModel):  # type: ignore[misc]
     """A sparse ANOVA kernel model that chooses everything from the data.
 
     It minimises the criterion of `RKHSRidgeGroupSparse` at the (μ, γ) that scores best on
@@ -155,22 +156,20 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
 
     fit.__doc__ = (SearchModel.fit.__doc__ or "").replace("**params", _NOISE_STD)
 
-    def predict_failure(self, X: Any) -> Array:
-        """Predict the probability that a run fails. It needs ``on_failed="model"``.
+    @property
+    def noise_std_(self) -> float | None:
+        posterior = result_of(self).posterior
+        return None if posterior is None else float(np.sqrt(posterior.noise))
 
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n_samples, n_features)
-            The inputs.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The probabilities. They are zero if no run failed.
-        """
-        rows = self._encode(X)
+    @property
+    def noise_share_(self) -> float | None:
         with own_threads():
-            return self._fitted.failure_probability(rows)
+            return None if self.noise_std_ is None else self._emulator.noise_analysis[0]
+
+    @property
+    def noise_total_indices_(self) -> Array | None:
+        with own_threads():
+            return None if self.noise_std_ is None else self._emulator.noise_analysis[1].copy()
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R². With ``on_failed="model"``, the runs that failed are left out.
@@ -198,14 +197,9 @@ class RKHSMetaModelCV(UncertainRegressor, SearchModel):
         return replace(super()._specification(), baseline=self.baseline, response_bounds=bounds)
 
     def _as_modelled(self, study: Study) -> Study:
-        specification = self._specification()
-        if not specification.learns and (names := told(self)):
-            raise ValueError(
-                f"{names[0]} needs kernel='auto', but kernel is {self.kernel!r}. A named kernel "
-                "gives the papers' method, which has no place for it."
-            )
-        bounds = specification.response_bounds or UNBOUNDED
-        check_within(study, bounds)
+        check_learns(self)
+        bounds = self._specification().response_bounds or UNBOUNDED
+        check_within(study.runs.y[:, None], study.rows, bounds)
         if self.noise_distribution == "normal":
             return study
         study = with_student_noise(study)

@@ -9,11 +9,10 @@ from .._inputs.outputs import read_outputs
 from .._inputs.response import failed_rows, read_noise, read_weights, successes
 from .._inputs.study import Study
 from .._inputs.table import read_table
-from .._learning.learned import read_scopes
-from .._learning.regression import TOP_ORDER
+from .._learning.learned import TOP_ORDER, read_scopes
 from .._search.inputs.recipe import select_inputs
 from .._typing import Array
-from .model import ANOVAModel, checked, result_of
+from .model import ANOVAModel, result_of
 from .multioutput import MultiOutputMetaModel
 
 #: A model whose held-out error is below this share of the subset's knows more than the subset.
@@ -30,7 +29,7 @@ def significant_shares(model: Any, X: Any, y: Any, parameters: Mapping[str, Any]
     The `model` was fitted to X and y with these `parameters`.
     """
     if not isinstance(model, MultiOutputMetaModel):
-        return _of_response(checked(model), X, y, parameters, 1)
+        return _of_response(model, X, y, parameters, 1)
     shares = [
         _of_response(each, X, target, parameters, len(model.estimators_))
         for each, target in zip(model.estimators_, _targets(model, X, y), strict=True)

@@ -1,1 +1,1 @@
-"""The result of a fit, of which every question is a function."""
+"""The saved state of one response: its expansion, its posterior and its cautions."""

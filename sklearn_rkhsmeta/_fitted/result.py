@@ -16,24 +16,25 @@ from .._diagnostics.failed import failed_caution
 from .._diagnostics.fit import constant_caution, few_runs_caution, poor_fit_caution
 from .._diagnostics.rounding import SOLVED, without_negligible
 from .._expansion import Expansion
-from .._inputs.inputs import Inputs, unit_points
+from .._inputs.inputs import Inputs
 from .._inputs.runs import Runs
 from .._inputs.study import Study
+from .._learning.bounds import evident_bounds
 from .._learning.failures import Failures
 from .._learning.learned import Validation
 from .._learning.posterior.base import Posterior
-from .._parallel import threaded_rows
+from .._learning.posterior.regression import RegressionPosterior
 from .._sensitivity.indices import analyse, by_input
 from .._sensitivity.other_law import InputLaw
 from .._sensitivity.remainders import with_remainders
 from .._solver.losses import Loss, Response
 from .._typing import Array, Group
-from .sampling import Sampler
+from .atoms import Atoms
 from .scenarios import ScenarioEffects
 
 _OF_DESIGN = ("design", "dependence")
-#: The noise is integrated on this many points.
-_NOISE_POINTS = 4096
+#: A model with no held-out error has its misfit measured on this many rows.
+_MISFIT_ROWS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class Fitted:
 
     `indices` has the share of each of its groups by `sobol_method`, the largest first, and
     `overlap` says how far its terms are from orthogonal on the rows. `findings` are the cautions
-    that the rows gave, and `design` is what it takes to judge them under another law.
+    that the rows gave, and `design` is what it takes to judge them under another law. The
+    response had this `name`.
     """
 
     inputs: Inputs
@@ -56,6 +58,8 @@ class Fitted:
     findings: tuple[Caution, ...] = ()
     design: Design | None = None
     failures: Failures | None = None
+    atoms: Atoms | None = None
+    name: str = "y"
 
     @classmethod
     def of(
@@ -101,20 +105,21 @@ class Fitted:
             findings = [c for c in tried if c.kind in _OF_DESIGN] + [
                 c for c in findings if c.kind not in _OF_DESIGN
             ]
-        return replace(self, findings=tuple(findings), design=design)
+        atoms = self._atoms(study) if self.loss.quadratic else None
+        return replace(self, findings=tuple(findings), design=design, atoms=atoms, name=study.name)
+
+    def _atoms(self, study: Study) -> Atoms | None:
+        runs, posterior = study.runs, self.posterior
+        if isinstance(posterior, RegressionPosterior):
+            return Atoms.of(runs, posterior.bounds, posterior.error, posterior.noise)
+        bounds, some = evident_bounds(runs, study.inputs), runs.at_most(_MISFIT_ROWS, seed=0)
+        misfit = self.expansion.sample_errors(some.X, some.y, some.weight)[0]
+        return Atoms.of(runs, bounds, misfit, misfit)
 
     def with_failures(self, failures: Failures) -> "Fitted":
         caution = failed_caution(failures, self.inputs)
         findings = self.findings if caution is None else (caution, *self.findings)
         return replace(self, failures=failures, findings=findings)
-
-    def failure_probability(self, X: Array) -> Array:
-        if self.failures is None:
-            raise ValueError(
-                "This model was not told of runs that failed. Fit it with on_failed='model', and "
-                "NaN in y for each such run."
-            )
-        return threaded_rows(self.failures.probability, X)
 
     @property
     def scenarios(self) -> ScenarioEffects | None:
@@ -153,7 +158,8 @@ class Fitted:
             raise ValueError(
                 "This model holds no posterior. One comes from fitting RKHSMetaModelCV, "
                 "COSSORegressorCV or COSSOClassifierCV with kernel='auto'; a model that was saved "
-                "without one must be fitted again."
+                "without one must be fitted again. For the indices' intervals, "
+                "sobol_intervals(model, X, y) learns one."
             )
         return self.posterior
 
@@ -174,7 +180,7 @@ class Fitted:
 
     def known_variance(self, X: Array, predicted: Array) -> Array:
         """Return it without the part of inputs that are missing or beyond their range."""
-        filled = self.when_filled(X, predicted)
+        filled = self.when_filled(X, predicted[:, None])[:, 0]
         return self.blended(X, lambda p, rows, own: p.variance(X[rows], filled[rows], own))
 
     def quantiles(self, X: Array, levels: Array) -> Array:
@@ -183,7 +189,7 @@ class Fitted:
         What is unknown of an input spreads them about their median as a normal error would.
         """
         scores, predicted = ndtri(np.r_[0.5, levels]), self.expansion.predict(X)[:, 0]
-        filled = self.when_filled(X, predicted)
+        filled = self.when_filled(X, predicted[:, None])[:, 0]
         found = self.blended(
             X, lambda p, rows, own: p.quantiles(X[rows], scores, filled[rows], own)
         )
@@ -200,7 +206,7 @@ class Fitted:
         return self.held_posterior().noise_at(X, predicted)
 
     def when_filled(self, X: Array, predicted: Array) -> Array:
-        """Return the predictions as a posterior has them.
+        """Return the predictions, shape (n_rows, n_outputs), as a posterior has them.
 
         Each missing input is at its median, and a scenario has no effect that it does not know of.
         """
@@ -208,7 +214,7 @@ class Fitted:
         scenarios, expansion = self.scenarios, self.expansion
         if scenarios is not None and scenarios.effects.posterior is None:
             rows, expansion = np.union1d(rows, scenarios.near(X)[0]), self.general
-        predicted[rows] = expansion.predict(self.inputs.filled(X[rows]))[:, 0]
+        predicted[rows] = expansion.predict(self.inputs.filled(X[rows]))
         return predicted
 
     def blended(
@@ -223,33 +229,8 @@ class Fitted:
                 result[rows] = (closeness * own.T + (1 - closeness) * result[rows].T).T
         return result
 
-    @cached_property
-    def noise_analysis(self) -> tuple[float, Array]:
-        """The noise's share of the variance of y, and the total indices of its own variance."""
-        inputs, rng = self.inputs, np.random.default_rng(0)
-        first, second = np.hsplit(unit_points(2 * len(inputs), _NOISE_POINTS, rng), 2)
-        X, other, totals = inputs.quantiles(first), inputs.quantiles(second), np.zeros(len(inputs))
-        noise = self.noise_variance(X)
-        for a in inputs.varying if np.ptp(noise) else ():
-            moved = self.noise_variance(np.where(np.arange(len(inputs)) == a, other, X))
-            totals[a] = min(np.mean((moved - noise) ** 2) / (2 * noise.var()), 1.0)
-        posterior = self.held_posterior()  # It has the terms that the user left out, too.
-        signal = max(posterior.signal, self.expansion.variances().sum())
-        return float(noise.mean() / (noise.mean() + signal or 1.0)), totals
-
-    @property
-    def remainder_share(self) -> float:
-        """The share of the variance that no term of the expansion holds."""
-        whole = self.expansion.variances().sum() or 1.0
-        return float(sum(each.variance for each in self.expansion.remainders) / whole)
-
     def unknown_variances(self, X: Array) -> Array:
         """Return what each input adds to a row's variance, for being missing or out of range."""
         posterior = self.held_posterior()
         effects = self.by_input[1] * self.expansion.variances().sum() + posterior.resolution
         return posterior.seen.unknown_shares(X) * np.abs(effects)
-
-    def sampler(self, n_draws: int, rng: np.random.Generator) -> Sampler:
-        if len(self.expansion.outputs) > 1:
-            raise ValueError("Draws need one response, but this model has three or more classes.")
-        return Sampler(self, n_draws, rng)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from numbers import Real
 from typing import Any
 
@@ -63,6 +64,14 @@ def read_distribution(law: Any, owner: str) -> Distribution:
     return Distribution(table or PortableLaw(law).quantile, low, high)
 
 
+def as_law(entry: Any) -> Any:
+    """Turn a bare value, which holds its input fixed, into a dict of one probability."""
+    is_bare = isinstance(entry, Real | np.bool_ | date) or (
+        isinstance(entry, str) and entry != "empirical"
+    )
+    return {entry: 1.0} if is_bare else entry
+
+
 def read_probabilities(law: Mapping[Any, Any], owner: str) -> dict[Any, float]:
     """Return the values that can occur, with probabilities that sum to 1. Errors name `owner`."""
     given = list(law.values())
@@ -86,7 +95,7 @@ def _of_numbers(probabilities: dict[Any, float], owner: str) -> Any:
         if not (isinstance(value, Real) and np.isfinite(float(value))):
             raise ValueError(
                 f"input_distribution for {owner} has the value {value!r}, but that input takes "
-                "finite numbers."
+                "finite numbers. For a law, give a scipy.stats distribution such as uniform(0, 1)."
             )
     values = np.array(list(probabilities), dtype=float)
     return stats.rv_discrete(values=(values, list(probabilities.values())))

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from .._typing import Array
 from .cells import warn_if_empty
 from .copying import stock_key
-from .distributions import read_distribution, read_probabilities
+from .distributions import as_law, read_distribution, read_probabilities
 from .header import Header, is_shared
 from .inactive import Switch
 from .input import Input, read_levels
@@ -141,10 +141,11 @@ def read_inputs(
         chosen = [a for a, raw in enumerate(table) if raw.kind != "number"]
     else:
         chosen = _listed_positions(categorical_features, header)
-    members = []
+    members, entries = [], header.per_column(input_distribution, "input_distribution")
     for a, (raw, kind) in enumerate(zip(table, column_types(X, len(table)), strict=True)):
         warn_if_empty(raw)
-        members.append(Input(raw.name, read_levels(raw, inferred) if a in chosen else None, kind))
+        is_guessed = inferred and not isinstance(entries[a], Mapping)  # A dict declares the levels.
+        members.append(Input(raw.name, read_levels(raw, is_guessed) if a in chosen else None, kind))
     entries = law_entries(input_distribution, Inputs(tuple(members), header))
     known: dict[Hashable, Law] = {}
     declared = [_declared(*pair, known) for pair in zip(members, entries, strict=True)]
@@ -157,8 +158,9 @@ def read_inputs(
 def law_entries(setting: Any, inputs: Inputs) -> list[Any]:
     """Spread ``input_distribution`` over the inputs. One law for all is for the numeric ones."""
     entries = inputs.header.per_column(setting, "input_distribution")
-    is_passed_over = inputs.categorical & is_shared(setting)
-    return [None if passed else e for e, passed in zip(entries, is_passed_over, strict=True)]
+    if not is_shared(setting):
+        return list(map(as_law, entries))
+    return [None if each.levels is not None else setting for each in inputs]
 
 
 def _declared(column: Input, entry: Any, known: dict[Hashable, Law]) -> tuple[Input, Law | None]:

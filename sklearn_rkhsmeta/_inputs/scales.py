@@ -15,8 +15,9 @@ _MARGIN = 0.25
 _TAIL_VALUES = 5
 #: An exponential tail keeps under 1% of its variance beyond this many of its scales.
 _TAIL_SCALES = 7.0
-#: The most by which a range grows at each end, as a share of itself.
-_MAX_EXTENSION = 0.5
+#: The least and the most by which a range grows at each end, as shares of itself. The tail of a
+#: declared law may take the last.
+_LEAST_MARGIN, _MOST_MARGIN, _MOST_TAIL = 0.1, 0.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -87,19 +88,25 @@ def tail_scales(values: Array) -> Array:
 
 
 def extended(scale: Scale, law: Law) -> Scale:
-    """Widen an observed range to where new rows of the same source are likely to fall.
+    """Widen a range by the margin through which a learned model goes on before it is flat.
 
-    One new row in (n + 1) / 2 lies outside the range of n rows. To be flat there would cost a
-    precise model more than all its other errors. An end that outliers set is left as it is.
+    That is a tenth of the range, or more where new rows are likely to fall. One new row in
+    (n + 1) / 2 lies outside the range of n rows, and a declared law is followed past its 1e-8
+    quantiles. Two values show no trend, and an observed end that outliers set has its margin.
     """
-    if law.declared or len(law.nodes) <= _TAIL_VALUES:
+    if len(law.nodes) <= 2:
         return scale
-    start, end = scale.warp(np.array([scale.low, scale.high]))
-    spacings = tail_scales(scale.warp(law.nodes))
-    # An end that many rows share, such as zero, is a bound and not a tail.
-    is_tail = law.weights[[0, -1]] < 2.5 * np.quantile(law.weights, 0.25)
-    is_tail &= [scale.low == law.low, scale.high == law.high]
-    below, above = np.minimum(_TAIL_SCALES * spacings, _MAX_EXTENSION * (end - start)) * is_tail
+    nodes, (start, end) = scale.warp(law.nodes), scale.warp(np.array([scale.low, scale.high]))
+    if law.declared:
+        margins = np.minimum([start - nodes[0], nodes[-1] - end], _MOST_TAIL * (end - start))
+    else:
+        # An end that many rows share, such as zero, is a bound and not a tail.
+        is_tail = law.weights[[0, -1]] < 2.5 * np.quantile(law.weights, 0.25)
+        margins = (
+            np.minimum(_TAIL_SCALES * tail_scales(nodes), _MOST_MARGIN * (end - start)) * is_tail
+        )
+    is_open = law.declared | np.equal([scale.low, scale.high], [law.low, law.high])
+    below, above = np.maximum(margins, _LEAST_MARGIN * (end - start)) * is_open
     low, high = scale.unwarp(np.array([start - below, end + above]))
     return replace(scale, low=min(float(low), scale.low), high=max(float(high), scale.high))
 

@@ -23,7 +23,7 @@ class Study:
     runs if they were guessed.
     If some runs failed, `attempts` has them all, with y = 1 for those. The response
     `counts_events` if it is a count or a class. For classes, the weights of the runs include each
-    one's `class_weight`.
+    one's `class_weight`. The response has a `name`.
     """
 
     inputs: Inputs
@@ -36,6 +36,7 @@ class Study:
     attempts: "Study | None" = None
     counts_events: bool = False
     class_weight: Array | None = None
+    name: str = "y"
 
     @classmethod
     def of(

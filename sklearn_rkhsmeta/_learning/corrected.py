@@ -148,7 +148,7 @@ def corrected_candidates(
     extended = replace(runs, X=np.asfortranarray(np.column_stack([runs.X, values])), y=left)
     members = (*study.inputs, Input("baseline").with_law(values, runs.weight, None))
     inputs = replace(study.inputs, members=members, header=Header((None,) * len(members)))
-    library = KernelLibrary(replace(study, inputs=inputs, runs=extended), extrapolates=True)
+    library = KernelLibrary(replace(study, inputs=inputs, runs=extended))
     scope = whole_scope(len(inputs), TOP_ORDER)
     inner = Problem(library, extended, scope, scope, UNBOUNDED, problem.seed)
     found = [inner.constant, *candidates(inner, lambda line: report(f"discrepancy, {line}"))]

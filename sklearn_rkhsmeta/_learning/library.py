@@ -40,15 +40,11 @@ class KernelChoice:
 
 
 class KernelLibrary:
-    """Builds and remembers the inputs' spectra.
+    """Builds and remembers the inputs' spectra, which reach a margin beyond their ranges."""
 
-    If it `extrapolates`, the maps to [0, 1] reach a little beyond an observed range.
-    """
-
-    def __init__(self, study: Study, extrapolates: bool = False) -> None:
+    def __init__(self, study: Study) -> None:
         self.inputs, self.n_rows = study.inputs, len(study.runs)
         self.laws = [each.model_law for each in study.inputs]
-        self._extrapolates = extrapolates
         self._scales: dict[Law, list[Scale]] = {}
         self._moments: dict[tuple[Law, int], Moments] = {}
         self._spectra: dict[tuple[Law, KernelChoice, float], Spectrum] = {}
@@ -69,9 +65,7 @@ class KernelLibrary:
         law = self.laws[a]
         if law not in self._scales:
             scales = [robust_scale(law), affine_scale(law), robust_scale(law, _SLIGHT_SKEW)]
-            if self._extrapolates:
-                scales = [extended(scale, law) for scale in scales]
-            self._scales[law] = list(dict.fromkeys(scales))
+            self._scales[law] = list(dict.fromkeys(extended(scale, law) for scale in scales))
         return self._scales[law]
 
     def evenest_scale(self, a: int) -> Scale:

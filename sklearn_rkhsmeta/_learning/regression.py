@@ -68,7 +68,7 @@ def learn_regression(
     (runs, places), header = study.runs.shuffled(study.seed), study.inputs.header
     given_weights = specification.weights_reader(header)
     library, scopes = (
-        KernelLibrary(study, extrapolates=True),
+        KernelLibrary(study),
         read_scopes(specification, header, TOP_ORDER),
     )
     bounds = specification.response_bounds or evident_bounds(runs, study.inputs)
@@ -89,7 +89,7 @@ def learn_regression(
         posterior = replace(posterior, baseline_errors=tuple(errors))
     validate = Validator(study.inputs, problem.folds, stacked, places)
     nothing = Learned(None, None, *describe_inputs({}, {}, len(header)), posterior, validate)
-    if not stacked.model.kernels:
+    if not (stacked.beats_the_mean and stacked.model.kernels):
         return nothing
     projector = Projector(
         study, problem, posterior, own_error, stacked.refit, given_weights, is_open
@@ -115,20 +115,24 @@ def learn_regression(
 
 @dataclass(frozen=True, eq=False)
 class Stacked:
-    """The stacked `model` of some `members`, and what each set of folds `held_out` of it."""
+    """The stacked `model` of some `members`, and what each set of folds `held_out` of it.
+
+    Unless it `beats_the_mean`, that mean is the prediction, and the model gives only the doubt.
+    """
 
     model: Stack
     members: Sequence[Candidate]
     held_out: tuple[Moments, ...]
+    beats_the_mean: bool
 
     @classmethod
     def of(cls, problem: Problem, found: Sequence[Candidate], must_beat_mean: bool) -> "Stacked":
+        found = found or [problem.constant]
         weights, held_out = stacking_weights(found, problem.folds)
         members, weights = list(compress(found, weights)), weights[weights > 0]
-        if must_beat_mean and not _beats_the_mean(problem, held_out):
-            members, weights, held_out = [problem.constant], np.ones(1), problem.constant.held_out
         model = Stack(tuple(each.learner for each in members), weights, problem.bounds)
-        return cls(model, members, held_out)
+        beats = not must_beat_mean or _beats_the_mean(problem, held_out)
+        return cls(model, members, held_out if beats else problem.constant.held_out, beats)
 
     def refit(self, runs: Runs) -> Stack:
         return replace(self.model, learners=tuple(each.refit(runs, 0) for each in self.members))
@@ -190,7 +194,7 @@ def _posterior(
         calibrations.append(
             _calibration(precise, own.mean, quick.moments(some.X, some.clusters), shown)
         )
-    error = min(error, _TRUSTED_CLAIM * calibrations[0] * np.mean(probes.total))
+    error = min(error, _TRUSTED_CLAIM * np.mean(probes.total))
     own_error = max(error - posterior.noise, _LEAST_SHARE * error, _LEAST_ERROR * runs.spread**2)
     return replace(posterior, calibrations=tuple(calibrations)), float(own_error)
 
@@ -234,7 +238,7 @@ class Validator:
     def __call__(self, expansion: Expansion) -> Validation:
         rows, model = self.folds[0].rows, self.stacked.model
         predicted = self.stacked.held_out[0].mean
-        if model.kernels:
+        if model.kernels and self.stacked.beats_the_mean:
             X = self.inputs.filled(rows.X)
             predicted = predicted + expansion.predict(X)[:, 0] - model.mean(X)
         means = [predicted.clip(*model.bounds), *(each.mean for each in self.stacked.held_out[1:])]

@@ -11,7 +11,7 @@ from .._inputs.runs import Runs
 from .._typing import Array, Group
 from ..kernels._families import Kernel
 from .cross_validation import Candidate, Folds
-from .learner import Learner, Moments
+from .learner import Learner, Moments, Normal
 from .posterior.next_runs import Belief
 from .warps import STRONG_WARP, UNBOUNDED
 
@@ -59,8 +59,11 @@ class Stack:
         means = [each.mean(X, clusters) for each in self.learners]
         return np.clip(self._weighted(means), *self.bounds)
 
-    def moments(self, X: Array, clusters: Array | None = None) -> Moments:
-        mixed = Moments.mixed([each.moments(X, clusters) for each in self.learners], self.weights)
+    def moments(
+        self, X: Array, clusters: Array | None = None, with_variance: bool = True
+    ) -> Moments:
+        parts = [each.moments(X, clusters, with_variance) for each in self.learners]
+        mixed = Moments.mixed(parts, self.weights)
         return replace(mixed, mean=np.clip(mixed.mean, *self.bounds))
 
     def quantiles(
@@ -74,17 +77,10 @@ class Stack:
         """Return a new observation's quantiles at normal `scores`, shape (n_scores, n_rows).
 
         They are the mean of the processes' own, with the spreads stretched to give `variance`.
-        A process with no warp knows nothing of skew, so beside one that has, it only moves them.
         """
-        pairs = [
-            (weight / len(normals), normal)
-            for weight, learner in zip(self.weights, self.learners, strict=True)
-            for normals in [learner.normals(X, True, clusters)]
-            for normal in normals
-        ]
+        pairs = self._normals(X, True, clusters)
         mean = sum(weight * each.y_mean for weight, each in pairs)
-        pairs = [pair for pair in pairs if not pair[1].warp.is_straight] or pairs
-        weights = np.array([weight for weight, _ in pairs]) / sum(weight for weight, _ in pairs)
+        weights, pairs = _warped(pairs)
         own_mean, own = np.tensordot(weights, [(n.y_mean, n.in_y.total) for _, n in pairs], 1)
         own += 1e-300
         shift = np.clip((mean - own_mean) / np.sqrt(own), -_MOST_SHIFT, _MOST_SHIFT)
@@ -100,6 +96,22 @@ class Stack:
         ends = [n.warp.log_slope(np.array(span)) for _, n in pairs]
         return _keeping_sign(quantiles, span, weights @ ends @ [1, -1])
 
+    def noise(self, X: Array, errors: Array) -> Array:
+        """Give normal `errors` of y the skew and the bounds of the processes' own noise."""
+        weights, pairs = _warped(self._normals(X, False, None))
+        return weights @ [n.warp.inverse(n.mean + errors / n.slope) - n.y_mean for _, n in pairs]
+
+    def _normals(
+        self, X: Array, with_variance: bool, clusters: Array | None
+    ) -> list[tuple[float, Normal]]:
+        """Return each process's weight and law."""
+        return [
+            (weight / len(normals), normal)
+            for weight, learner in zip(self.weights, self.learners, strict=True)
+            for normals in [learner.normals(X, with_variance, clusters)]
+            for normal in normals
+        ]
+
     def sections(self, X: Array, grids: dict[int, Array]) -> dict[int, Array]:
         sections = [learner.sections(X, grids) for learner in self.learners]
         return {a: self._weighted([each[a] for each in sections]) for a in grids}
@@ -110,6 +122,13 @@ class Stack:
 
     def _weighted(self, values: Sequence[Any]) -> Array:
         return np.tensordot(self.weights, values, 1)
+
+
+def _warped(pairs: list[tuple[float, Normal]]) -> tuple[Array, list[tuple[float, Normal]]]:
+    """A process with no warp knows nothing of skew, so it is left out if another has one."""
+    pairs = [pair for pair in pairs if not pair[1].warp.is_straight] or pairs
+    weights = np.array([weight for weight, _ in pairs])
+    return weights / weights.sum(), pairs
 
 
 def _keeping_sign(quantiles: Array, span: tuple[float, float], skew: float) -> Array:

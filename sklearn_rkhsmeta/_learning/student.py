@@ -30,7 +30,7 @@ _FARTHEST = 12.0
 
 def with_student_noise(study: Study) -> Study:
     """Alternate between the plain dense process and the variances that its held-out errors give."""
-    given, library = study.runs, KernelLibrary(study, extrapolates=True)
+    given, library = study.runs, KernelLibrary(study)
     if not 0 < len(library.varying) <= DENSE_INPUTS or len(given) < DENSE_ROWS:
         raise ValueError(
             f"noise_distribution='student' needs {DENSE_ROWS} rows or more, and 1 to "

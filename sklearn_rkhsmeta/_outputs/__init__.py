@@ -1,1 +1,1 @@
-"""Many outputs: their principal components, and the result of fitting them."""
+"""The saved state of many outputs, and the principal components that they may be mixed from."""

@@ -4,7 +4,7 @@ At a row x, output j has the variance g(x) a_j(x) F_j of its function and h(x) b
 noise. g is the shared process's own variance, h the noise model, and a and b the `Activity`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,27 +15,21 @@ from .._inputs.inputs import Inputs
 from .._inputs.runs import Runs
 from .._learning.noise import NoiseModel, Squares, with_effects
 from .._learning.posterior.base import N_DRAWS
-from .._learning.posterior.term_draws import DRAW_POINTS, TermDraws, projected
+from .._learning.posterior.term_draws import DRAW_POINTS, TermDraws
 from .._learning.projection.joint import JointProjection
-from .._limits import check_memory
-from .._sensitivity.draws import law_logs
 from .._typing import Array, Group
 from .activity import Activity
-from .mixture import Deviations, Mixture, TermCovariances
+from .curve_draws import CurveDraws
+from .mixture import MixedDraws, Mixture
 
 #: A covariance keeps the leading directions that hold this share of it, and at most this many.
 _KEPT_SHARE, _MOST_DIRECTIONS = 0.99, 24
 #: The noise is tested for effects if it is this share of the held-out error.
 _VISIBLE = 0.3
-#: A random function takes about this many numbers, besides one for each run.
-_PATH_FLOATS = 500
-#: Draws of the indices are spread by this share, for taking the kernel as known, and by a factor
-#: that is measured on this many points.
-_WIDENING, _SPREAD_POINTS = 0.3, 256
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class HeldOutCurves:
     """What some held-out `rows` show.
 
     Some components, of which the last were not fitted, have the `residuals`, shape (n_rows, M), and
@@ -85,7 +79,7 @@ class CurveErrors:
     coef: Array
 
     @classmethod
-    def of(cls, held: Evidence, inputs: Inputs, joint: JointProjection) -> "CurveErrors":
+    def of(cls, held: HeldOutCurves, inputs: Inputs, joint: JointProjection) -> "CurveErrors":
         """The mean and the K loadings of an output are a regression on n rows of its white noise,
         so its function errs by (K + 1) / n of that noise. No held-out error shows this part."""
         weight, loadings = held.rows.weight, held.loadings
@@ -129,90 +123,31 @@ class CurveErrors:
     def variances(
         self, mixture: Mixture, fits: Sequence[Fitted], X: Array, predicted: Array
     ) -> tuple[Array, Array]:
-        function = np.outer(self._doubt(mixture, fits[0], X), self.function)
+        function = np.outer(self.doubt(mixture, fits[0], X), self.function)
         function *= self.activity.factors(predicted)
         return function, self._noise(fits[0].inputs, X, predicted)
 
-    def deviations(
+    def draws(
         self, mixture: Mixture, fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
-    ) -> Deviations:
-        """Each direction of a covariance has a random function of its own, or a normal number."""
-        assert mixture.shared is not None
-        inputs, n_paths = fits[0].inputs, n_draws * len(self.function_root)
-        size = n_paths * (_PATH_FLOATS + len(mixture.shared.rows))
-        check_memory(size, "The draws", "Ask for fewer draws at a time.")
-        paths, directions = mixture.shared.paths(n_paths, rng), self.function_root
-        directions = directions / (np.linalg.norm(directions, axis=0) + 1e-300)
+    ) -> MixedDraws:
+        return CurveDraws(self, mixture, fits, n_draws, rng)
+
+    def noise_scores(self, normal: Array, rng: np.random.Generator) -> Array:
+        shared = rng.standard_normal((*normal.shape[:-1], len(self.noise_root))) @ self.noise_root
         whole = np.sqrt(np.sum(self.noise_root**2, axis=0) + self.white) + 1e-300
-
-        def at(X: Array, predicted: Array, noise: bool) -> Array:
-            function, noises = map(np.sqrt, self.variances(mixture, fits, X, predicted))
-            shocks = paths(inputs.filled(X)).T.reshape(len(X), n_draws, -1)
-            result = shocks @ directions * function[:, None]
-            if noise:
-                drawn = (
-                    rng.standard_normal((len(X), n_draws, len(self.noise_root))) @ self.noise_root
-                )
-                drawn += rng.standard_normal(drawn.shape) * np.sqrt(self.white)
-                result += drawn * (noises / whole)[:, None]
-            return result.transpose(0, 2, 1)
-
-        return at
-
-    def unexplained(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
-        """White noise is no structure: it is too unlike from one output to the next."""
-        return np.sum(self.function_root**2, axis=0) + np.sum(self.noise_root**2, axis=0)
-
-    def spreads(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
-        """An error e moves a variance by 2 E (f − E f) e, so it counts most where f is far out.
-
-        The terms are drawn without the activity, which makes errors larger just there.
-        """
-        X = fits[0].inputs.draw(_SPREAD_POINTS, np.random.default_rng(0))
-        predicted = mixture.outputs(mixture.components(fits, X, is_hasty=True))
-        factors = self.activity.factors(predicted)
-        predicted -= predicted.mean(axis=0)
-        squares = np.square(predicted, out=predicted)
-        means = np.einsum("ij,ij->j", factors, squares) / (squares.sum(axis=0) + 1e-300)
-        return (1 + _WIDENING) * np.sqrt(np.maximum(means / factors.mean(axis=0), 1.0))
-
-    def mixing(self, mixture: Mixture) -> Array:
-        return np.vstack([mixture.loadings, self.function_root])
+        return (shared + normal * np.sqrt(self.white)) / whole
 
     def term_stds(
         self, mixture: Mixture, fits: Sequence[Fitted], X: Array, group: Group, output: int
     ) -> Array:
-        shocks = self._projected(mixture, fits[0], N_DRAWS, np.random.default_rng(0))
-        draws = TermDraws(self.features, 0 * shocks[:1], shocks[None], np.zeros(N_DRAWS))
+        rng = np.random.default_rng(0)
+        points = fits[0].inputs.draw(DRAW_POINTS, rng)
+        shocks = CurveDraws(self, mixture, fits, N_DRAWS, rng).projected(points)[0]
+        draws = TermDraws.exact(self.features, 0 * shocks[:1], shocks[None])
         size = np.linalg.norm(self.function_root[:, output])
         return size * np.sqrt(draws.term(X, group)[1][:, 0])
 
-    def term_covariances(
-        self, mixture: Mixture, fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
-    ) -> Iterator[TermCovariances]:
-        """Project a few random functions once. Each draw gives them to its directions in turn."""
-        features, shocks = self.features, self._projected(mixture, fits[0], n_draws, rng)
-        turns = np.add.outer(np.arange(n_draws), np.arange(len(self.function_root))) % n_draws
-        signs = rng.choice([-1.0, 1.0], (*turns.shape, 1))
-        centres = TermDraws(features, self.coef, shocks[None], np.zeros(n_draws))
-        logs = law_logs(fits[0].held_posterior(), centres, range(len(fits[0].inputs)), rng)
-        drawn = np.zeros((1 + n_draws, len(self.coef) + turns.shape[1], len(features)))
-        drawn[:, : len(self.coef)], drawn[1:, len(self.coef) :] = self.coef, signs * shocks[turns]
-        for number, group in enumerate(features.groups):
-            terms = drawn[:, :, features.members == number]
-            terms[1:] *= np.exp(logs[:, group].sum(axis=1) / 2)[:, None, None]
-            yield group, (slice(None), slice(None)), terms @ terms.transpose(0, 2, 1)
-
-    def _projected(
-        self, mixture: Mixture, first: Fitted, n_draws: int, rng: np.random.Generator
-    ) -> Array:
-        """Return the coefficients on the features of random functions whose variance is g."""
-        assert mixture.shared is not None
-        X = first.inputs.draw(DRAW_POINTS, rng)
-        paths = mixture.shared.paths(n_draws, rng)(X) * np.sqrt(self._doubt(mixture, first, X))
-        return projected(paths, self.features, X)[0]
-
-    def _doubt(self, mixture: Mixture, first: Fitted, X: Array) -> Array:
+    def doubt(self, mixture: Mixture, first: Fitted, X: Array) -> Array:
         """Return g, which is lower in a scenario that was run."""
         shared, filled = mixture.shared, first.inputs.filled(X)
         assert shared is not None
@@ -249,7 +184,7 @@ def _root(covariance: Array, loadings: Array) -> Array:
 
 
 def _noise_model(
-    held: Evidence, g: Array, function: Array, noise: Array, inputs: Inputs
+    held: HeldOutCurves, g: Array, function: Array, noise: Array, inputs: Inputs
 ) -> NoiseModel:
     """Fit h to each row's mean square error over the outputs, each in its own standard units."""
     constant, whole = NoiseModel((), np.zeros(1), np.zeros(1), False), function + noise + 1e-300

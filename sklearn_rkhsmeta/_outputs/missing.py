@@ -10,6 +10,11 @@ from .._inputs.runs import cells
 from .._linalg import Cholesky
 from .._typing import Array
 
+#: A reading is wild beyond this many of its output's typical held-out errors. An output's typical
+#: error is at least the second share of that of all outputs, since some hardly vary.
+_WILD, _LEAST_SCALE = 8.0, 0.3
+_TAMING_STEPS = 10
+
 
 def best_block(is_seen: Array) -> tuple[Array, Array]:
     """Return the rows and the outputs of a large block with none missing."""
@@ -54,3 +59,21 @@ def filled(Y: Array, precision: Array) -> tuple[Array, Array]:
                 diagonal**-2 @ weights**2 + 1e-300
             )
     return Y, optimism
+
+
+def tamed(given: Array, start: Array, precision: Array) -> Array:
+    """Return the `given` Y with each wild reading replaced by what the other runs predict.
+
+    Those predictions come from a `start` that has no wild reading, and then from the result. The
+    pull of a reading falls with its error, as under Student's law.
+    """
+    Y, diagonal = filled(start, precision)[0], precision.diagonal()[:, None]
+    for _ in range(_TAMING_STEPS):
+        predicted = Y - precision @ Y / diagonal
+        errors = np.nan_to_num(given - predicted)
+        sizes = np.abs(errors) * np.sqrt(diagonal)
+        scales = np.quantile(sizes, 0.7, axis=0)
+        scales = np.maximum(scales, _LEAST_SCALE * np.median(scales)) + 1e-300
+        trust = 1 / np.maximum(sizes / (_WILD * scales), 1.0) ** 4
+        Y = (Y + predicted + trust * errors) / 2
+    return np.where((trust < 1) & (given == given), Y, given)

@@ -1,6 +1,6 @@
 """Outputs as combinations of fitted components."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,14 +8,41 @@ import numpy as np
 
 from .._fitted.result import Fitted
 from .._learning.dense.shared import SharedProcess
+from .._learning.warps import UNBOUNDED
 from .._typing import Array, Group
 
-#: Given rows, their predictions and whether to add noise, it returns random errors of those,
-#: shape (n_rows, n_outputs, n_draws).
-Deviations = Callable[[Array, Array, bool], Array]
-#: A group, the index of the block of the fits that hold it, and their terms' covariances. Those
-#: have shape (1 + n_draws, n_held, n_held), and the first is that of the means.
+#: A group, the index of the block of the functions that hold it, and their terms' covariances.
+#: Those have shape (1 + n_draws, n_held, n_held), and the first is that of the means.
 TermCovariances = tuple[Group, tuple[Any, Any], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnTerms:
+    """The ANOVA terms of draws of some `outputs`, which are K functions times the `loadings`.
+
+    Each draw has a further variance in an interaction of the inputs that its row of `hidden`
+    marks. That is a product of the two `remainders`, shape (n_draws, r) and (r, n_outputs). If it
+    `is_partial`, the terms hold only a part of the model, and show how a draw moves its indices.
+    """
+
+    outputs: Array
+    loadings: Array
+    covariances: Iterable[TermCovariances]
+    hidden: Array
+    remainders: tuple[Array, Array]
+    is_partial: bool = False
+
+
+class MixedDraws(Protocol):
+    """Random errors of the predictions of a `Mixture`."""
+
+    def errors(
+        self, X: Array, predicted: Array, outputs: Array | slice, noise: Array | None
+    ) -> Array:
+        """Return shape (n_rows, n_outputs, n_draws), with the noise at any normal scores."""
+
+    def terms(self, X: Array, rng: np.random.Generator) -> DrawnTerms:
+        """Return the draws' terms, as they show at the points X of the input law."""
 
 
 class Errors(Protocol):
@@ -26,34 +53,25 @@ class Errors(Protocol):
     ) -> tuple[Array, Array]:
         """Return those of the function and of the noise, each of shape (n_rows, n_outputs)."""
 
-    def deviations(
+    def draws(
         self, mixture: "Mixture", fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
-    ) -> Deviations: ...
+    ) -> MixedDraws: ...
 
-    def unexplained(self, mixture: "Mixture", fits: Sequence[Fitted]) -> Array:
-        """Return the variance of each output that may be structure which the fit did not find."""
-
-    def spreads(self, mixture: "Mixture", fits: Sequence[Fitted]) -> Array:
-        """Return the factor by which each output's draws of the indices are to be spread."""
-
-    def mixing(self, mixture: "Mixture") -> Array:
-        """Return the loadings of the functions of `term_covariances`, the fits first."""
+    def noise_scores(self, normal: Array, rng: np.random.Generator) -> Array:
+        """Give independent scores, with the outputs last, the correlations of the noise."""
 
     def term_stds(
         self, mixture: "Mixture", fits: Sequence[Fitted], X: Array, group: Group, output: int
     ) -> Array:
         """Return the standard error of one output's term at each row."""
 
-    def term_covariances(
-        self, mixture: "Mixture", fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
-    ) -> Iterator[TermCovariances]: ...
-
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """Y = `mean` + F `loadings`, where F has a column a fit. It misses `left_out` in mean square.
 
-    The fits that are `pooled` predict as the columns of a `shared` process do.
+    The fits that are `pooled` predict as the columns of a `shared` process do. Predictions
+    are cut at any `bounds` that the user declared.
     """
 
     mean: Array
@@ -62,6 +80,7 @@ class Mixture:
     errors: Errors
     shared: SharedProcess | None = None
     pooled: tuple[int, ...] = ()
+    bounds: tuple[float, float] = UNBOUNDED
 
     def outputs(self, values: Array) -> Array:
         return self.mean + values @ self.loadings

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._fitted.draws import FittedDraws
 from .._fitted.result import Fitted
-from .._sensitivity.draws import law_logs
+from .._learning.posterior.term_draws import TermDraws
 from .._typing import Array, Group
 from .activity import Activity
-from .mixture import Deviations, Mixture, TermCovariances
+from .mixture import DrawnTerms, MixedDraws, Mixture, TermCovariances
 
 #: The terms of the draws are integrated on this many points.
 _POINTS = 512
@@ -37,70 +38,19 @@ class SeparateErrors:
         noise = np.minimum(self._mixed(mixture, [fit.noise_variance(X) for fit in fits]), whole)
         return whole - noise, noise
 
-    def deviations(
+    def draws(
         self, mixture: Mixture, fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
-    ) -> Deviations:
-        """Mix the fits' own draws, and scale them to each output's variance."""
-        samplers = [fit.sampler(n_draws, rng) for fit in fits]
+    ) -> MixedDraws:
+        return _SeparateDraws(self, mixture, fits, [FittedDraws(f, n_draws, rng) for f in fits])
 
-        def at(X: Array, predicted: Array, noise: bool) -> Array:
-            X = fits[0].inputs.filled(X)
-            means = mixture.components(fits, X)
-            drawn = np.stack([each(X) for each in samplers], axis=2) - means[:, None]
-            own = np.transpose(
-                [
-                    f.known_variance(X, m) - f.noise_variance(X)
-                    for f, m in zip(fits, means.T, strict=True)
-                ]
-            )
-            function, noises = self.variances(mixture, fits, X, predicted)
-            factors = function / (np.maximum(own, 0.0) @ mixture.loadings**2 + 1e-300)
-            result = (drawn @ mixture.loadings).transpose(0, 2, 1) * np.sqrt(factors)[..., None]
-            if noise:
-                result += rng.standard_normal(result.shape) * np.sqrt(noises)[..., None]
-            return result
-
-        return at
-
-    def unexplained(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
-        return np.array([fit.held_posterior().unexplained for fit in fits]) @ mixture.loadings**2
-
-    def spreads(self, mixture: Mixture, fits: Sequence[Fitted]) -> Array:
-        widenings = [fit.held_posterior().widening for fit in fits if fit.indices]
-        return np.full(len(mixture.mean), 1 + np.mean(widenings or 0))
-
-    def mixing(self, mixture: Mixture) -> Array:
-        return mixture.loadings
+    def noise_scores(self, normal: Array, rng: np.random.Generator) -> Array:
+        return normal
 
     def term_stds(
         self, mixture: Mixture, fits: Sequence[Fitted], X: Array, group: Group, output: int
     ) -> Array:
         stds = np.hstack([fit.held_posterior().terms(X, (group,))[1][:, 0] for fit in fits])
         return np.linalg.norm(stds * mixture.loadings[:, output], axis=1)
-
-    def term_covariances(
-        self, mixture: Mixture, fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
-    ) -> Iterator[TermCovariances]:
-        """The errors of the fits are taken as independent."""
-        posteriors = [fit.held_posterior() for fit in fits]
-        X = fits[0].inputs.draw(_POINTS, rng)
-        draws = [each.draws(rng, n_draws) for each in posteriors]
-        values = [each.features.values(X) for each in draws]
-        logs = law_logs(posteriors[0], draws[0], range(X.shape[1]), rng)[:n_draws]
-        holders: dict[Group, list[tuple[int, Array]]] = {}
-        for k, each in enumerate(draws):
-            for number, group in enumerate(each.features.groups):
-                own = np.flatnonzero(each.features.members == number)
-                holders.setdefault(group, []).append((k, own))
-        for group, held in holders.items():
-            terms = np.empty((1 + n_draws, len(held), _POINTS))
-            for place, (k, own) in enumerate(held):
-                moves = np.vstack([np.zeros(len(own)), draws[k].deviations[0][:, own]])
-                terms[:, place] = (draws[k].centres[0, own] + moves) @ values[k][own]
-            covariances = terms @ terms.transpose(0, 2, 1) / _POINTS
-            covariances[1:] *= np.exp(logs[:, group].sum(axis=1))[:, None, None]
-            numbers = np.array([k for k, _ in held])
-            yield group, (numbers[:, None], numbers), covariances
 
     def _mixed(self, mixture: Mixture, variances: Sequence[Array]) -> Array:
         """Return Σ_kl s_k s_l ρ_kl L_kj L_lj + `left_out`_j, where the fits have `variances` s²."""
@@ -109,3 +59,56 @@ class SeparateErrors:
         for direction in (vectors * np.sqrt(np.maximum(values, 0))).T:
             result += ((stds * direction) @ mixture.loadings) ** 2
         return result
+
+
+@dataclass(frozen=True, eq=False)
+class _SeparateDraws:
+    """The fits' own `draws`, taken as independent, mixed, and scaled to each output's variance."""
+
+    sizes: SeparateErrors
+    mixture: Mixture
+    fits: Sequence[Fitted]
+    draws: Sequence[FittedDraws]
+
+    def errors(
+        self, X: Array, predicted: Array, outputs: Array | slice, noise: Array | None
+    ) -> Array:
+        X, loadings = self.fits[0].inputs.filled(X), self.mixture.loadings[:, outputs]
+        means = self.mixture.components(self.fits, X)
+        drawn = np.hstack([each.at(X) for each in self.draws]) - means[..., None]
+        pairs = zip(self.fits, means.T, strict=True)
+        own = np.transpose([f.known_variance(X, mean) - f.noise_variance(X) for f, mean in pairs])
+        function, noises = (
+            each[:, outputs] for each in self.sizes.variances(self.mixture, self.fits, X, predicted)
+        )
+        factors = function / (np.maximum(own, 0.0) @ loadings**2 + 1e-300)
+        result = loadings.T @ drawn * np.sqrt(factors)[..., None]
+        return result if noise is None else result + noise * np.sqrt(noises)[..., None]
+
+    def terms(self, X: Array, rng: np.random.Generator) -> DrawnTerms:
+        terms, loadings = [each.of_posterior.terms(X) for each in self.draws], self.mixture.loadings
+        remainders = np.transpose([each.remainders for each in terms]), loadings**2
+        hidden, outputs = terms[0].hidden_inputs(X.shape[1]), np.arange(loadings.shape[1])
+        covariances = self._covariances(terms, X[:_POINTS], rng)
+        return DrawnTerms(outputs, loadings, covariances, hidden, remainders, is_partial=True)
+
+    def _covariances(
+        self, terms: Sequence[TermDraws], X: Array, rng: np.random.Generator
+    ) -> Iterator[TermCovariances]:
+        seen, values = self.fits[0].held_posterior().seen, [t.features.values(X) for t in terms]
+        logs = terms[0].law_errors(seen.inputs.laws, seen.n_draws)
+        logs = logs * rng.standard_normal((len(terms[0].remainders), len(logs)))
+        holders: dict[Group, list[tuple[int, Array]]] = {}
+        for k, each in enumerate(terms):
+            for number, group in enumerate(each.features.groups):
+                own = np.flatnonzero(each.features.members == number)
+                holders.setdefault(group, []).append((k, own))
+        for group, held in holders.items():
+            drawn = np.empty((1 + len(logs), len(held), len(X)))
+            for place, (k, own) in enumerate(held):
+                moves = np.vstack([np.zeros(len(own)), terms[k].deviations[0][:, own]])
+                drawn[:, place] = (terms[k].centres[0, own] + moves) @ values[k][own]
+            covariances = drawn @ drawn.transpose(0, 2, 1) / len(X)
+            covariances[1:] *= np.exp(logs[:, group].sum(axis=1))[:, None, None]
+            numbers = np.array([k for k, _ in held])
+            yield group, (numbers[:, None], numbers), covariances

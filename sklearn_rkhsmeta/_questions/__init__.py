@@ -1,1 +1,1 @@
-"""The public functions that put a question to a fitted model."""
+"""One module or folder for each question: functions of an `Emulator`, and their public face."""

@@ -1,19 +1,22 @@
-"""A fitted model's indices when its inputs are dependent."""
+"""Which inputs matter when they are dependent?"""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._diagnostics.joint import joint_law_cautions
-from .._estimators.model import encoded, result_of
-from .._fitted.result import Fitted
+from .._emulator.access import emulator_of, encoded
+from .._emulator.base import ALL, Emulator, Which
 from .._inputs.laws import Law
 from .._inputs.response import read_weights
 from .._parallel import own_threads
 from .._seeds import generator
-from .._sensitivity.dependent import DependentIndices, estimate
+from .._sensitivity.dependent import estimate
 from .._sensitivity.joint_rows import joint_law_of
 from .._sensitivity.other_law import InputLaw
+from .._sensitivity.tables import Table, html_report, inputs_frame, inputs_table, text_report
 from .._typing import Array
 
 #: Fewer rows than this cannot show a correlation of 0.5.
@@ -22,8 +25,59 @@ _LEAST_ROWS = 30
 _MAX_INPUTS = 100
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class DependentIndices:
+    """The result of `dependent_indices`. It prints as text, and shows as HTML in a notebook.
+
+    Attributes
+    ----------
+    feature_names : tuple of str
+        The columns' names, or x0, x1, ...
+    first_order : ndarray of shape (n_features,)
+        Var E[f | x_a] / Var f: what the input tells of f, also through the inputs tied to it.
+    total : ndarray of shape (n_features,)
+        E Var(f | the others) / Var f: what only this input tells. It may be the smaller one.
+    shapley : ndarray of shape (n_features,)
+        The Shapley effects, which are at least 0 and sum to 1.
+    cautions : tuple of Caution
+        Reasons to doubt the indices.
+    """
+
+    feature_names: tuple[str, ...]
+    first_order: Array
+    total: Array
+    shapley: Array
+    cautions: tuple[str, ...] = ()
+
+    def to_frame(self) -> Any:
+        """Return the indices as a pandas frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row an input, with the columns first_order, total and shapley.
+        """
+        return inputs_frame(self.feature_names, self.first_order, self.total, self.shapley)
+
+    def __repr__(self) -> str:
+        return text_report(*self._report())
+
+    def _repr_html_(self) -> str:
+        return html_report(*self._report())
+
+    def _report(self) -> tuple[str, list[Table], tuple[str, ...]]:
+        values = (self.first_order, self.total, self.shapley)
+        table = inputs_table(self.feature_names, *values, by=self.shapley)
+        return "Indices under the joint law of the rows", [table], self.cautions
+
+
 def dependent_indices(
-    model: object, X: Any, *, sample_weight: Any = None, random_state: Any = None
+    model: object,
+    X: Any,
+    *,
+    output: Any = None,
+    sample_weight: Any = None,
+    random_state: Any = None,
 ) -> DependentIndices:
     """Return a model's sensitivity indices under the joint law of the rows of X.
 
@@ -42,11 +96,13 @@ def dependent_indices(
     Parameters
     ----------
     model : estimator
-        A fitted model of this package, of one output. With a link, f is on the link scale.
+        A fitted model of this package. With a link, f is on the link scale.
     X : array-like or data frame of shape (n_samples, n_features)
         At least 30 rows from the law of interest, with at most 100 columns. They need not be the
         training rows, and need no response. Of more than 10,000, that many are taken at random.
         A lost value is drawn given the rest of its row. An inactive parameter stays a gap.
+    output : str or int, default=None
+        Of many outputs, the one whose indices are wanted, by name or position.
     sample_weight : array-like of shape (n_samples,), default=None
         The rows' weights in the law.
     random_state : int, RandomState or None, default=None
@@ -68,10 +124,12 @@ def dependent_indices(
     >>> result.first_order.round(1), result.total.round(1)
     (array([1. , 0.6]), array([0.4, 0. ]))
     """
-    fitted = result_of(model)
-    if len(fitted.inputs) > _MAX_INPUTS:
+    emulator = emulator_of(model)
+    is_whole = output is None and emulator.is_single  # The variances of classes are added.
+    outputs = ALL if is_whole else np.array([emulator.outputs.position(output, "output")])
+    if len(emulator.inputs) > _MAX_INPUTS:
         raise ValueError(
-            f"The model has {len(fitted.inputs):,} inputs, and dependent_indices takes at most "
+            f"The model has {len(emulator.inputs):,} inputs, and dependent_indices takes at most "
             f"{_MAX_INPUTS}. Fit it to fewer columns, such as those that SobolSelector keeps."
         )
     rows = encoded(model, X)
@@ -82,15 +140,16 @@ def dependent_indices(
             f"X has {len(rows)} rows; at least {_LEAST_ROWS} are needed to estimate a joint law."
         )
     with own_threads():
-        return _under_rows(fitted, rows, weight / weight.sum(), generator(random_state))
+        return _under_rows(emulator, outputs, rows, weight / weight.sum(), generator(random_state))
 
 
 def _under_rows(
-    fitted: Fitted, X: Array, weight: Array, rng: np.random.Generator
+    emulator: Emulator, outputs: Which, X: Array, weight: Array, rng: np.random.Generator
 ) -> DependentIndices:
-    inputs, expansion = fitted.inputs, fitted.general
-    f = expansion.predict
-    used = list(dict.fromkeys(a for group in expansion.groups for a in group))
+    inputs, used = emulator.inputs, emulator.used
+    f = partial(emulator.general.link, outputs=outputs)
+    if np.isnan(f(X[:1])).any():
+        raise ValueError("No run gave this output, so it has no indices.")
     for a in np.flatnonzero(inputs.unknown(X).all(axis=0)).tolist():
         if a in used:
             raise ValueError(
@@ -100,7 +159,7 @@ def _under_rows(
     found = estimate(f, used, law, rng)
     of_law = joint_law_cautions(law, inputs.names, f(law.X), found.variance)
     observed = tuple(Law.observed(x[x == x], weight[x == x]) for x in X.T)
-    cautions = fitted.cautions(InputLaw(observed, frozenset(inputs.varying)))
+    cautions = emulator.cautions(InputLaw(observed, frozenset(inputs.varying)))
     of_fit = [caution for caution in cautions if caution.kind != "dependence"]
     return DependentIndices(
         inputs.names, found.first_order, found.total, found.shapley, (*of_fit, *of_law)

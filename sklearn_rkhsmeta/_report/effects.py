@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._decisions.surrogate import evenly_spaced
 from .._diagnostics.case import listing
-from .._fitted.result import Fitted
+from .._linalg import evenly_spaced
 from .._sensitivity.tables import Table, group_label, interval_cell
 from .._typing import Array, Group
 from ..plot import _canvas as canvas
@@ -39,10 +38,10 @@ def indices_section(study: ReportedStudy) -> page.Section:
         "any of its values."
     )
     if len(study.output_names) > 1:
-        weighting = "equally" if model.standardize else "by their variances"
+        weighting = "equally" if study.emulator.is_standardized else "by their variances"
         text += f" The bars and the table weigh the outputs {weighting}."
     if study.no_intervals:
-        text += f" There are no intervals, because {study.no_intervals}."
+        text += f" There are no intervals. {study.no_intervals}"
 
     def bars(ax: Axes) -> None:
         sobol_indices(model, summary.intervals, max_inputs=_BARS, ax=ax)
@@ -62,12 +61,12 @@ def main_effects_section(study: ReportedStudy) -> page.Section:
     inputs = [a for (a,) in _drawable(study, 1)[:_MAIN_EFFECTS]]
     if not inputs:
         parts = [page.paragraph("No input has a visible effect by itself.")]
-    elif isinstance(study.fitted, Fitted):
+    elif study.emulator.is_single:
         text = (
             f"Each picture shows how far one input moves {study.varying} from the mean, with the "
             "others averaged out. The curves share one scale. The marks under them are the runs."
         )
-        if study.fitted.posterior is not None:
+        if study.emulator.has_posterior:
             text += f" A band is a {LEVEL:.0%} interval."
         terms = [_values_of(study, (a,)) for a in inputs]
         scale = min(map(np.min, terms)), max(map(np.max, terms))
@@ -97,7 +96,7 @@ def interactions_section(study: ReportedStudy) -> page.Section:
         "Inputs interact where the effect of one depends on the value of another. In all, "
         f"interactions hold {_percent(sum(indices.values()))} of the variance."
     )
-    pairs = _drawable(study, 2)[:_PAIRS] if isinstance(study.fitted, Fitted) else []
+    pairs = _drawable(study, 2)[:_PAIRS] if study.emulator.is_single else []
     if pairs:
         text += " A map shows what a pair adds to its two main effects."
     rows = [[group_label(group, study.input_names), f"{indices[group]:.3f}"] for group in listed]
@@ -122,7 +121,7 @@ def _leading_inputs(study: ReportedStudy) -> str:
     named = listing([f"{study.input_names[a]} ({total[a]:.0%})" for a in leading])
     text = f"The variance of {study.varying} is due most to {named}, counting interactions."
     largest, intervals = (
-        np.atleast_2d(study.model.total_indices_).max(axis=0),
+        study.emulator.indices.total.max(axis=0),
         study.summary.intervals,
     )
     if intervals is not None:
@@ -145,9 +144,9 @@ def _drawable(study: ReportedStudy, order: int) -> list[Group]:
 
 def _values_of(study: ReportedStudy, group: Group) -> Array:
     """Return a term at some of the runs, with one column a class."""
-    expansion, rows = study.fits[0].expansion, study.rows[evenly_spaced(len(study.rows), 256)]
+    emulator, rows = study.emulator, study.rows[evenly_spaced(len(study.rows), 256)]
     alone = np.where(np.isin(np.arange(rows.shape[1]), group), rows, np.nan)
-    return expansion.components(alone)[:, expansion.groups.index(group)]
+    return np.hstack([emulator.term(alone, [group], j) for j in range(len(emulator.outputs))])
 
 
 def _term(study: ReportedStudy, group: Group, scale: tuple[float, float] | None = None) -> str:
@@ -155,7 +154,7 @@ def _term(study: ReportedStudy, group: Group, scale: tuple[float, float] | None 
     classes, label = getattr(study.model, "classes_", np.empty(0)), None
     if len(classes) > 2 and len(group) == 2:  # A map is of one class: that which it moves most.
         label = classes.tolist()[_values_of(study, group).var(axis=0).argmax()]
-    n_levels = len(study.fitted.inputs[group[-1]].levels or ())
+    n_levels = len(study.emulator.inputs[group[-1]].levels or ())
 
     def draw(ax: Axes) -> None:
         component(study.model, study.X, group, class_label=label, ax=ax)
@@ -173,11 +172,11 @@ def _means_at(study: ReportedStudy, a: int, values: Array) -> Array:
     """Return the outputs at these values of one input. A missing input is averaged out."""
     rows = np.full((len(values), len(study.input_names)), np.nan)
     rows[:, a] = values
-    return study.predict(rows)
+    return study.emulator.mean(rows)
 
 
 def _curves_at(study: ReportedStudy, a: int, ax: Axes) -> None:
-    column = study.fitted.inputs[a]
+    column = study.emulator.inputs[a]
     if column.levels is None:
         values = np.unique(column.law.quantile(np.array(_QUANTILES)))
         names = [f"{value:.4g}" for value in values]
@@ -193,14 +192,14 @@ def _curves_at(study: ReportedStudy, a: int, ax: Axes) -> None:
 
 
 def _effects_on(study: ReportedStudy, output: int, ax: Axes) -> None:
-    indices = study.model.first_order_indices_[output]
+    indices = study.emulator.indices.first_order[output]
     leading = [a for a in np.argsort(-indices)[:5] if indices[a] >= _WORTH_DRAWING]
     # An input keeps its colour from one picture to the next.
-    ranks = np.argsort(np.argsort(-study.model.first_order_indices_.max(axis=0)))
+    ranks = np.argsort(np.argsort(-study.emulator.indices.first_order.max(axis=0)))
     if not leading:
         canvas.say(ax, "No input has a visible effect by itself.")
     for a, name in zip(leading, canvas.labels(study.input_names[a] for a in leading), strict=True):
-        column = study.fitted.inputs[a]
+        column = study.emulator.inputs[a]
         ends, style = column.law.quantile(np.array([0.01, 0.99])), "o:" if column.levels else "-"
         values = column.law.nodes if column.levels else np.linspace(ends[0], ends[1], 64)
         means = _means_at(study, a, values)[:, output]

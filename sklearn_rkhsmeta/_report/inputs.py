@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._decisions.distribution import written
 from .._inputs.input import Input
+from .._sensitivity.tables import written
 from .._typing import Array
 from . import page
 from .study import ReportedStudy
@@ -13,7 +13,7 @@ _INPUTS, _LEVELS = 100, 3
 
 
 def inputs_section(study: ReportedStudy) -> page.Section:
-    inputs = study.fitted.inputs
+    inputs = study.emulator.inputs
     shown = np.sort(np.argsort(-study.summary.total, kind="stable")[:_INPUTS])
     rows = [_row(inputs[a], study.rows[:, a]) for a in shown]
     text = (

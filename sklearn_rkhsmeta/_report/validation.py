@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._decisions.surrogate import evenly_spaced
 from .._inputs.response import read_response
-from .._outputs.summary import MultiOutputSummary
+from .._linalg import evenly_spaced
 from .._typing import Array
 from ..plot import _canvas as canvas
 from ..plot import curves, predicted_vs_observed
@@ -37,7 +36,7 @@ def validation_section(study: ReportedStudy) -> page.Section:
         pictures = [page.picture(lambda ax: draw(ax=ax), "Predicted and observed classes", 2, 3.6)]
         text += " The diagonal counts the runs whose class it gets right."
     else:
-        predicted = study.predict(study.rows) if study.held_out is None else study.held_out
+        predicted = study.emulator.mean(study.rows) if study.held_out is None else study.held_out
         pictures = _of_numbers(study, study.Y, predicted)
         if study.is_curve:
             text += " The curves go from the worst predicted to the best."
@@ -53,17 +52,17 @@ def _accuracy(study: ReportedStudy) -> str:
     summary = study.summary
     if summary.validation_r2 is None:
         return "The model has no validation score, so its accuracy on new runs is unknown."
-    measure = "variance" if study.fits[0].loss.quadratic else "deviance"
+    measure = "variance" if study.emulator.loss.quadratic else "deviance"
     text = f"On held-out runs the model explains {_share(summary.validation_r2)} of the {measure}"
     if study.Y is None and study.held_out is not None:
         rows = ~np.isnan(study.held_out).any(axis=1)
         guesses = study.model.classes_[study.held_out[rows].argmax(axis=1)]
         n_right = np.sum(guesses == read_response(study.y, len(study.rows)).values[rows])
         text += f", and gives the right class to {n_right:,} of {rows.sum():,}"
-    elif isinstance(summary, MultiOutputSummary) and len(summary.output_r2) > 1:
-        worst = int(np.nanargmin(summary.output_r2))
-        text += f". Of its worst output, {summary.output_names[worst]}, it explains "
-        text += _share(summary.output_r2[worst])
+    elif len(study.output_names) > 1:
+        worst = int(np.nanargmin(study.emulator.scores))
+        text += f". Of its worst output, {study.output_names[worst]}, it explains "
+        text += _share(study.emulator.scores[worst])
     return f"{text}."
 
 
@@ -74,8 +73,7 @@ def _share(score: float) -> str:
 
 
 def _of_numbers(study: ReportedStudy, observed: Array, predicted: Array) -> list[str]:
-    summary, names = study.summary, canvas.labels(study.output_names)
-    scores = summary.output_r2 if isinstance(summary, MultiOutputSummary) else np.full(1, np.nan)
+    scores, names = study.emulator.scores, canvas.labels(study.output_names)
     if study.is_curve:
         runs = partial(curves, study.model, study.X, study.y, held_out=study.held_out is not None)
         pictures = [page.picture(lambda ax: runs(ax=ax), "Observed and predicted curves", 1, 3.6)]

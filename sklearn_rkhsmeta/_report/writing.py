@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._decisions.event import Event
 from .._parallel import own_threads
 from ..plot._canvas import import_matplotlib
 from . import page
@@ -45,7 +44,7 @@ def write_report(
         Their response. A named series gives its name to the output.
     path : str or path
         The file to write. It is replaced if it exists.
-    above, below : float or array-like of shape (n_outputs,), default=None
+    above, below : float, array-like of shape (n_outputs,), dict or Series, default=None
         A limit, as in `OutputDistribution.probability`. The page then gives its probability, and
         for one output what drives it.
     title : str, default="Sensitivity study"
@@ -65,11 +64,9 @@ def write_report(
     file, study = _read_path(path), ReportedStudy.read(model, X, y)
     if not isinstance(title, str):
         raise ValueError(f"title is {title!r}; give a string.")
-    has_limit = above is not None or below is not None
-    event = Event.read(above, below, len(study.output_names)) if has_limit else None
     import_matplotlib()
     with own_threads():
-        of_law, cautions = law_sections(study, event)
+        of_law, cautions = law_sections(study, above, below)
         sections = [
             validation_section(study),
             indices_section(study),

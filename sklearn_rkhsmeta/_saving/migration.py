@@ -14,6 +14,7 @@ from scipy.special import logit
 from .._diagnostics.caution import Caution
 from .._diagnostics.dependence import dependent_inputs
 from .._diagnostics.design import Design
+from .._fitted.atoms import Atoms
 from .._fitted.result import Fitted
 from .._fitted.scenarios import Intercepts, ScenarioEffects
 from .._inputs.header import Header
@@ -29,6 +30,7 @@ from .._learning.posterior.base import Posterior, Seen
 from .._learning.posterior.link import LinkPosterior
 from .._learning.sparse.process import SparseProcess
 from .._learning.stacking import Stack
+from .._learning.warps import UNBOUNDED
 from .._outputs.cautions import response_cautions
 from .._outputs.mixture import Mixture
 from .._outputs.result import FittedOutputs
@@ -218,6 +220,14 @@ def _dense_draws(**fields: Any) -> DenseProcess:
     return (ProcessWithJumps if has_jumps else DenseProcess)(**fields)
 
 
+def _fitted_of_any_format(familiar: Any = None, **fields: Any) -> Fitted:
+    """Before format 5, the only atoms that can be told are the bounds."""
+    posterior = fields.get("posterior")
+    if "atoms" not in fields and posterior is not None and posterior.bounds != UNBOUNDED:
+        fields["atoms"] = Atoms(posterior.bounds, float(np.sqrt(posterior.error)))
+    return Fitted(**fields)
+
+
 def _familiar(
     group: Any, scenarios: Any, expansion: Any, posterior: Any, offsets: Any, **_: Any
 ) -> ScenarioEffects:
@@ -234,7 +244,7 @@ RETIRED: dict[str, Callable[..., Any]] = {
     "dense draws": _dense_draws,
     "dense process": _dense_process,
     "familiar": _familiar,
-    "fitted": lambda familiar=None, **fields: Fitted(**fields),
+    "fitted": _fitted_of_any_format,
     "mixture": _mixture,
     "posterior of a regression": _regression_posterior,
     "sparse process": lambda n_parameters, **fields: SparseProcess(**fields),

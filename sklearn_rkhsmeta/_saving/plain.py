@@ -13,6 +13,7 @@ from .._basis.products import ProductFeatures, ProductTerms, Stacked
 from .._basis.tensor import SpectralTerms, TensorTerm
 from .._diagnostics.design import Design
 from .._expansion import Attribution, Expansion
+from .._fitted.atoms import Atoms
 from .._fitted.result import Fitted
 from .._fitted.scenarios import Intercepts, ScenarioEffects, StackEffects
 from .._inputs.baseline import Baseline
@@ -52,11 +53,12 @@ from ..kernels._spectrum import Spectrum
 from . import retired
 from .migration import RETIRED, migrated
 
-FORMAT = 4
+FORMAT = 5
 
 _STORED: dict[str, type] = {
     "activity": Activity,
     "anchored terms": AnchoredTerms,
+    "atoms": Atoms,
     "attribution": Attribution,
     "axis": Axis,
     "baseline": Baseline,

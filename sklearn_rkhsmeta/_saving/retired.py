@@ -72,18 +72,10 @@ def _either_side(kriging: Kriging, points: UnitRows) -> Array:
     return variance
 
 
-class _OlderPosterior(RegressionPosterior):
-    """It has no measure of unexplained variance, and spreads the indices more instead."""
+class PosteriorOfFormat2(RegressionPosterior):
+    """The variance is the calibrated mean of the learners' own, without their disagreement."""
 
     variance_draws = None
-
-    @property
-    def widening(self) -> float:
-        return 0.05 + 0.7 * (1 - self.noise_share) ** 2
-
-
-class PosteriorOfFormat2(_OlderPosterior):
-    """The variance is the calibrated mean of the learners' own, without their disagreement."""
 
     def moments(self, X: Array, clusters: Array | None = None) -> Moments:
         model, X = self.model, self.seen.inputs.filled(X)
@@ -92,8 +84,10 @@ class PosteriorOfFormat2(_OlderPosterior):
         return Moments(mean, self.calibrations[0] * variance, self.calibrations[0] * noise)
 
 
-class PosteriorOfFormat3(_OlderPosterior):
+class PosteriorOfFormat3(RegressionPosterior):
     """The noise is the processes' own, unless it is known or was found to vary."""
+
+    variance_draws = None
 
     def noise_at(self, X: Array, predicted: Array) -> Array:
         if not self.noise_model.effects:

@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import permutations
 from math import factorial
-from typing import Any
 
 import numpy as np
 
@@ -19,8 +18,6 @@ from .._inputs.inputs import unit_points
 from .._parallel import threaded_map
 from .._typing import Array
 from .joint_law import JointLaw
-from .summary import inputs_frame, inputs_table
-from .tables import Table, html_report, text_report
 
 #: The Shapley effects average about this many orders, or all if there are no more.
 _N_ORDERS = 120
@@ -32,52 +29,6 @@ _LEAST_ROWS, _MOST_ROWS = 64, 2**14
 
 #: From rows of inputs to rows of outputs.
 Function = Callable[[Array], Array]
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class DependentIndices:
-    """The result of `dependent_indices`. It prints as text, and shows as HTML in a notebook.
-
-    Attributes
-    ----------
-    feature_names : tuple of str
-        The columns' names, or x0, x1, ...
-    first_order : ndarray of shape (n_features,)
-        Var E[f | x_a] / Var f: what the input tells of f, also through the inputs tied to it.
-    total : ndarray of shape (n_features,)
-        E Var(f | the others) / Var f: what only this input tells. It may be the smaller one.
-    shapley : ndarray of shape (n_features,)
-        The Shapley effects, which are at least 0 and sum to 1.
-    cautions : tuple of Caution
-        Reasons to doubt the indices.
-    """
-
-    feature_names: tuple[str, ...]
-    first_order: Array
-    total: Array
-    shapley: Array
-    cautions: tuple[str, ...] = ()
-
-    def to_frame(self) -> Any:
-        """Return the indices as a pandas frame.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row an input, with the columns first_order, total and shapley.
-        """
-        return inputs_frame(self.feature_names, self.first_order, self.total, self.shapley)
-
-    def __repr__(self) -> str:
-        return text_report(*self._report())
-
-    def _repr_html_(self) -> str:
-        return html_report(*self._report())
-
-    def _report(self) -> tuple[str, list[Table], tuple[str, ...]]:
-        values = (self.first_order, self.total, self.shapley)
-        table = inputs_table(self.feature_names, *values, by=self.shapley)
-        return "Indices under the joint law of the rows", [table], self.cautions
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,6 @@ import numpy as np
 
 from .._inputs.header import Header
 from .._typing import Array, Group
-from .draws import IndexDraws
-from .indices import by_input
 
 
 @dataclass(frozen=True)
@@ -59,22 +57,6 @@ class Partition:
         sums = np.zeros((len(places), *shares.shape[:-1]))
         np.add.at(sums, targets, shares.T)
         return list(places), sums.T
-
-    def merge_draws(self, draws: IndexDraws) -> IndexDraws:
-        groups, shares = self.merge(draws.groups, draws.shares)
-        first_order, total, _ = by_input(groups, shares, len(self.names))
-        # The draws of an input also allow for what no group holds, which goes to the input's set.
-        held = by_input(draws.groups, draws.shares, len(self._owners))
-        return IndexDraws(
-            groups,
-            shares,
-            first_order + self._sums(draws.first_order - held[0]),
-            total + self._sums(draws.total - held[1]),
-            draws.growth,
-        )
-
-    def _sums(self, values: Array) -> Array:
-        return np.column_stack([values[:, list(inputs)].sum(axis=1) for inputs in self.members])
 
     @cached_property
     def _owners(self) -> dict[int, int]:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from .._typing import Group
+import numpy as np
+
+from .._typing import Array, Group
 
 #: A printed table stops here, so that a report fits on a screen.
 MAX_ROWS = 20
@@ -27,6 +29,32 @@ def group_label(group: Group, names: Sequence[str]) -> str:
 
 def interval_cell(low: float, high: float) -> str:
     return f"[{low:.3f}, {high:.3f}]"
+
+
+def written(value: float, spread: float) -> str:
+    """Write a value to three digits, or to more where it takes them to resolve the `spread`."""
+    if not np.isfinite(value) or value == 0:
+        return "0" if value == 0 else "-"
+    size = int(np.floor(np.log10(abs(value))))
+    digits = 3 + (int(np.clip(size - np.floor(np.log10(spread)), 0, 6)) if spread > 0 else 1)
+    return f"{value:.{max(digits - 1 - size, 0)}f}" if -4 <= size < 7 else f"{value:.{digits - 1}e}"
+
+
+def inputs_table(
+    names: tuple[str, ...], first_order: Array, total: Array, shapley: Array, by: Array
+) -> Table:
+    """Return one row an input, in decreasing order of `by`."""
+    values = np.column_stack([first_order, total, shapley])
+    rows = [
+        [names[a], *(f"{value:.3f}" for value in values[a])] for a in np.argsort(-by, kind="stable")
+    ]
+    return ["input", "first order", "total", "Shapley"], rows
+
+
+def inputs_frame(names: tuple[str, ...], first_order: Array, total: Array, shapley: Array) -> Any:
+    pd = import_pandas()
+    values = {"first_order": first_order, "total": total, "shapley": shapley}
+    return pd.DataFrame(values, index=pd.Index(names, name="input"))
 
 
 def as_text(table: Table) -> str:

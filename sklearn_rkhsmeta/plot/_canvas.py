@@ -105,12 +105,19 @@ def name_ticks(axis: Any, names: Sequence[str]) -> None:
     axis.set_ticks(range(0, len(names), step), names[::step], **style)
 
 
-def output_positions(ax: Axes, names: Sequence[str]) -> Array:
-    """Place outputs along the horizontal axis: at their names if those are numbers, or in order."""
+def named_positions(names: Sequence[str]) -> Array | None:
+    """Return the outputs' names as numbers, if they all are."""
     with suppress(ValueError):
         named = np.array(names, dtype=object).astype(float)
         if np.isfinite(named).all() and "_" not in "".join(names):
             return named
+    return None
+
+
+def output_positions(ax: Axes, names: Sequence[str]) -> Array:
+    """Place outputs along the horizontal axis: at their names if those are numbers, or in order."""
+    if (named := named_positions(names)) is not None:
+        return named
     if len(names) <= _MAX_NAMED_OUTPUTS:
         name_ticks(ax.xaxis, labels(names))
     return np.arange(len(names))

@@ -7,18 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.model import ANOVAModel, checked, result_of
-from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
-from .._estimators.responses import Classifier
+from .._emulator.access import emulator_of
+from .._emulator.base import Emulator
 from .._inputs.header import Header
 from .._inputs.table import as_frame, read_table
-from .._outputs.contributions import output_contributions
-from .._outputs.result import FittedOutputs
-from .._sensitivity.contributions import contributions as contributions_of
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit
-from ._many import read_output
+from ._many import classes_of, read_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,14 +61,10 @@ def contributions(
     'x0 = 1.5'
     """
     check_limit(max_inputs, "max_inputs")
-    fitted = outputs_of(model) if isinstance(model, MultiOutputMetaModel) else result_of(model)
-    inputs, position = fitted.inputs, read_output(model, output)
+    emulator = emulator_of(model)
+    inputs, position = emulator.inputs, read_output(emulator, output)
     table = _as_table(row, inputs.header)
-    rows = inputs.encode(table)
-    if isinstance(fitted, FittedOutputs):
-        found = _of_outputs(fitted, rows, class_label, position or 0)
-    else:
-        found = _of_one_output(checked(model), rows, class_label)
+    found = _explained(emulator, inputs.encode(table), position, classes_of(model), class_label)
     cells = [_cell(raw.values[0]) for raw in read_table(table)]
     names = [
         f"{name} = {canvas.labels([cell], 16)[0]}"
@@ -96,37 +88,26 @@ class _Explained:
     quantity: str
 
 
-def _of_one_output(model: ANOVAModel, rows: Array, class_label: Any) -> _Explained:
-    fitted, classes = result_of(model), []
-    means, values = fitted.expansion.intercepts, contributions_of(fitted.expansion, rows)[0]
-    if isinstance(model, Classifier):
-        classes = model.classes_.tolist()
+def _explained(
+    emulator: Emulator, row: Array, j: int, classes: list[Any], class_label: Any
+) -> _Explained:
     if class_label is not None and class_label not in classes:
         remedy = f"pass one of {classes}" if classes else "this model has no classes"
         raise ValueError(f"class_label is {class_label!r}; {remedy}.")
-    if not classes:
-        return _Explained(means[0], values[:, 0], _quantity("prediction", fitted.loss.quadratic))
-    if len(classes) == 2:
-        means, values = np.r_[-means, means], np.c_[-values, values]
-    default = 1 if len(classes) == 2 else int(np.argmax(means + values.sum(axis=0)))
-    k = default if class_label is None else classes.index(class_label)
-    return _Explained(means[k], values[:, k], f"log-odds of {canvas.labels(classes)[k]}")
-
-
-def _of_outputs(fitted: FittedOutputs, rows: Array, class_label: Any, j: int) -> _Explained:
-    names, loss = list(fitted.names), fitted.fits[0].loss
-    if class_label is not None:
-        raise ValueError(f"class_label is {class_label!r}; this model has no classes.")
-    name = canvas.labels([names[j]])[0]
-    values = output_contributions(fitted, rows)[0, :, j]
-    if np.isnan(values).any():
+    f, values, names = emulator.link(row)[0], emulator.contributions(row)[0], emulator.outputs.names
+    if np.isnan(f[j]):
         raise ValueError(f"No run gave the output {names[j]!r}, so it has no prediction.")
-    mean = loss.link(fitted.predict(rows)[:, j])[0] - values.sum()
-    return _Explained(mean, values, _quantity(f"prediction of {name}", loss.quadratic))
-
-
-def _quantity(name: str, has_no_link: bool) -> str:
-    return name if has_no_link else f"log of the {name}"
+    quantity = (
+        "prediction" if emulator.is_single else f"prediction of {canvas.labels([names[j]])[0]}"
+    )
+    quantity = quantity if emulator.loss.quadratic else f"log of the {quantity}"
+    if len(classes) == 2:
+        f, values = np.r_[-f, f], np.c_[-values, values]
+    if classes:
+        default = 1 if len(classes) == 2 else int(np.argmax(f))
+        j = default if class_label is None else classes.index(class_label)
+        quantity = f"log-odds of {canvas.labels(classes)[j]}"
+    return _Explained(f[j] - values[:, j].sum(), values[:, j], quantity)
 
 
 def _as_table(row: Any, header: Header) -> Any:

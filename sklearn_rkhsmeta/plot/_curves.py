@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._estimators.multioutput import MultiOutputMetaModel, encoded_for_outputs, outputs_of
+from .._emulator.access import encoded
 from .._parallel import own_threads
-from .._sensitivity.intervals import read_confidence_level
+from .._questions.arguments import read_confidence_level
 from . import _canvas as canvas
-from ._checks import check_limit, check_type
-from ._many import held_out_outputs, read_observed, read_positions
+from ._checks import check_limit
+from ._many import held_out_of, many_outputs, read_observed, read_positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ _MOST_DOTS = 200
 
 
 def curves(
-    model: MultiOutputMetaModel,
+    model: object,
     X: Any,
     Y: Any,
     positions: Any = None,
@@ -69,13 +69,15 @@ def curves(
     >>> model = MultiOutputMetaModel(RKHSGroupLasso()).fit(X[:40], Y[:40])
     >>> ax = plot.curves(model, X[40:], Y[40:], t)
     """
-    check_type(model, MultiOutputMetaModel, "model", "a fitted MultiOutputMetaModel")
     check_limit(max_curves, "max_curves")
     level = None if confidence_level is None else read_confidence_level(confidence_level)
-    fitted, rows = outputs_of(model), encoded_for_outputs(model, X)
-    observed, x = read_observed(model, Y, len(rows)), read_positions(positions, model)
+    emulator, rows = many_outputs(model), encoded(model, X)
+    observed, x = (
+        read_observed(emulator.outputs, Y, len(rows)),
+        read_positions(positions, emulator.outputs),
+    )
     with own_threads():
-        predicted = held_out_outputs(model, len(rows)) if held_out else fitted.predict(rows)
+        predicted = held_out_of(model, len(rows)) if held_out else emulator.mean(rows)
     squares = (observed - predicted) ** 2
     scored = np.flatnonzero(~np.isnan(squares).all(axis=1))
     if len(scored) == 0:
@@ -83,12 +85,12 @@ def curves(
     ranked = scored[np.argsort(-np.nanmean(squares[scored], axis=1), kind="stable")]
     count = min(max_curves or len(ranked), len(ranked))
     shown, halves = ranked[np.linspace(0, len(ranked) - 1, count).round().astype(int)], None
-    if level is not None and not held_out and fitted.has_error_bars:
+    if level is not None and not held_out and emulator.has_noise:
         with own_threads():
             halves = ndtri((1 + level) / 2) * np.sqrt(
-                fitted.variance(rows[shown], predicted[shown])
+                emulator.variance(rows[shown], predicted[shown])
             )
-    places = np.arange(model.n_outputs_) if x is None else x
+    places = np.arange(len(emulator.outputs)) if x is None else x
     order, ax = np.argsort(places, kind="stable"), canvas.axes(ax, 7.4)
     dots = order[:: -(-len(order) // _MOST_DOTS)]
     for number, row in enumerate(shown):

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy.special import ndtr
 
-from .._decisions.distribution import OutputDistribution, quantile_bands, sample_of
-from .._decisions.surrogate import evenly_spaced
-from .._inputs.table import is_integer
+from .._linalg import evenly_spaced
+from .._questions.propagation.distribution import OutputDistribution, quantile_bands, sample_of
 from . import _canvas as canvas
 from ._checks import check_type
 
@@ -70,7 +69,7 @@ def distribution(
         if kind != "cumulative":
             raise ValueError(f"kind is {kind!r}, which draws one output's tail; give output too.")
         return _fan(law, canvas.axes(ax))
-    j, (label, scores) = _read_output(law.output_names, output), _KINDS[kind]
+    j, (label, scores) = sample_of(law).outputs.position(output, "output"), _KINDS[kind]
     values, low, high = quantile_bands(law, [j], ndtr(scores))[:, 0]
     ax, heights = canvas.axes(ax, 5.8), ndtr(-scores if kind == "above" else scores)
     if np.isnan(values).any():
@@ -79,22 +78,11 @@ def distribution(
     if not np.isnan(low).any():
         style: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
         ax.fill_betweenx(heights, low, high, label=_interval_name(law), **style)
-    _shade_beyond(ax, *sample_of(law).evidence.spans[:, j])
+    _shade_beyond(ax, *sample_of(law).outputs.spans[:, j])
     ax.set(xlabel=canvas.labels([law.output_names[j]])[0], ylabel=label)
     ax.set(**{"ylim": (0, 1)} if kind == "cumulative" else {"yscale": "log", "ylim": (1e-6, 1)})
     ax.legend(loc="lower left" if kind == "above" else "lower right", fontsize="small")
     return ax
-
-
-def _read_output(names: tuple[str, ...], output: Any) -> int:
-    if isinstance(output, str) and output in names:
-        return names.index(output)
-    if output is None or (is_integer(output) and -len(names) <= output < len(names)):
-        return int(output or 0) % len(names)
-    raise ValueError(
-        f"output is {output!r}; use a position from 0 to {len(names) - 1} or a name such as "
-        f"{names[0]!r}."
-    )
 
 
 def _interval_name(law: OutputDistribution) -> str:

@@ -9,20 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._estimators.model import ANOVAModel, checked, encoded, result_of
-from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
-from .._estimators.relearning import posterior_of
-from .._estimators.responses import Classifier
+from .._emulator.access import emulator_of, encoded, with_posterior
+from .._emulator.base import Emulator
 from .._inputs.header import Header
 from .._inputs.inputs import Inputs
-from .._learning.posterior.link import LinkPosterior
-from .._outputs.result import FittedOutputs
 from .._parallel import own_threads
-from .._sensitivity.intervals import read_confidence_level
+from .._questions.arguments import read_confidence_level
 from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
-from ._many import read_output
+from ._many import classes_of, read_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,31 +100,37 @@ def component(
     >>> plot.component(model, X, (0, 2)).get_ylabel()
     'x2'
     """
-    chosen, many = read_output(model, output), None
-    if isinstance(model, MultiOutputMetaModel):
-        many = None if model.components_ is None else outputs_of(model)
-        model = model.estimators_[0 if many else chosen or 0]
-    fitted = result_of(model)
-    header = Header(fitted.inputs.names)  # An integer is a position, as in `groups_`.
-    selected = _read_selected(many.indices.groups if many else fitted.indices, header, group)
-    outputs, quantity = _read_outputs(checked(model), class_label, len(selected))
+    emulator = emulator_of(model)
+    chosen, header = read_output(emulator, output), Header(emulator.inputs.names)
+    # An integer is a position, as in `groups_`.
+    selected = _read_selected(emulator.groups_of(chosen), header, group)
+    outputs, quantity = _read_outputs(
+        emulator, chosen, classes_of(model), class_label, len(selected)
+    )
     rows, positions = encoded(model, X), header.positions(group, "group")
-    sides = [_side(a, fitted.inputs, rows[:, a], len(selected)) for a in positions]
+    sides = [_side(a, emulator.inputs, rows[:, a], len(selected)) for a in positions]
     level = None if confidence_level is None else read_confidence_level(confidence_level)
     grid, level = _grid(len(header), sides), level if len(sides) == 1 else None
     with own_threads():
-        if many is None:
-            values, ends = _own_term(checked(model), grid, selected, level, (X, y, sample_weight))
-        else:
-            values, ends = _mixed_term(many, grid, selected, level, chosen or 0)
+        series = {label: emulator.term(grid, [selected], j)[:, 0] for label, j in outputs.items()}
+        doubted = (
+            emulator
+            if y is None or level is None
+            else with_posterior(model, X, y, sample_weight, 0, chosen)
+        )
+        bands = [
+            _band(
+                series[label], *doubted.term_doubt(grid, [selected], j), level, doubted is emulator
+            )
+            for label, j in outputs.items()
+            if level is not None and doubted.has_posterior_of(j)
+        ]
     rows = rows[:, positions]
     rows = rows[~np.isnan(rows).any(axis=1)]
     marks = rows[np.random.default_rng(0).permutation(len(rows))[:_MAX_MARKS]]
     if len(sides) == 2:
-        cells = values[:, next(iter(outputs.values()))].reshape(len(sides[0].points), -1)
+        cells = next(iter(series.values())).reshape(len(sides[0].points), -1)
         return _map(ax, sides, cells, marks, quantity)
-    bands = [] if ends is None else [ends[:, output] for output in outputs.values()]
-    series = {label: values[:, output] for label, output in outputs.items()}
     side, margin = sides[0], 0.6 + canvas.room(list(series)) if len(series) > 1 else 0.0
     if side.levels is None:
         ax = _curves(canvas.axes(ax, 5.8 + margin), side.points, series, bands, marks[:, 0])
@@ -142,7 +144,13 @@ def component(
 
 
 def profile(
-    model: object, X: Any, feature: Any, *, kind: str = "noise", ax: Axes | None = None
+    model: object,
+    X: Any,
+    feature: Any,
+    *,
+    kind: str = "noise",
+    output: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the noise, or the chance of failure, against one input.
 
@@ -150,7 +158,7 @@ def profile(
 
     Parameters
     ----------
-    model : RKHSMetaModelCV
+    model : RKHSMetaModelCV or MultiOutputMetaModel
         A model fitted with ``kernel="auto"`` for the noise, or ``on_failed="model"`` for failures.
     X : array-like or data frame of shape (n_samples, n_features)
         Rows that set the range drawn and the other inputs, usually the training rows.
@@ -158,6 +166,8 @@ def profile(
         The input, by column name or position.
     kind : {"noise", "failure"}, default="noise"
         The noise's standard deviation, or the probability that a run fails.
+    output : str or int, default=None
+        Of many outputs, the one to draw. Without it, a failure is that of the whole run.
     ax : matplotlib.axes.Axes, default=None
         Where to draw: by default a new figure.
 
@@ -175,15 +185,22 @@ def profile(
     >>> plot.profile(model, X, 0, kind="failure").get_ylabel()
     'chance of failure'
     """
-    fitted, rows = result_of(model), encoded(model, X)
+    emulator, rows = emulator_of(model), encoded(model, X)
     if kind not in _PROFILES:
         raise ValueError(f"kind is {kind!r}; use one of {list(_PROFILES)}.")
-    if kind == "noise" and isinstance(fitted.posterior, LinkPosterior):
-        raise ValueError("Only RKHSMetaModelCV models the noise.")
+    if kind == "noise" and not emulator.has_noise:
+        raise ValueError("Only RKHSMetaModelCV with kernel='auto' has a posterior of the noise.")
     quantity, power = _PROFILES[kind]
-    function = fitted.noise_variance if kind == "noise" else fitted.failure_probability
-    a = Header(fitted.inputs.names).position(feature, "feature")
-    side = _side(a, fitted.inputs, rows[:, a], 2)
+    j = read_output(emulator, output) if kind == "noise" or output is not None else None
+
+    def function(X: Array) -> Array:
+        if kind == "noise":
+            return emulator.noise(X)[:, j]
+        of_runs = emulator.known_failures.probability(X)
+        return of_runs if j is None else emulator.failure(X)[:, j]
+
+    a = Header(emulator.inputs.names).position(feature, "feature")
+    side = _side(a, emulator.inputs, rows[:, a], 2)
     rows = rows[np.random.default_rng(0).permutation(len(rows))[:_MAX_MARKS]]
     is_own = np.arange(rows.shape[1]) == a
     with own_threads():
@@ -204,33 +221,6 @@ def profile(
     return ax
 
 
-def _own_term(
-    model: ANOVAModel,
-    grid: Array,
-    group: Group,
-    level: float | None,
-    training: tuple[Any, Any, Any],
-) -> tuple[Array, Array | None]:
-    """Return the term and any band. `training` has X, and any y and weights, for a posterior."""
-    fitted = result_of(model)
-    values = fitted.expansion.components(grid)[:, fitted.expansion.groups.index(group)]
-    if level is None or (fitted.posterior is None and training[1] is None):
-        return values, None
-    posterior = posterior_of(model, *training, 0)
-    mean, std = (each[:, 0] for each in posterior.terms(grid, (group,)))
-    return values, _band(values, mean, std, level, posterior is fitted.posterior)
-
-
-def _mixed_term(
-    fitted: FittedOutputs, grid: Array, group: Group, level: float | None, output: int
-) -> tuple[Array, Array | None]:
-    mean, std = fitted.term(grid, group, output)
-    values = mean[:, None]
-    if level is None or std is None:
-        return values, None
-    return values, _band(values, values, std[:, None], level, True)
-
-
 def _read_selected(groups: Collection[Group], header: Header, group: Any) -> Group:
     names, selected = header.names, header.group(group, "group")
     label = group_label(selected, names)
@@ -249,9 +239,10 @@ def _read_selected(groups: Collection[Group], header: Header, group: Any) -> Gro
     return selected
 
 
-def _read_outputs(model: ANOVAModel, class_label: Any, order: int) -> tuple[dict[str, int], str]:
+def _read_outputs(
+    emulator: Emulator, chosen: int, classes: list[Any], class_label: Any, order: int
+) -> tuple[dict[str, int], str]:
     """Return the outputs to draw by their labels, and the name of what is drawn."""
-    classes = model.classes_.tolist() if isinstance(model, Classifier) else []
     names = canvas.labels(classes)
     if len(classes) <= 2:
         if class_label is not None:
@@ -261,8 +252,9 @@ def _read_outputs(model: ANOVAModel, class_label: Any, order: int) -> tuple[dict
             )
         if classes:
             return {"effect": 0}, f"effect on the log-odds of {names[1]}"
-        linear = getattr(model, "family", "gaussian") == "gaussian"
-        return {"effect": 0}, "effect" if linear else "effect on the link scale"
+        return {
+            "effect": chosen
+        }, "effect" if emulator.loss.quadratic else "effect on the link scale"
     if class_label is None and order == 1:
         return {name: output for output, name in enumerate(names)}, "effect on the log-odds"
     if class_label not in classes:
@@ -309,12 +301,13 @@ def _grid(n_inputs: int, sides: Sequence[_Side]) -> Array:
 
 
 def _band(own: Array, mean: Array, std: Array, level: float, is_held: bool) -> Array:
-    """Return the ends of the band, shape (n_points, n_outputs, 2).
+    """Return the ends of the band, shape (n_points, 2).
 
     About the model's `own` term it is as wide as `predict_components` says, if the posterior
     `is_held`. Any other model may be far shrunk, so its band lies about the posterior's `mean`,
     and is stretched to hold the term.
     """
+    mean, std = mean[:, 0], std[:, 0]
     centre = own if is_held else mean
     half = ndtri((1 + level) / 2) * np.hypot(std, mean - centre)
     return np.stack([np.minimum(centre - half, own), np.maximum(centre + half, own)], axis=-1)

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._estimators.model import result_of
-from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
-from .._sensitivity.intervals import SobolIntervals
+from .._emulator.access import emulator_of
+from .._questions.intervals import SobolIntervals
 from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
@@ -187,13 +186,9 @@ class _Indices:
 
 
 def _read_indices(model: object) -> _Indices:
-    if isinstance(model, MultiOutputMetaModel):
-        fitted, indices = outputs_of(model).fits[0], outputs_of(model).indices
-        groups, (first_order, total, _) = indices.groups, indices.aggregate
-    else:
-        fitted = result_of(model)
-        groups, (first_order, total, _) = fitted.indices, fitted.by_input
-    return _Indices(fitted.inputs.names, groups, first_order, total, fitted.sobol_method)
+    emulator = emulator_of(model)
+    groups, (first_order, total, _) = emulator.indices.groups, emulator.indices.aggregate
+    return _Indices(emulator.inputs.names, groups, first_order, total, emulator.sobol_method)
 
 
 def _largest(values: Array, limit: int | None) -> Array:

@@ -1,47 +1,52 @@
-"""The arguments of plots that take a model of many outputs."""
+"""The arguments that say which output to draw, and what was observed of it."""
 
 from datetime import date
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
+from .._emulator.access import emulator_of
+from .._emulator.base import Emulator
+from .._emulator.outputs import OutputSpace
 from .._inputs.outputs import read_outputs
+from .._inputs.table import as_frame
 from .._typing import Array
+from . import _canvas as canvas
 
 
-def read_output(model: object, output: Any) -> int | None:
-    """Return the position of the `output`, or None for a model that has only one."""
-    if not isinstance(model, MultiOutputMetaModel):
-        if output is not None:
-            raise ValueError(f"output is {output!r}, but the model has one; leave it None.")
-        return None
-    names = outputs_of(model).names
-    if output is None and len(names) == 1:
-        return 0
-    if isinstance(output, str) and output in names:
-        return names.index(output)
-    is_number = isinstance(output, Integral) and not isinstance(output, bool)
-    if is_number and -len(names) <= int(output) < len(names):
-        return int(output) % len(names)
-    raise ValueError(
-        f"output is {output!r}, but the model has many outputs. Give a name such as {names[0]!r}, "
-        f"or a position from 0 to {len(names) - 1}."
-    )
+def many_outputs(model: Any) -> Emulator:
+    """Return the emulator of a plot that is only for many outputs."""
+    emulator = emulator_of(model)
+    if emulator.is_single:
+        raise ValueError(f"model is a {type(model).__name__}; pass a fitted MultiOutputMetaModel.")
+    return emulator
 
 
-def read_observed(model: MultiOutputMetaModel, Y: Any, n_rows: int) -> Array:
-    values = read_outputs(Y, n_rows, allows_gaps=True).values
-    if values.shape[1] != model.n_outputs_:
-        raise ValueError(
-            f"The response has {values.shape[1]:,} outputs; the model has {model.n_outputs_:,}."
-        )
-    return values
+def read_output(emulator: Emulator, output: Any) -> int:
+    """Return the position of the `output`. A classifier's classes have a parameter of their own."""
+    if emulator.is_single and output is not None:
+        raise ValueError(f"output is {output!r}, but the model has one; leave it None.")
+    return 0 if emulator.is_single else emulator.outputs.position(output, "output")
 
 
-def own_held_out(model: Any, n_rows: int) -> Array:
-    """Return a model's ``held_out_predictions_``, if it has those of `n_rows` rows."""
+def classes_of(model: Any) -> list[Any]:
+    return getattr(model, "classes_", np.empty(0)).tolist()
+
+
+def read_observed(outputs: OutputSpace, Y: Any, n_rows: int) -> Array:
+    """Return the response, with a frame's columns matched to the outputs by name."""
+    given = read_outputs(Y, n_rows, allows_gaps=True)
+    if len(given.names) != len(outputs):
+        raise ValueError(f"y has {len(given.names):,} outputs, but the model has {len(outputs):,}.")
+    if as_frame(Y) is None or len(outputs) == 1 or outputs.names[0] == "y0" not in given.names:
+        return given.values
+    return given.values[
+        :, np.argsort([outputs.position(name, "A column of y") for name in given.names])
+    ]
+
+
+def held_out_of(model: Any, n_rows: int) -> Array:
+    """Return a model's ``held_out_predictions_``, if it has those of `n_rows` rows, as a matrix."""
     predicted = getattr(model, "held_out_predictions_", None)
     if predicted is None or np.isnan(predicted).all():
         raise ValueError(
@@ -53,29 +58,18 @@ def own_held_out(model: Any, n_rows: int) -> Array:
             f"X has {n_rows:,} rows, but held_out=True needs the {len(predicted):,} rows that the "
             "model was fitted to."
         )
-    return predicted
+    return predicted.reshape(n_rows, -1)
 
 
-def held_out_outputs(model: MultiOutputMetaModel, n_rows: int) -> Array:
-    values = np.column_stack([own_held_out(each, n_rows) for each in model.estimators_])
-    mixture = outputs_of(model).mixture
-    return values if mixture is None else mixture.outputs(values)
-
-
-def read_positions(positions: Any, model: MultiOutputMetaModel) -> Array | None:
+def read_positions(positions: Any, outputs: OutputSpace) -> Array | None:
     if positions is None:
-        try:
-            named = model.output_names_.astype(float)
-        except ValueError:
-            return None
-        is_number = np.isfinite(named).all() and "_" not in "".join(model.output_names_)
-        return named if is_number else None
+        return canvas.named_positions(outputs.names)
     given = np.asarray(positions)
     if given.dtype == object and all(isinstance(each, date) for each in given.flat):
         given = given.astype("datetime64[us]")
-    if given.shape != (model.n_outputs_,) or given.dtype.kind not in "fiuM":
+    if given.shape != (len(outputs),) or given.dtype.kind not in "fiuM":
         raise ValueError(
             f"positions has shape {given.shape} and type {given.dtype}; give one number or date "
-            f"for each of the {model.n_outputs_} outputs."
+            f"for each of the {len(outputs)} outputs."
         )
     return given

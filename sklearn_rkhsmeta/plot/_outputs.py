@@ -6,23 +6,19 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._estimators.multioutput import MultiOutputMetaModel, outputs_of
-from .._outputs.intervals import MultiOutputIntervals
+from .._emulator.base import Emulator
+from .._questions.intervals import MultiOutputIntervals
 from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
-from ._many import read_positions
+from ._many import many_outputs, read_positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Kind = Literal["first_order", "total", "shapley"]
 
-_KINDS = {
-    "first_order": ("first_order_indices_", "first-order index"),
-    "total": ("total_indices_", "total index"),
-    "shapley": ("shapley_effects_", "Shapley effect"),
-}
+_KINDS = {"first_order": "first-order index", "total": "total index", "shapley": "Shapley effect"}
 #: Up to this many outputs each get a mark, since a line would hide that they are few.
 _MARKED_OUTPUTS = 32
 #: The colours repeat after ten curves, and the dashes then tell them apart.
@@ -30,7 +26,7 @@ _N_COLOURS, _DASHES = 10, ("-", "--", ":", "-.")
 
 
 def indices_along_outputs(
-    model: MultiOutputMetaModel,
+    model: object,
     positions: Any = None,
     *,
     kind: Kind = "total",
@@ -73,14 +69,15 @@ def indices_along_outputs(
     >>> len(ax.lines)
     2
     """
-    values, names, quantity, shown = _leading_indices(model, kind, max_inputs)
-    x, bands = read_positions(positions, model), _read_bands(intervals, model, kind)
-    if not model.output_variances_.any():
+    emulator = many_outputs(model)
+    values, names, quantity, shown = _leading_indices(emulator, kind, max_inputs)
+    x, bands = read_positions(positions, emulator.outputs), _read_bands(intervals, emulator, kind)
+    if not emulator.indices.variances.any():
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     ax = canvas.axes(ax, 6.4 + canvas.room(names))
-    places = np.arange(model.n_outputs_) if x is None else x
+    places = np.arange(len(emulator.outputs)) if x is None else x
     order = np.argsort(places, kind="stable")
-    marker = "o" if model.n_outputs_ <= _MARKED_OUTPUTS else ""
+    marker = "o" if len(emulator.outputs) <= _MARKED_OUTPUTS else ""
     for number, (name, curve) in enumerate(zip(names, values.T, strict=True)):
         dashes = _DASHES[number // _N_COLOURS % len(_DASHES)]
         (line,) = ax.plot(places[order], curve[order], label=name, linestyle=dashes, marker=marker)
@@ -90,15 +87,15 @@ def indices_along_outputs(
                 places[order], low, high, color=line.get_color(), alpha=0.2, linewidth=0
             )
     if x is None and marker:
-        canvas.name_ticks(ax.xaxis, canvas.labels(model.output_names_))
+        canvas.name_ticks(ax.xaxis, canvas.labels(emulator.outputs.names))
     ax.set(xlabel="output", ylabel=quantity)
     canvas.legend_beside(ax)
-    canvas.note_omitted(ax, len(names), model.n_features_in_, "inputs")
+    canvas.note_omitted(ax, len(names), len(emulator.inputs), "inputs")
     return ax
 
 
 def output_map(
-    model: MultiOutputMetaModel,
+    model: object,
     *,
     kind: Kind = "total",
     max_inputs: int | None = 20,
@@ -133,37 +130,36 @@ def output_map(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['y0', 'y1']
     """
-    values, names, quantity, _ = _leading_indices(model, kind, max_inputs)
-    if not model.output_variances_.any():
+    emulator = many_outputs(model)
+    values, names, quantity, _ = _leading_indices(emulator, kind, max_inputs)
+    if not emulator.indices.variances.any():
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     filled = np.nan_to_num(values)
     colours = canvas.about_zero(filled) if filled.min() < 0 else canvas.from_zero(filled)
-    outputs = canvas.labels(model.output_names_)
+    outputs = canvas.labels(emulator.outputs.names)
     ax = canvas.table(ax, outputs, names, values, quantity, ".2f", **colours)
-    canvas.note_omitted(ax, len(names), model.n_features_in_, "inputs")
+    canvas.note_omitted(ax, len(names), len(emulator.inputs), "inputs")
     return ax
 
 
 def _leading_indices(
-    model: MultiOutputMetaModel, kind: str, max_inputs: int | None
+    emulator: Emulator, kind: str, max_inputs: int | None
 ) -> tuple[Array, list[str], str, Array]:
     """Return the indices of the inputs to show, their labels, the index's name, and the inputs."""
-    check_type(model, MultiOutputMetaModel, "model", "a fitted MultiOutputMetaModel")
-    names = canvas.labels(outputs_of(model).inputs.names)
+    names = canvas.labels(emulator.inputs.names)
     check_limit(max_inputs, "max_inputs")
     if kind not in _KINDS:
         raise ValueError(f"kind is {kind!r}; use one of {list(_KINDS)}.")
-    attribute, quantity = _KINDS[kind]
-    values = getattr(model, attribute)
+    values, quantity = getattr(emulator.indices, kind), _KINDS[kind]
     shown = np.argsort(-np.abs(values).max(axis=0), kind="stable")[:max_inputs]
-    varies = model.output_variances_[:, None] > 0
+    varies = emulator.indices.variances[:, None] > 0
     return np.where(varies, values[:, shown], np.nan), [names[a] for a in shown], quantity, shown
 
 
-def _read_bands(intervals: Any, model: MultiOutputMetaModel, kind: str) -> Array | None:
+def _read_bands(intervals: Any, emulator: Emulator, kind: str) -> Array | None:
     if intervals is None:
         return None
     check_type(intervals, MultiOutputIntervals, "intervals", "the result of sobol_intervals(model)")
-    if kind == "shapley" or intervals.output_total.shape[:2] != model.total_indices_.shape:
+    if kind == "shapley" or intervals.output_total.shape[:2] != emulator.indices.total.shape:
         raise ValueError("intervals must be this model's own, and kind 'total' or 'first_order'.")
     return intervals.output_total if kind == "total" else intervals.output_first_order

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.model import checked
+from .._emulator.access import emulator_of
 from .._estimators.path import RKHSPath
 from .._estimators.search import SearchModel
 from .._screening import PickFreezeResult
@@ -51,7 +51,7 @@ def validation_surface(model: Any, *, ax: Axes | None = None) -> Axes:
     """
     remedy = "an RKHSMetaModelCV, a COSSORegressorCV or a COSSOClassifierCV, which try many μ"
     check_type(model, SearchModel, "model", remedy)
-    checked(model)
+    emulator_of(model)
     results, best = model.cv_results_, model.best_index_
     scores = results["mean_test_score"]
     mus, rows = np.unique(results["param_mu"], return_inverse=True)

@@ -5,18 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.base import is_classifier
 
-from .._estimators.model import checked
-from .._estimators.multioutput import MultiOutputMetaModel
-from .._estimators.uncertainty import UncertainRegressor
+from .._emulator.access import emulator_of, encoded
+from .._emulator.base import Emulator
 from .._inputs.outputs import read_outputs
-from .._inputs.response import read_numeric_response, read_response, without_failures
-from .._inputs.table import read_table, take_rows
-from .._sensitivity.intervals import read_confidence_level
+from .._inputs.response import read_response
+from .._parallel import own_threads
+from .._questions.arguments import read_confidence_level
 from .._typing import Array
 from . import _canvas as canvas
-from ._many import held_out_outputs, own_held_out, read_observed, read_output
+from ._many import classes_of, held_out_of, read_observed, read_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,68 +66,52 @@ def predicted_vs_observed(
     if held_out and confidence_level is not None:
         raise ValueError("Held-out predictions have no bars; leave confidence_level None.")
     level = None if confidence_level is None else read_confidence_level(confidence_level)
-    chosen = read_output(model, output)
-    if chosen is not None:
-        ax = _scatter(ax, *_of_output(model, X, y, chosen, held_out, level))
-        ax.set_title(canvas.labels(model.output_names_[[chosen]])[0])
+    emulator, rows, classes = emulator_of(model), encoded(model, X), classes_of(model)
+    j = read_output(emulator, output)
+    if level is not None and not emulator.has_noise:
+        raise ValueError(
+            f"This {type(model).__name__} gives no error bars; leave confidence_level None, or fit "
+            "RKHSMetaModelCV with kernel='auto'."
+        )
+    with own_threads():
+        predicted = held_out_of(model, len(rows)) if held_out else emulator.mean(rows)
+    if classes:
+        kept, observed = ~np.isnan(predicted).any(axis=1), read_response(y, len(rows)).values
+        guesses = (
+            predicted.argmax(axis=1) if predicted.shape[1] > 1 else 1 * (predicted[:, 0] > 0.5)
+        )
+        ax = _counts(ax, model.classes_, observed[kept], model.classes_[guesses[kept]])
     else:
-        ax = _of_one(checked(model), X, y, held_out, level, ax)
+        ax = _of_numbers(emulator, rows, y, predicted[:, j], j, level, ax)
     ax.set(xlabel="observed", ylabel="predicted when held out" if held_out else "predicted")
     return ax
 
 
-def _of_one(
-    model: Any, X: Any, y: Any, held_out: bool, level: float | None, ax: Axes | None
+def _of_numbers(
+    emulator: Emulator,
+    rows: Array,
+    y: Any,
+    predicted: Array,
+    j: int,
+    level: float | None,
+    ax: Axes | None,
 ) -> Axes:
-    if held_out:
-        predicted, y = _held_out(model, X, y)
-    else:
-        if getattr(model, "on_failed", None) == "model":
-            X, y, _ = without_failures(X, y, None)
-        predicted = model.predict(X)
-    ends = None if level is None else _bars(model, X, level)
-    if is_classifier(model):
-        return _counts(ax, model.classes_, read_response(y, len(predicted)).values, predicted)
-    return _scatter(ax, read_numeric_response(y, len(predicted)), predicted, ends)
-
-
-def _of_output(
-    model: MultiOutputMetaModel, X: Any, y: Any, output: int, held_out: bool, level: float | None
-) -> tuple[Array, Array, Array | None]:
-    """Return what was observed of one output, its predictions, and the ends of any bars."""
-    n_rows = len(read_table(X)[0].values)
+    """y has all the outputs, or only the one that is drawn."""
+    name, ends = emulator.outputs.names[j], None
     if np.ndim(y) == 1:
-        observed = read_outputs(y, n_rows, allows_gaps=True).values[:, 0]
+        observed = read_outputs(y, len(rows), allows_gaps=True).values[:, 0]
     else:
-        observed = read_observed(model, y, n_rows)[:, output]
-    predicted = held_out_outputs(model, n_rows) if held_out else np.asarray(model.predict(X))
-    predicted, ends = predicted.reshape(n_rows, -1)[:, output], None
-    rows = np.flatnonzero(~np.isnan(observed - predicted))
-    if len(rows) == 0:
-        raise ValueError(f"y has no value of {model.output_names_[output]!r} that is predicted.")
+        observed = read_observed(emulator.outputs, y, len(rows))[:, j]
+    kept = np.flatnonzero(~np.isnan(observed - predicted))
+    if len(kept) == 0:
+        raise ValueError(f"y has no value of {name!r} that is predicted.")
     if level is not None:
-        ends = model.predict_quantiles(X, [(1 - level) / 2, (1 + level) / 2])
-        ends = ends.reshape(n_rows, -1, 2)[rows, output]
-    return observed[rows], predicted[rows], ends
-
-
-def _held_out(model: Any, X: Any, y: Any) -> tuple[Array, Any]:
-    """Return the held-out predictions that there are, and the responses of their rows."""
-    predicted = own_held_out(model, len(read_table(X)[0].values))
-    rows = np.flatnonzero(~np.isnan(predicted.reshape(len(predicted), -1)).all(axis=1))
-    predicted = predicted[rows]
-    if is_classifier(model):
-        predicted = model.classes_[predicted.argmax(axis=1)]
-    return predicted, take_rows(y, rows)
-
-
-def _bars(model: Any, X: Any, level: float) -> Array:
-    if not isinstance(model, UncertainRegressor):
-        raise ValueError(
-            f"A {type(model).__name__} gives no error bars; leave confidence_level None, or fit "
-            "RKHSMetaModelCV with kernel='auto'."
-        )
-    return model.predict_quantiles(X, [(1 - level) / 2, (1 + level) / 2])
+        with own_threads():
+            ends = emulator.quantiles(rows[kept], np.array([1 - level, 1 + level]) / 2)[:, j]
+    ax = _scatter(ax, observed[kept], predicted[kept], ends)
+    if not emulator.is_single:
+        ax.set_title(canvas.labels([name])[0])
+    return ax
 
 
 def _scatter(ax: Axes | None, observed: Array, predicted: Array, ends: Array | None) -> Axes:

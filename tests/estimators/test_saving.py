@@ -45,7 +45,7 @@ def test_models_saved_in_every_format_open_whole(number, models):
         assert [name for name in vars(fresh) if not hasattr(model, name)] == []
         if hasattr(model, "sobol_indices_"):
             assert model.summary().groups == model.sobol_indices_
-    assert len(records) == {1: 10, 2: 11, 3: 11, 4: 11}[number]
+    assert len(records) == {1: 10, 2: 11, 3: 11, 4: 11, 5: 11}[number]
 
 
 def test_a_newer_format_is_refused(models, monkeypatch):
@@ -108,6 +108,10 @@ def test_saved_studies_answer_as_they_did(number):
             old, new = np.array(expected.pop("intervals")), np.array(found["intervals"])
             assert np.all((new - old) * [-1, 1] > -0.005)
             assert_allclose(new, old, atol=0.1)
+        if number < 5 and name == "decades":
+            # Those releases widened the intervals for what a model claims far beyond its runs.
+            old, new = np.array(expected.pop("intervals")), np.array(found["intervals"])
+            assert np.all((new - old) * [1, -1] > -0.06)
         for key, values in expected.items():
             # The intervals are quantiles of random draws, and a tiny variance has lost digits.
             share = 2e-3 if key in ("std", "predict_noise") else 1e-4

@@ -173,12 +173,12 @@ def test_eight_rows(model):
     assert model.fit(X, 5 * X[:, 1]).total_indices_[1] > 0.9
 
 
-def test_beyond_its_range_an_input_counts_as_the_end_of_the_range(plant, model):
+def test_beyond_its_range_a_learned_model_goes_on_for_a_margin_and_any_other_is_flat(plant, model):
     X, y = plant
     model.fit(X, y)
     end, margin, far = (model.predict(X.assign(heat=heat)) for heat in (500, 600, 1e300))
     assert_array_equal(far, margin)
-    if isinstance(model, RKHSMetaModelCV):  # It goes on for a margin, here with the true slope.
+    if getattr(model, "kernel", None) == "auto":  # Here with the true slope.
         assert_allclose(model.predict(X.assign(heat=505)) - end, 0.05, atol=0.01)
     else:
         assert_array_equal(far, end)

@@ -120,12 +120,13 @@ def test_what_cannot_be_used_is_refused_by_name(settings, words):
         default(**settings).fit(latin(12), np.arange(12.0))
 
 
-def test_many_outputs_take_bounds_one_by_one_and_refuse_a_baseline():
+def test_many_outputs_take_bounds_with_or_without_components_and_refuse_a_baseline():
     X = latin(12)
     model = MultiOutputMetaModel(default(response_bounds=(0, 1))).fit(X, X)
     assert model.predict_quantiles(NEW, [1e-9]).min() >= 0
-    with pytest.raises(ValueError, match="response_bounds is of each output"):
-        model.set_params(n_components=1).fit(X, X)
+    assert model.set_params(n_components=1).fit(X, X).predict_quantiles(NEW, [1e-9]).min() == 0
+    with pytest.raises(ValueError, match="beyond response_bounds"):
+        model.fit(X, X - 0.1)
     with pytest.raises(ValueError, match="baseline"):
         MultiOutputMetaModel(default(baseline=coarse)).fit(X, X)
 

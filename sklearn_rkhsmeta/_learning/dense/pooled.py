@@ -61,7 +61,7 @@ class Pooled:
         """
         runs, places = study.runs.shuffled(study.seed)
         columns = columns[:, np.unique(places, return_index=True)[1]]
-        sizes, library = columns.std(axis=1), KernelLibrary(study, extrapolates=True)
+        sizes, library = columns.std(axis=1), KernelLibrary(study)
         columns, sizes = columns / np.linalg.norm(sizes), sizes / np.linalg.norm(sizes)
         axes, folds = tuple(Axis.of(a, library, runs) for a in library.varying), Folds.of(runs)
 

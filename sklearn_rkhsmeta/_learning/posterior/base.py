@@ -1,6 +1,7 @@
 """What every posterior holds, and what it remembers of its study."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
@@ -16,23 +17,11 @@ from ..._typing import Array, Group
 from ..library import KernelLibrary
 from ..warps import UNBOUNDED
 from .next_runs import Belief
-from .term_draws import TermDraws
+from .term_draws import DRAW_POINTS, TermDraws
 
 N_DRAWS = 400
 #: A posterior knows this many of its runs by their digests, so as not to suggest them again.
 _REMEMBERED_RUNS = 10_000
-
-
-@dataclass(frozen=True, eq=False)
-class RandomErrors:
-    """Random errors of a prediction, shape (n_rows, n_draws), as a function of normal `shocks`.
-
-    `at` takes the rows, their predictions, any clusters that they are of, and the shocks: those of
-    the function, and then those of any noise.
-    """
-
-    shocks: Callable[[Array], Array]
-    at: Callable[[Array, Array, Array | None, Array], Array]
 
 
 def row_digests(X: Array) -> Array:
@@ -57,7 +46,7 @@ class Seen:
     digests: Array
 
     @classmethod
-    def of(cls, study: Study, library: KernelLibrary) -> "Seen":
+    def of(cls, study: Study, library: KernelLibrary) -> Seen:
         low, high = np.outer([-np.inf, np.inf], np.ones(len(study.inputs)))
         for a in study.inputs.varying:
             if study.inputs[a].levels is None:
@@ -103,30 +92,20 @@ class Posterior:
         return 1.0
 
     @property
-    def widening(self) -> float:
-        """The share by which draws of the indices are spread, for taking the kernels as known."""
-        return 0.05
-
-    @property
     def signal(self) -> float:
         """The variance of the posterior mean under the input law."""
-        return 0.0
-
-    @property
-    def unexplained(self) -> float:
-        """The variance that may be structure which the fit did not find."""
         return 0.0
 
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
         """Return the mean square error of `predicted`, with each missing input at its median."""
         return np.zeros(len(X))
 
-    def errors(self, n_draws: int, rng: np.random.Generator) -> RandomErrors:
-        """Return random functions whose mean square is that `variance`."""
-        return RandomErrors(
-            lambda X: rng.standard_normal((len(X), n_draws)),
-            lambda X, *_: np.zeros((len(X), n_draws)),
-        )
+    def draws(self, n_draws: int, rng: np.random.Generator) -> PosteriorDraws:
+        return PosteriorDraws(self, n_draws)
+
+    def observation(self, X: Array, predicted: Array, scores: Array) -> Array:
+        """Return a new observation about `predicted`, whose noise is at these normal `scores`."""
+        return predicted
 
     def noise_at(self, X: Array, predicted: Array) -> Array:
         return np.zeros(len(X))
@@ -141,23 +120,61 @@ class Posterior:
     def bounds(self) -> tuple[float, float]:
         return UNBOUNDED
 
+    @property
+    def responses(self) -> tuple[float, float]:
+        """The least and the greatest response of the runs, if they were kept."""
+        return UNBOUNDED
+
     def beliefs(self, X: Array, loss: Loss) -> list[Belief]:
         return []
-
-    def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
-        return TermDraws(
-            self.features, np.zeros((1, 0)), np.zeros((1, n_draws, 0)), np.zeros(n_draws)
-        )
 
     def terms(self, X: Array, groups: tuple[Group, ...]) -> tuple[Array, Array]:
         """Return the terms' means and standard deviations, shape (n_rows, n_groups, n_outputs).
 
         A term that the posterior does not hold may be a slope and a bend too small to be seen.
         """
-        draws, unknown = self.draws(np.random.default_rng(0)), self.seen.unknown_shares(X)
+        rng, unknown = np.random.default_rng(0), self.seen.unknown_shares(X)
+        draws = self.draws(N_DRAWS, rng).terms(self.seen.inputs.draw(DRAW_POINTS, rng))
         means, variances = np.empty((2, len(X), len(groups), len(draws.centres)))
         for number, group in enumerate(groups):
             means[:, number], own, sizes = draws.term(X, group)
             floor = 0.0 if group in draws.features.groups else 2 * self.resolution
             variances[:, number] = own + floor + np.outer(unknown[:, group].sum(axis=1), sizes)
         return means, np.sqrt(variances)
+
+
+class PosteriorDraws:
+    """Random functions from a posterior. These are a constant response's, and all the same.
+
+    A draw is a function of standard normal `shocks`, which outputs can share so as to err together.
+    """
+
+    def __init__(self, posterior: Posterior, n_draws: int) -> None:
+        self.n_draws, self._features, self._inputs = (
+            n_draws,
+            posterior.features,
+            posterior.seen.inputs,
+        )
+
+    def shocks(self, X: Array) -> Array:
+        """Return shape (n_draws, n_rows)."""
+        return np.zeros((self.n_draws, len(X)))
+
+    def at(
+        self,
+        X: Array,
+        predicted: Array,
+        shocks: Array,
+        scores: Array | None = None,
+        clusters: Array | None = None,
+    ) -> Array:
+        """Return the draws on the link scale, shape (n_rows, n_outputs, n_draws).
+
+        The model has `predicted` the rows, with each missing input at its median. With normal
+        `scores` of the noise, shaped as the `shocks`, they are draws of new observations.
+        """
+        return np.repeat(predicted[..., None], self.n_draws, axis=2)
+
+    def terms(self, X: Array, shocks: Array | None = None) -> TermDraws:
+        """Return the draws' ANOVA terms, as they show at the points X of the input law."""
+        return TermDraws.exact(self._features, np.zeros((1, 0)), np.zeros((1, self.n_draws, 0)))

@@ -7,7 +7,7 @@ import numpy as np
 from ..._solver.losses import Loss
 from ..._typing import Array
 from ..sparse.coefficients import Coefficients, with_constant
-from .base import N_DRAWS, Posterior, RandomErrors
+from .base import Posterior, PosteriorDraws
 from .next_runs import Belief
 from .term_draws import TermDraws
 
@@ -31,26 +31,28 @@ class LinkPosterior(Posterior):
             for each in self.coefficients
         ]
 
-    def errors(self, n_draws: int, rng: np.random.Generator) -> RandomErrors:
-        own = self.coefficients[0]
-        deviations = own.deviations(n_draws, rng)
+    def draws(self, n_draws: int, rng: np.random.Generator) -> PosteriorDraws:
+        return LinkDraws(self, n_draws, rng)
 
-        def stds(X: Array) -> Array:
-            return np.sqrt(own.variances(with_constant(self.features, X)) + 1e-300)[:, None]
 
-        def at(X: Array, _: Array, __: Array | None, shocks: Array) -> Array:
-            if len(shocks) > 1:
-                raise ValueError(
-                    "A model of classes, counts or another family has draws of its mean alone. "
-                    "Pass noise=False."
-                )
-            return shocks[0] * stds(self.seen.inputs.filled(X))
+class LinkDraws(PosteriorDraws):
+    """Draws of the coefficients. They have no noise, and no shocks to share."""
 
-        return RandomErrors(
-            lambda X: (deviations @ with_constant(self.features, X)).T / stds(X), at
-        )
+    def __init__(self, posterior: LinkPosterior, n_draws: int, rng: np.random.Generator) -> None:
+        super().__init__(posterior, n_draws)
+        self._centres = np.array([each.coef for each in posterior.coefficients])
+        self._deviations = np.array([c.deviations(n_draws, rng) for c in posterior.coefficients])
 
-    def draws(self, rng: np.random.Generator, n_draws: int = N_DRAWS) -> TermDraws:
-        centres = np.array([each.coef[1:] for each in self.coefficients])
-        deviations = np.array([each.deviations(n_draws, rng)[:, 1:] for each in self.coefficients])
-        return TermDraws(self.features, centres, deviations, np.zeros(n_draws))
+    def at(
+        self,
+        X: Array,
+        predicted: Array,
+        shocks: Array,
+        scores: Array | None = None,
+        clusters: Array | None = None,
+    ) -> Array:
+        errors = self._deviations @ with_constant(self._features, self._inputs.filled(X))
+        return predicted[..., None] + errors.transpose(2, 0, 1)
+
+    def terms(self, X: Array, shocks: Array | None = None) -> TermDraws:
+        return TermDraws.exact(self._features, self._centres[:, 1:], self._deviations[..., 1:])

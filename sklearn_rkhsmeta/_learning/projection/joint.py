@@ -39,7 +39,7 @@ class JointProjection:
         whatever feature any of them needs.
         """
         rng, inputs, roots = np.random.default_rng(study.seed), study.inputs, np.sqrt(weights)
-        library, tolerance = KernelLibrary(study, extrapolates=True), PROJECTION_SHARE * error
+        library, tolerance = KernelLibrary(study), PROJECTION_SHARE * error
         points = projection_points(Stack((shared.single(0),), np.ones(1)), inputs, shared.rows, rng)
         through = points.X[rng.choice(len(points.X), _N_SECTIONS, replace=False)]
         factors = np.repeat(roots / np.sqrt(_N_SECTIONS), _N_SECTIONS)[:, None]

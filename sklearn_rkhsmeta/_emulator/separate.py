@@ -1,0 +1,194 @@
+"""Outputs that were each fitted by themselves."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._diagnostics.caution import Caution
+from .._fitted.draws import FittedDraws
+from .._fitted.result import Fitted
+from .._learning.posterior.term_draws import DRAW_POINTS
+from .._learning.warps import UNBOUNDED
+from .._outputs.cautions import response_cautions
+from .._outputs.mixture import DrawnTerms
+from .._sensitivity.contributions import contributions
+from .._sensitivity.other_law import InputLaw, moments_under
+from .._sensitivity.sets import Partition
+from .._typing import Array, Group
+from .base import ALL, Draws, Emulator, Which
+from .indices import OutputTerms
+from .outputs import OutputSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Separate(Emulator):
+    """Each fit gives one output. That of a classifier may give one for each class."""
+
+    @cached_property
+    def outputs(self) -> OutputSpace:
+        state, posteriors = self._state, [self._fits[k].posterior for k, _ in self._places]
+        return OutputSpace(
+            state.names,
+            state.is_vector,
+            np.transpose([UNBOUNDED if each is None else each.bounds for each in posteriors]),
+            np.transpose([UNBOUNDED if each is None else each.responses for each in posteriors]),
+            {j: fit.atoms for j, fit in enumerate(self._fits) if fit.atoms is not None},
+            self._fits[0].name if state.is_vector else "",
+        )
+
+    def link(self, X: Array, outputs: Which = ALL) -> Array:
+        fits = np.array(self._fits, dtype=object)[outputs]
+        return self._masked(np.hstack([fit.expansion.predict(X) for fit in fits]), outputs)
+
+    def groups_of(self, output: int) -> list[Group]:
+        return list(self._fits[self._places[output][0]].indices)
+
+    def has_posterior_of(self, output: int) -> bool:
+        return self._fits[self._places[output][0]].posterior is not None
+
+    def term(self, X: Array, groups: Sequence[Group], output: int) -> Array:
+        k, column = self._places[output]
+        return self._fits[k].expansion.terms(X, groups)[..., column]
+
+    def term_doubt(self, X: Array, groups: Sequence[Group], output: int) -> tuple[Array, Array]:
+        k, column = self._places[output]
+        means, stds = self._fits[k].held_posterior().terms(X, tuple(groups))
+        column = min(column, means.shape[2] - 1)  # The posterior of a constant has one.
+        return means[..., column], stds[..., column]
+
+    def contributions(self, X: Array) -> Array:
+        found = np.concatenate([contributions(fit.expansion, X) for fit in self._fits], axis=2)
+        return self._masked(found.swapaxes(1, 2)).swapaxes(1, 2)
+
+    def variance(self, X: Array, mean: Array) -> Array:
+        return self._each(lambda j, fit: fit.variance(X, mean[:, j]))
+
+    def noise(self, X: Array) -> Array:
+        return self._each(lambda _, fit: fit.noise_variance(X))
+
+    def quantiles(self, X: Array, levels: Array) -> Array:
+        return self._each(lambda _, fit: fit.quantiles(X, levels))
+
+    def observation(self, X: Array, mean: Array, scores: Array) -> Array:
+        return self._each(
+            lambda j, fit: fit.held_posterior().observation(X, mean[:, j], scores[:, j])
+        )
+
+    def noise_scores(self, n_rows: int, n_draws: int, rng: np.random.Generator) -> Array:
+        return self._root(np.arange(len(self._fits))) @ rng.standard_normal(
+            (n_rows, len(self._fits), n_draws)
+        )
+
+    def draws(self, n_draws: int, rng: np.random.Generator, outputs: Which = ALL) -> Draws:
+        return _SeparateDraws(self, np.arange(len(self.outputs))[outputs], n_draws, rng)
+
+    def cautions(
+        self, law: InputLaw | None = None, variances: Array | None = None
+    ) -> tuple[Caution, ...]:
+        own = response_cautions(self.outputs.names, [fit.cautions(law) for fit in self._fits])
+        return (*self._cautions_of_outputs(law, variances), *own)
+
+    def from_link(self, f: Array) -> Array:
+        """Return the means of all the outputs, which run along the second axis."""
+        return self.loss.mean(f)
+
+    @cached_property
+    def _places(self) -> list[tuple[int, int]]:
+        """Each output's fit, and its column there."""
+        return [
+            (k, c) for k, fit in enumerate(self._fits) for c in range(len(fit.expansion.outputs))
+        ]
+
+    def _each(self, answer: Callable[[int, Fitted], Array]) -> Array:
+        return self._masked(np.stack([answer(j, fit) for j, fit in enumerate(self._fits)], axis=1))
+
+    def _root(self, numbers: Array) -> Array:
+        """Return the symmetric root of the correlations of some fits' errors."""
+        correlations = self._state.correlations
+        if correlations is None:
+            return np.eye(len(numbers))
+        values, vectors = np.linalg.eigh(correlations[np.ix_(numbers, numbers)])
+        return vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
+
+    def _terms(self, law: InputLaw | None, partition: Partition) -> OutputTerms:
+        """Classes share their terms, of which only the sum over the classes is asked for."""
+        moments = [
+            moments_under(fit.expansion, law or InputLaw(self.inputs.laws)) for fit in self._fits
+        ]
+        terms = []
+        for fit, own in zip(self._fits, moments, strict=True):
+            # Under its own law, a fit has shared out its variance by its sobol_method.
+            whole = own.variances.sum() or 1.0
+            shares = (
+                fit.indices if law is None else {v: size / whole for v, size in own.terms.items()}
+            )
+            terms += [
+                {v: share * variance for v, share in shares.items()} for variance in own.variances
+            ]
+        return OutputTerms.of_separate(np.concatenate([own.means for own in moments]), terms)
+
+    def _success_of_fit(self, k: int, X: Array) -> Array | float:
+        for each in self._state.output_failures:
+            if k in each.outputs:
+                return np.maximum(1 - each.failures.probability(X), 1e-6)
+        return 1.0
+
+
+class _SeparateDraws(Draws):
+    """The fits' own draws, whose shocks have the correlations of their held-out errors."""
+
+    def __init__(
+        self, emulator: Separate, outputs: Array, n_draws: int, rng: np.random.Generator
+    ) -> None:
+        super().__init__(len(outputs), n_draws)
+        fits = np.array([k for k, _ in emulator._places])
+        self._emulator, self._outputs, self._numbers = emulator, outputs, np.unique(fits[outputs])
+        #: The outputs that those fits give.
+        self._given = np.flatnonzero(np.isin(fits, self._numbers))
+        self._draws = [FittedDraws(emulator._fits[k], n_draws, rng) for k in self._numbers]
+        self._root = emulator._root(self._numbers)
+
+    def _shocks(self, X: Array) -> Array:
+        return np.tensordot(self._root, [each.of_posterior.shocks(X) for each in self._draws], 1)
+
+    def _at(self, X: Array, scores: Array | None) -> Array:
+        noise = (
+            [None] * len(self._draws)
+            if scores is None
+            else scores.transpose(1, 2, 0)[np.argsort(self._outputs)]
+        )
+        f = [
+            each.at(X, *own) for each, *own in zip(self._draws, self._shocks(X), noise, strict=True)
+        ]
+        means = self._emulator.from_link(np.hstack(f))[
+            :, np.searchsorted(self._given, self._outputs)
+        ]
+        return self._emulator._masked(means, self._outputs)
+
+    def terms(self, rng: np.random.Generator) -> Iterator[DrawnTerms]:
+        seen, owners = self._emulator.seen, np.array([k for k, _ in self._emulator._places])
+        X = seen.inputs.draw(DRAW_POINTS, rng)
+        of_law = rng.standard_normal((self.shape[1], X.shape[1]))  # The outputs share their runs.
+        for k, draws, shocks in zip(self._numbers, self._draws, self._shocks(X), strict=True):
+            own, outputs = draws.of_posterior.terms(X, shocks), np.flatnonzero(owners == k)
+            logs = np.vstack(
+                [0 * of_law[0], of_law * own.law_errors(seen.inputs.laws, seen.n_draws)]
+            )
+            variances = {
+                group: each * np.exp(logs[:, group].sum(axis=1, keepdims=True))
+                for group, each in zip(own.features.groups, own.variances(), strict=True)
+            }
+            for a, slopes in zip(draws.left_out, draws.slopes, strict=True):
+                variances[a,] = np.r_[0.0, slopes**2][:, None]
+            identity, remainders = (
+                np.eye(len(outputs)),
+                (own.remainders[:, None], np.ones((1, len(outputs)))),
+            )
+            covariances = [
+                (v, (ALL, ALL), each[..., None] * identity) for v, each in variances.items()
+            ]
+            yield DrawnTerms(
+                outputs, identity, covariances, own.hidden_inputs(X.shape[1]), remainders
+            )

@@ -1,0 +1,1 @@
+"""What is the law of the output?"""

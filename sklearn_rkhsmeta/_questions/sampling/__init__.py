@@ -1,0 +1,1 @@
+"""Importance sampling of an emulator under an input law, which several questions share."""
