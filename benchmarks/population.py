@@ -1,6 +1,7 @@
 """How often the default is wrong about itself, on generated studies with known answers.
 
-Usage: python benchmarks/population.py [responses | curves | ablations | curve-ablations] [FIRST LAST]
+Usage: python benchmarks/population.py [responses | curves | ablations | curve-ablations]
+[FIRST LAST]
 """
 
 import sys
