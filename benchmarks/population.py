@@ -79,10 +79,7 @@ ABLATIONS = {
 CURVE_ABLATIONS = {
     "directions": ("dense.pooled._MOST_DIRECTIONS", 0),
     "the rich parts": ("dense.pooled.enriched", lambda plain: plain.hyper),
-    "the start from short lengths": ("dense.pooled.from_short_lengths", lambda plain: plain),
-    "a varying noise": ("dense.pooled.with_varying_noise", lambda plain: None),
     "a nugget for each component": ("dense.shared._PRICE", 1e300),
-    "a second component that learns alone": ("._outputs.pooling._MOST_ALONE", 1),
     "the activity": ("._outputs.activity.Activity.of", no_activity),
     "the noise model": ("._outputs.curve_errors._VISIBLE", 2.0),
     "the widening of draws": ("._outputs.curve_draws._WIDENING", 1.0),

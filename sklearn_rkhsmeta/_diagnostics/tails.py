@@ -17,10 +17,8 @@ def tails_caution(case: Case) -> Caution | None:
         return None
     squares = ((runs.y - runs.weight @ runs.y) / runs.spread) ** 2
     rows = np.argsort(-runs.weight * squares, kind="stable")[:_FEW]
-    share, ratio = (
-        runs.weight[rows] @ squares[rows],
-        case.expansion.variances().sum() / runs.spread**2,
-    )
+    share = runs.weight[rows] @ squares[rows]
+    ratio = case.expansion.variances().sum() / runs.spread**2
     positions = ", ".join(map(str, case.study.rows[rows]))
     if (
         share > _MOST

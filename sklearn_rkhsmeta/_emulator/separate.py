@@ -182,10 +182,8 @@ class _SeparateDraws(Draws):
             }
             for a, slopes in zip(draws.left_out, draws.slopes, strict=True):
                 variances[a,] = np.r_[0.0, slopes**2][:, None]
-            identity, remainders = (
-                np.eye(len(outputs)),
-                (own.remainders[:, None], np.ones((1, len(outputs)))),
-            )
+            identity = np.eye(len(outputs))
+            remainders = (own.remainders[:, None], np.ones((1, len(outputs))))
             covariances = [
                 (v, (ALL, ALL), each[..., None] * identity) for v, each in variances.items()
             ]

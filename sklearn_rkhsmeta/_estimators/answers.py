@@ -171,10 +171,8 @@ class Uncertain(Explained):
             The draws.
         """
         n_draws, noise = read_count(n_samples, "n_samples", MAX_DRAWS), read_flag(noise, "noise")
-        (emulator, rows), rng = (
-            self._rows(X, "draws", 2 * n_draws, needs_noise=True),
-            generator(random_state),
-        )
+        emulator, rows = self._rows(X, "draws", 2 * n_draws, needs_noise=True)
+        rng = generator(random_state)
         with own_threads():
             draws = emulator.draws(n_draws, rng)
             found = draws(rows, emulator.noise_scores(len(rows), n_draws, rng) if noise else None)

@@ -103,10 +103,8 @@ class ANOVAModel(Explained, TableEstimator):
         std : ndarray of the same shape
             Only if `return_std` is true.
         """
-        (emulator, rows), groups = (
-            self._rows(X, "components", len(result_of(self).indices)),
-            self.groups_,
-        )
+        emulator, rows = self._rows(X, "components", len(result_of(self).indices))
+        groups = self.groups_
         outputs = range(len(emulator.outputs))
         with own_threads():
             terms = np.dstack([emulator.term(rows, groups, j) for j in outputs])

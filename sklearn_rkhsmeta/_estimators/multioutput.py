@@ -319,10 +319,8 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
         return True
 
     def _adopt(self, fits: OutputFits, outputs: Outputs, task: OutputTask) -> None:
-        self._fitted, mixture = (
-            fitted_outputs(task, fits, outputs, self.on_failed == "model"),
-            fits.mixture,
-        )
+        self._fitted = fitted_outputs(task, fits, outputs, self.on_failed == "model")
+        mixture = fits.mixture
         self.estimators_, self.validation_r2_ = fits.estimators, fits.validation_r2
         self.mean_ = None if mixture is None else mixture.mean
         self.components_ = None if mixture is None else mixture.loadings

@@ -30,6 +30,8 @@ FEW_OUTPUTS = 32
 #: If so few need over this share of as many components, each has much of its own. On real
 #: simulators they then have half the error when they learn by themselves.
 _WORTH_POOLING = 0.7
+#: More outputs than this that learn by themselves each have a brief search.
+_UNHURRIED_OUTPUTS = 8
 #: The correlations of held-out errors are shrunk as if this many more rows had shown none.
 _PRIOR_ROWS = 3
 #: With several workers, each gets this many components between two looks at whether to stop.
@@ -40,14 +42,17 @@ _FITS_A_WORKER = 2
 _ROBUST_ROUNDS, _TRIMMED = 3, 0.05
 
 
-def fit_separately(task: OutputTask) -> OutputFits:
+def fit_separately(task: OutputTask, pooled: Pooled | None = None) -> OutputFits:
     """Each output learns by itself, with the covariance that they share as one more candidate."""
     is_seen = ~np.isnan(task.Y) & (task.weight > 0)[:, None]
-    Y, guide = task.Y.copy(), None
+    Y = task.Y.copy()
     for j in np.flatnonzero(is_seen.sum(axis=0) < 2):
         Y[:, j] = next(iter(Y[is_seen[:, j], j]), 1.0)
-    if task.pools and (block := _block(task, standardize=True)):
-        guide = Guide(Pooled.of(*block), learns_alone=True)
+    if pooled is None and task.pools and (block := _block(task, standardize=True)):
+        pooled = Pooled.of(*block)
+    guide = (
+        None if pooled is None else Guide(pooled, True, is_brief=Y.shape[1] > _UNHURRIED_OUTPUTS)
+    )
     progress = Progress("outputs", Y.shape[1]) if task.verbose else None
     guides = [guide] * Y.shape[1]
     estimators = list(fit_columns(task, Y, task.Y_val, range(Y.shape[1]), guides, progress))
@@ -68,10 +73,8 @@ def fit_separately(task: OutputTask) -> OutputFits:
 
 def _correlations(residuals: Array) -> Array:
     """Return those of the ranks, which no extreme run decides. A missing one adds nothing."""
-    ranks, counts = (
-        rankdata(residuals, axis=0, nan_policy="omit"),
-        np.sum(residuals == residuals, 0),
-    )
+    ranks = rankdata(residuals, axis=0, nan_policy="omit")
+    counts = np.sum(residuals == residuals, 0)
     ranks = np.nan_to_num(ranks - (counts + 1) / 2)
     ranks /= np.linalg.norm(ranks, axis=0) * np.sqrt(1 + _PRIOR_ROWS / (counts + 1)) + 1e-300
     correlations = ranks.T @ ranks
@@ -101,7 +104,8 @@ def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
         return _fit_in_turn(given, n_components)
     has_choice = n_components is None and n_outputs <= FEW_OUTPUTS
     most = _WORTH_POOLING * n_outputs if has_choice else np.inf
-    return fit_pooled(given, n_components, most) or fit_separately(task)
+    found = fit_pooled(given, n_components, most)
+    return fit_separately(task, found) if isinstance(found, Pooled) else found
 
 
 def _for_components(task: OutputTask) -> tuple[OutputTask, tuple[float, float]]:
@@ -142,10 +146,8 @@ def _fit_in_turn(given: ComponentTask, n_components: int | None) -> OutputFits:
     """With no `n_components`, go on until more would not help. `n_jobs` does not change where."""
     task, components, sizes = given.task, given.components, given.sizes
     truncation, rows = Truncation(components, given.Y, task.study.runs.weight), task.study.rows
-    n_most, n_workers = (
-        min(n_components or MAX_COMPONENTS, len(sizes)),
-        effective_n_jobs(task.n_jobs),
-    )
+    n_most = min(n_components or MAX_COMPONENTS, len(sizes))
+    n_workers = effective_n_jobs(task.n_jobs)
     at_once = n_components or (1 if n_workers == 1 else _FITS_A_WORKER * n_workers)
     estimators: list[Any] = []
     values, is_enough, report = [], False, stage_reporter(task.verbose)

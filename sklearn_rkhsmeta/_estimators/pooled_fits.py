@@ -10,7 +10,7 @@ from .._learning.projection.joint import JointProjection
 from .._outputs.components import PooledComponents
 from .._outputs.curve_errors import CurveErrors, HeldOutCurves
 from .._outputs.mixture import Mixture
-from .._outputs.pooling import Plan
+from .._outputs.pooling import components_needed
 from .._outputs.principal import MAX_COMPONENTS
 from .._parallel import Progress
 from .._typing import Array
@@ -24,8 +24,8 @@ _FURTHER = 10
 _COST_OF_LEARNING = 6.0
 
 
-def fit_pooled(given: ComponentTask, n_components: int | None, most: float) -> OutputFits | None:
-    """Return None if the outputs need more than the `most` components."""
+def fit_pooled(given: ComponentTask, n_components: int | None, most: float) -> OutputFits | Pooled:
+    """If the outputs need more than the `most` components, return only their covariance."""
     task, components, study = given.task, given.components, given.task.study
     weights = components.weights(task.standardize)
     unit = given.scores[study.rows].T / given.sizes[:, None]
@@ -35,18 +35,21 @@ def fit_pooled(given: ComponentTask, n_components: int | None, most: float) -> O
     rows = shared.rows.take(held.rows)
     errors = held.residuals**2 @ rows.weight
     noise_share = float(np.average(held.noise_shares, weights=weights * errors + 1e-300))
-    plan = Plan.of(components, weights, errors, noise_share, n_components)
-    if plan.count > most:
-        return None
-    further = held.noise_shares[plan.count :][:_FURTHER] * held.claimed[plan.count :][:_FURTHER]
-    shared, held = shared.leading(plan.count), held.leading(plan.count)
-    weights = weights[: plan.count]
+    errors = np.minimum(errors, 1.0)
+    count = min(
+        n_components or components_needed(components, weights, errors, noise_share), len(errors)
+    )
+    if count > most:
+        return pooled
+    further = held.noise_shares[count:][:_FURTHER] * held.claimed[count:][:_FURTHER]
+    shared, held = shared.leading(count), held.leading(count)
+    weights = weights[:count]
     weights = weights / weights.sum()
-    error = weights @ (np.minimum(errors[: plan.count], 1.0) * (1 - held.noise_shares))
+    error = weights @ (errors[:count] * (1 - held.noise_shares))
     joint = JointProjection.of(shared, study, weights, max(float(error), 1e-8))
     first = np.unique(pooled.places, return_index=True)[1][held.rows]
     found = _Components(given, pooled, shared, held, joint, first, np.minimum(further, 1.0))
-    return found.outputs(*found.estimators(plan))
+    return found.outputs(*found.estimators())
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,31 +67,32 @@ class _Components:
     runs: Array
     further: Array
 
-    def estimators(self, plan: Plan) -> tuple[list[RKHSMetaModelCV], list[int]]:
+    def estimators(self) -> tuple[list[RKHSMetaModelCV], list[int]]:
         """Return one for each component, and the components that only the shared process predicts.
 
+        The first also learns alone: it may be sparse, and out of the shared covariance's reach.
         Every one gets a fit of its own if the user has limited the terms or set the search.
         """
-        given, task = self.given, self.given.task
+        given, task, count = self.given, self.given.task, len(self.shared.columns)
         assert isinstance(task.estimator, RKHSMetaModelCV)
         is_plain = task.estimator._takes_projections and given.scores_val is None
-        own = list(plan.alone if is_plain else range(plan.count))
-        guides = [Guide(self.pooled, k in plan.alone, self.shared.log_nuggets[k]) for k in own]
+        own = range(1 if is_plain else count)
+        guides = [Guide(self.pooled, k == 0, self.shared.log_nuggets[k]) for k in own]
         costs = [_COST_OF_LEARNING if each.learns_alone else 1.0 for each in guides]
         progress = Progress("components", len(own), costs) if task.verbose else None
         fits = fit_columns(task, given.scores, given.scores_val, own, guides, progress)
         found = dict(zip(own, fits, strict=True))
-        others = [k for k in range(plan.count) if k not in found]
+        others = [k for k in range(count) if k not in found]
         seen = result_of(found[0]).held_posterior().seen
         results = PooledComponents(task.study, seen, self.shared, self.joint, self.held)
-        residuals = np.full((plan.count, len(self.pooled.folds.runs)), np.nan)
+        residuals = np.full((count, len(self.pooled.folds.runs)), np.nan)
         residuals[:, self.held.rows] = self.held.residuals * self.shared.spreads[:, None]
         for k, fitted in zip(others, results.results(others), strict=True):
             held_out = np.full(len(task.Y), np.nan)
             held_out[task.study.rows] = -residuals[k, self.pooled.places]
             y = given.scores[:, k]
             found[k] = found[0]._sibling(fitted, y + held_out, results.misfits[k])
-        return [found[k] for k in range(plan.count)], others
+        return [found[k] for k in range(count)], others
 
     def outputs(self, estimators: list[RKHSMetaModelCV], pooled: list[int]) -> OutputFits:
         """Measure the outputs' errors on the rows held out."""

@@ -68,10 +68,8 @@ class Atoms:
             places = np.searchsorted(edges[1:-1], y)
             atom = self.values[places]
             reach = np.where(np.isin(atom, self.bounds), _BOUND_REACH, _REACH) * self.error
-            low, high = (
-                np.maximum(atom - reach, edges[places]),
-                np.minimum(atom + reach, edges[places + 1]),
-            )
+            low = np.maximum(atom - reach, edges[places])
+            high = np.minimum(atom + reach, edges[places + 1])
         for side, bound in zip((1, -1), self.bounds, strict=True):
             edge = bound + side * _BOUND_REACH * self.error
             rests = (side * y <= side * edge) & ~((low <= y) & (y <= high))

@@ -72,10 +72,8 @@ class Baseline:
 
     def _variances(self, X: Array) -> Array:
         table = self._table(X)
-        stds, noises = (
-            self._model.predict(table, return_std=True)[1],
-            self._model.predict_noise(table),
-        )
+        stds = self._model.predict(table, return_std=True)[1]
+        noises = self._model.predict_noise(table)
         return np.maximum(stds**2 - noises**2, 0.0).ravel()
 
     def errors(self, n_draws: int, rng: np.random.Generator) -> Callable[[Array], Array]:

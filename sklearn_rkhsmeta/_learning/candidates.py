@@ -39,6 +39,8 @@ _FIRST_SITES, _SURVEYED_ROWS = 200, 20_000
 _PROMISING = 1.1
 #: Further parts do not make up for this factor between the plain process and the sparse one.
 _OUTCLASSED = 50.0
+#: A brief search takes this share of the steps and the draws of the rich process.
+_BRIEF_EFFORT = 0.4
 #: Past this many sites, the plain process adds nothing to the one with a direction.
 _DIRECTED_SITES = 150
 
@@ -68,7 +70,7 @@ def candidates(
         # A greedy search misses many like groups, none of which pays its price alone.
         best = min(found.values(), key=problem.error)
         error = problem.error(best)
-        if groups := leading_groups(best.learner, problem, error):
+        if not problem.is_brief and (groups := leading_groups(best.learner, problem, error)):
             found |= _sparse_of_groups(problem, groups, error, excess)
     for name, candidate in found.items():
         report(f"{name}: held-out 1 − R² {problem.error(candidate):.2g}")
@@ -125,7 +127,7 @@ def _dense(problem: Problem, plain: Kriging, rival: float) -> dict[str, Candidat
     if n_axes > 1:
         plain = with_direction(plain)
         found["dense process with a direction"] = _at_mode(problem, plain)
-    draws = Draws.of(plain, problem.seed)
+    draws = Draws.of(plain, problem.seed, _BRIEF_EFFORT if problem.is_brief else 1.0)
     return found | {"rich dense process": problem.validated(draws.process, draws.refit)}
 
 

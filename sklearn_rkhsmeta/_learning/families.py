@@ -45,11 +45,9 @@ def learn_family(
     rows that their weights leave effective.
     """
     (runs, _), header = study.runs.shuffled(study.seed), study.inputs.header
-    response, basis, n_inputs = (
-        specification.response,
-        specification.basis_choice(study),
-        len(header),
-    )
+    response = specification.response
+    basis = specification.basis_choice(study)
+    n_inputs = len(header)
     scope, whole = read_scopes(specification, header, TOP_ORDER)
     given_weights = specification.weights_reader(header)
     library, rows = KernelLibrary(study), search_rows(runs.by_evidence(), response)

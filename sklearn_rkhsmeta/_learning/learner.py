@@ -43,6 +43,17 @@ class Normal:
         warp, variance = replace(self.warp, bounds=UNBOUNDED), np.maximum(self.variance, 1e-12)
         return np.sqrt(warp.variance(self.mean, variance) / variance) + 1e-300
 
+    def in_t(self, errors: Array | float, stds: Array | float) -> Array:
+        """Return the errors of t that stand for normal `errors` of y, of the size `stds`.
+
+        A bound hides part of the noise, so t has more of it: up to the process's own.
+        """
+        gain = 1 / self.slope
+        if self.warp.bounds != UNBOUNDED:
+            shown = np.sqrt(self.warp.variance(self.mean, self.noise))
+            gain = np.maximum(gain, np.sqrt(self.noise) / (np.maximum(shown, stds) + 1e-300))
+        return errors * gain
+
     @property
     def in_y(self) -> "Moments":
         whole, noise = (self.warp.variance(self.mean, v) for v in (self.variance, self.noise))

@@ -15,7 +15,8 @@ from .sparse.structure import Scope
 class Problem:
     """What every candidate is fitted to. `runs` holds the distinct runs in random order.
 
-    The user `allowed` some groups of the whole `scope`. The response keeps within `bounds`.
+    The user `allowed` some groups of the whole `scope`. The response keeps within `bounds`. The
+    search `is_brief` if the response is one of many, whose shared process already does much.
     """
 
     library: KernelLibrary
@@ -24,6 +25,7 @@ class Problem:
     scope: Scope
     bounds: tuple[float, float]
     seed: int
+    is_brief: bool = False
 
     @cached_property
     def folds(self) -> tuple[Folds, ...]:

@@ -67,12 +67,12 @@ def learn_regression(
     """Learn the response. `report` takes a line at the end of each stage."""
     (runs, places), header = study.runs.shuffled(study.seed), study.inputs.header
     given_weights = specification.weights_reader(header)
-    library, scopes = (
-        KernelLibrary(study),
-        read_scopes(specification, header, TOP_ORDER),
-    )
+    library = KernelLibrary(study)
+    scopes = read_scopes(specification, header, TOP_ORDER)
     bounds = specification.response_bounds or evident_bounds(runs, study.inputs)
-    problem = Problem(library, runs, *scopes, bounds, study.seed)
+    problem = Problem(
+        library, runs, *scopes, bounds, study.seed, guide is not None and guide.is_brief
+    )
     found = [] if guide is None else guide.candidates(problem)
     is_open = guide is None or not found or guide.learns_alone
     if is_open:

@@ -96,10 +96,14 @@ class Stack:
         ends = [n.warp.log_slope(np.array(span)) for _, n in pairs]
         return _keeping_sign(quantiles, span, weights @ ends @ [1, -1])
 
-    def noise(self, X: Array, errors: Array) -> Array:
-        """Give normal `errors` of y the skew and the bounds of the processes' own noise."""
+    def noise(self, X: Array, stds: Array, scores: Array) -> Array:
+        """Return noise of these `stds` in y, with the skew and the bounds of the processes' own."""
         weights, pairs = _warped(self._normals(X, False, None))
-        return weights @ [n.warp.inverse(n.mean + errors / n.slope) - n.y_mean for _, n in pairs]
+        found = np.zeros(len(X))
+        for weight, (_, n) in zip(weights, pairs, strict=True):
+            own = n.in_t(stds, stds)
+            found += weight * (n.warp.inverse(n.mean + own * scores) - n.warp.mean(n.mean, own**2))
+        return found
 
     def _normals(
         self, X: Array, with_variance: bool, clusters: Array | None

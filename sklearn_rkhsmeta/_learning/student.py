@@ -68,10 +68,8 @@ def _reweighed(runs: Runs, means: Array, variances: Array) -> Runs:
         return runs
     freedom, scale = _fitted_law(errors, runs.weight)
     reach = _FARTHEST * np.sqrt(scale**2 + variances)
-    y, errors = (
-        np.where(abs(errors) > reach, means + errors.clip(-reach, reach), runs.y),
-        errors.clip(-reach, reach),
-    )
+    y = np.where(abs(errors) > reach, means + errors.clip(-reach, reach), runs.y)
+    errors = errors.clip(-reach, reach)
     given, own = 0.0 if runs.noise_std is None else runs.noise_std**2, np.zeros(len(y))
     for _ in range(_SCALE_STEPS):
         noise = own + freedom * scale**2 / (freedom + 1)

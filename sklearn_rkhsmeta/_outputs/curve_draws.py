@@ -42,12 +42,10 @@ class CurveDraws:
         rng: np.random.Generator,
     ) -> None:
         assert mixture.shared is not None
-        self._errors, self._mixture, self._fits, self._inputs = (
-            errors,
-            mixture,
-            fits,
-            fits[0].inputs,
-        )
+        self._errors = errors
+        self._mixture = mixture
+        self._fits = fits
+        self._inputs = fits[0].inputs
         n_paths, n_runs = n_draws + len(errors.function_root), mixture.shared.rows.n_effective
         check_memory(n_paths * (_PATH_FLOATS + n_runs), "The draws", "Ask for fewer at a time.")
         self._paths = biased(
@@ -108,10 +106,8 @@ class CurveDraws:
         drawn = np.zeros((1 + len(self._turns), len(coef) + self._turns.shape[1], len(features)))
         drawn[:, : len(coef)] = coef
         drawn[1:, len(coef) :] = self._signs[..., None] * shocks[self._turns]
-        seen, centres = (
-            self._fits[0].held_posterior().seen,
-            TermDraws.exact(features, coef, shocks[None]),
-        )
+        seen = self._fits[0].held_posterior().seen
+        centres = TermDraws.exact(features, coef, shocks[None])
         logs = centres.law_errors(seen.inputs.laws, seen.n_draws)
         logs = logs * rng.standard_normal((len(self._turns), len(logs)))
         for number, group in enumerate(features.groups):

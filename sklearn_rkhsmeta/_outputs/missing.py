@@ -34,24 +34,18 @@ def filled(Y: Array, precision: Array) -> tuple[Array, Array]:
     patterns = cells(np.packbits(is_missing, axis=0).T)
     order = np.argsort(patterns, kind="stable")
     for outputs in np.split(order, np.flatnonzero(np.diff(patterns[order])) + 1):
-        missing, seen = (
-            np.flatnonzero(is_missing[:, outputs[0]]),
-            np.flatnonzero(~is_missing[:, outputs[0]]),
-        )
+        missing = np.flatnonzero(is_missing[:, outputs[0]])
+        seen = np.flatnonzero(~is_missing[:, outputs[0]])
         if len(seen) < 2:
             Y[:, outputs] = Y[seen[0], outputs] if len(seen) else 0.0
         elif len(missing):
-            factor, cross = (
-                Cholesky(precision[np.ix_(missing, missing)]),
-                precision[np.ix_(missing, seen)],
-            )
+            factor = Cholesky(precision[np.ix_(missing, missing)])
+            cross = precision[np.ix_(missing, seen)]
             values = Y[np.ix_(seen, outputs)]
             centre = values[0] + (values - values[0]).mean(axis=0)
             Y[np.ix_(missing, outputs)] = centre - factor.solve(cross @ (values - centre))
-            weights, diagonal = (
-                precision[seen] @ (Y[:, outputs] - centre),
-                precision.diagonal()[seen],
-            )
+            weights = precision[seen] @ (Y[:, outputs] - centre)
+            diagonal = precision.diagonal()[seen]
             own = np.maximum(
                 diagonal - np.sum(factor.half_solve(cross) ** 2, axis=0), 1e-9 * diagonal
             )

@@ -1,6 +1,4 @@
-"""Components that share a covariance: how many to fit, and which also learn by themselves."""
-
-from dataclasses import dataclass
+"""Components that share a covariance: whether they serve, and how many to fit."""
 
 import numpy as np
 
@@ -13,51 +11,18 @@ _DROPPED, _DROPPED_OF_ONE = 0.03, 0.3
 _LEAST_GAIN = 2.0
 #: An error below these shares of their variances counts as that.
 _NEGLIGIBLE, _NEGLIGIBLE_OF_ONE = 1e-5, 3e-3
-#: A component also learns alone if it has this share of the error, and the shared covariance
-#: leaves less than this share of it. At most this many do.
-_WORTH_LEARNING, _LEARNABLE, _MOST_ALONE = 0.1, 0.6, 2
-#: It must be among those that hold this share of the variance. The later ones oscillate.
-_LEADING = 0.85
 #: Outputs move together if they are worth less than this share of as many independent ones.
 _TOGETHER = 1 / 3
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The number of leading components that are fitted, and those that also learn `alone`."""
-
-    count: int
-    alone: tuple[int, ...]
-
-    @classmethod
-    def of(
-        cls,
-        components: PrincipalComponents,
-        weights: Array,
-        errors: Array,
-        noise_share: float,
-        n_components: int | None,
-    ) -> "Plan":
-        """`errors` has the share of each component that the shared covariance leaves.
-
-        The first always learns alone: it may be sparse, and out of that covariance's reach.
-        """
-        errors = np.minimum(errors, 1.0)
-        count = min(n_components or _count(components, weights, errors, noise_share), len(errors))
-        shares = (weights * errors / (weights @ errors or 1.0))[:count]
-        is_worth = (shares >= _WORTH_LEARNING) & (errors[:count] < _LEARNABLE)
-        is_worth &= (np.cumsum(weights) - weights)[:count] < _LEADING * weights.sum()
-        is_worth[0] = True
-        return cls(count, tuple(np.flatnonzero(is_worth)[:_MOST_ALONE].tolist()))
-
-
-def _count(
+def components_needed(
     components: PrincipalComponents, weights: Array, errors: Array, noise_share: float
 ) -> int:
     """Drop the last components while they gain too little.
 
-    They are smaller in the runs that defined them than in new ones. So unless they are noise,
-    they gain more than their held-out errors show.
+    `errors` has the share of each that the shared covariance leaves. They are smaller in the runs
+    that defined them than in new ones. So unless they are noise, they gain more than their held-out
+    errors show.
     """
     gains = np.maximum(1 - errors, _LEAST_GAIN * (1 - noise_share) ** 2)
     squares = components.loadings**2

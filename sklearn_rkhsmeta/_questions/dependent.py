@@ -16,7 +16,7 @@ from .._seeds import generator
 from .._sensitivity.dependent import estimate
 from .._sensitivity.joint_rows import joint_law_of
 from .._sensitivity.other_law import InputLaw
-from .._sensitivity.tables import Table, html_report, inputs_frame, inputs_table, text_report
+from .._sensitivity.tables import Report, Shown, inputs_frame, inputs_table
 from .._typing import Array
 
 #: Fewer rows than this cannot show a correlation of 0.5.
@@ -26,7 +26,7 @@ _MAX_INPUTS = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DependentIndices:
+class DependentIndices(Shown):
     """The result of `dependent_indices`. It prints as text, and shows as HTML in a notebook.
 
     Attributes
@@ -59,16 +59,10 @@ class DependentIndices:
         """
         return inputs_frame(self.feature_names, self.first_order, self.total, self.shapley)
 
-    def __repr__(self) -> str:
-        return text_report(*self._report())
-
-    def _repr_html_(self) -> str:
-        return html_report(*self._report())
-
-    def _report(self) -> tuple[str, list[Table], tuple[str, ...]]:
+    def _report(self) -> Report:
         values = (self.first_order, self.total, self.shapley)
         table = inputs_table(self.feature_names, *values, by=self.shapley)
-        return "Indices under the joint law of the rows", [table], self.cautions
+        return Report("Indices under the joint law of the rows", [table], self.cautions)
 
 
 def dependent_indices(

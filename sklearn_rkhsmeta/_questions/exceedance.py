@@ -21,7 +21,7 @@ from .._emulator.access import emulator_of
 from .._limits import check_memory
 from .._parallel import own_threads
 from .._seeds import generator
-from .._sensitivity.tables import Table, html_report, import_pandas, text_report
+from .._sensitivity.tables import Report, Shown, import_pandas
 from .._typing import Array
 from .sampling.event import Event, Support, warn
 from .sampling.importance import N_DECADES, SamplingLaw, law_of_events
@@ -38,7 +38,7 @@ _LEAST_PROBABILITY = 0.1 ** (N_DECADES + 2)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ExceedanceIndices:
+class ExceedanceIndices(Shown):
     """The result of `exceedance_indices`. It prints as text, and shows as HTML in a notebook.
 
     Attributes
@@ -77,23 +77,13 @@ class ExceedanceIndices:
         values = {"first_order": self.first_order, "total": self.total}
         return pd.DataFrame(values, index=pd.Index(self.feature_names, name="input"))
 
-    def __repr__(self) -> str:
-        return text_report(self._title, [self._table], self.cautions)
-
-    def _repr_html_(self) -> str:
-        return html_report(self._title, [self._table], self.cautions)
-
-    @property
-    def _title(self) -> str:
-        return f"Indices of the event {self.event}, of probability {self.probability:.2g}"
-
-    @property
-    def _table(self) -> Table:
+    def _report(self) -> Report:
+        title = f"Indices of the event {self.event}, of probability {self.probability:.2g}"
         rows = [
             [self.feature_names[a], f"{self.first_order[a]:.2f}", f"{self.total[a]:.2f}"]
             for a in np.argsort(-self.total, kind="stable")
         ]
-        return ["input", "first order", "total"], rows
+        return Report(title, [(["input", "first order", "total"], rows)], self.cautions)
 
 
 class UnresolvedEventError(ValueError):
@@ -148,10 +138,8 @@ def exceedance_indices(
     1
     """
     under = UnderLaw.read(emulator_of(model), input_distribution)
-    event, n_outputs = (
-        Event.read(above, below, under.emulator.outputs, False),
-        len(under.emulator.outputs),
-    )
+    event = Event.read(above, below, under.emulator.outputs, False)
+    n_outputs = len(under.emulator.outputs)
     if n_outputs > 1 and len(event.limited) != 1:
         raise ValueError(
             f"The model has {n_outputs:,} outputs, and exceedance_indices takes one limit. Name "
@@ -169,10 +157,8 @@ def indices_of_event(
 ) -> tuple[ExceedanceIndices, tuple[Caution, ...]]:
     """Return the indices, and those of their cautions that are about the event itself."""
     emulator, n_inputs, used = under.emulator, len(under.inputs), under.emulator.used
-    mean, text = (
-        partial(emulator.mean, outputs=np.array([output])),
-        event.text(output, emulator.outputs.names[output]),
-    )
+    mean = partial(emulator.mean, outputs=np.array([output]))
+    text = event.text(output, emulator.outputs.names[output])
     check_memory(8 * _MOST_POINTS * n_inputs, f"Points of {n_inputs:,} inputs", "Fit fewer.")
     # An event and its complement have the same indices, and the rarer one gives them best.
     is_rarer = event.holds(mean(under.inputs.draw(256, rng)), output).mean() <= 0.5

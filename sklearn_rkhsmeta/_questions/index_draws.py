@@ -52,10 +52,8 @@ def index_draws(
     for part in batches(n_outputs, size):
         outputs, own = drawn.outputs[part], drawn.loadings[:, part]
         variances = np.tensordot(sums, own[:, None] * own, 2)
-        whole, rest = (
-            np.maximum(variances[0], 1e-300),
-            drawn.remainders[0] @ drawn.remainders[1][:, part],
-        )
+        whole = np.maximum(variances[0], 1e-300)
+        rest = drawn.remainders[0] @ drawn.remainders[1][:, part]
         found = np.moveaxis((variances[1:] / whole).reshape(2, -1, *whole.shape), 1, 3)
         growth = (whole[1:] + rest) / (whole[0] + rest.mean(axis=0))
         if drawn.is_partial:

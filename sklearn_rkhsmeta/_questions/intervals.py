@@ -12,14 +12,7 @@ from .._emulator.indices import OutputIndices
 from .._parallel import own_threads
 from .._seeds import generator
 from .._sensitivity.sets import Partition
-from .._sensitivity.tables import (
-    Table,
-    group_label,
-    html_report,
-    import_pandas,
-    interval_cell,
-    text_report,
-)
+from .._sensitivity.tables import Report, Shown, group_label, import_pandas, interval_cell
 from .._typing import Array, Group
 from .arguments import read_confidence_level
 from .index_draws import index_draws
@@ -29,7 +22,7 @@ _N_DRAWS, _N_DRAWS_OF_MANY, _MANY_OUTPUTS = 400, 128, 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SobolIntervals:
+class SobolIntervals(Shown):
     """The result of `sobol_intervals`. Each interval is a lower and an upper end.
 
     It prints as text, and shows as HTML in a notebook.
@@ -78,17 +71,11 @@ class SobolIntervals:
         index = pd.Index(self._names, name="input")
         return pd.DataFrame(np.hstack([self.first_order, self.total]), index, columns)
 
-    def __repr__(self) -> str:
-        return text_report(*self._report())
-
-    def _repr_html_(self) -> str:
-        return html_report(*self._report())
-
     @property
     def _names(self) -> Sequence[str]:
         return self.feature_names or [f"x{a}" for a in range(len(self.total))]
 
-    def _report(self) -> tuple[str, list[Table]]:
+    def _report(self) -> Report:
         names = self._names
         inputs = [
             [names[a], interval_cell(*self.first_order[a]), interval_cell(*self.total[a])]
@@ -96,7 +83,7 @@ class SobolIntervals:
         ]
         groups = [[group_label(g, names), interval_cell(*ends)] for g, ends in self.groups.items()]
         tables = [(["input", "first order", "total"], inputs), (["group", "index"], groups)]
-        return f"{100 * self.confidence_level:g}% intervals of the Sobol indices", tables
+        return Report(f"{100 * self.confidence_level:g}% intervals of the Sobol indices", tables)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -11,14 +11,14 @@ from .._sensitivity.other_law import read_input_law
 from .._sensitivity.sets import Partition
 from .._sensitivity.tables import (
     MAX_ROWS,
+    Report,
+    Shown,
     Table,
     group_label,
-    html_report,
     import_pandas,
     inputs_frame,
     inputs_table,
     interval_cell,
-    text_report,
 )
 from .._typing import Array, Group
 from .arguments import read_confidence_level
@@ -28,7 +28,7 @@ _MOMENTS = ("original_mean", "mean", "original_variance", "variance")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Summary:
+class Summary(Shown):
     """A model's indices by column name. It prints as text, and shows as HTML in a notebook.
 
     The printed tables stop at twenty rows; `to_frame` gives them whole.
@@ -108,11 +108,8 @@ class Summary:
                 frame[name] = ends.to_numpy()
         return frame
 
-    def __repr__(self) -> str:
-        return text_report(self.title, self._tables(), self.cautions, self.notes)
-
-    def _repr_html_(self) -> str:
-        return html_report(self.title, self._tables(), self.cautions, self.notes)
+    def _report(self) -> Report:
+        return Report(self.title, self._tables(), self.cautions, self.notes)
 
     def _tables(self) -> list[Table]:
         return [self._moments_table(), self._inputs_table(), self._groups_table()]
@@ -243,11 +240,9 @@ def summarise(
             "confidence_level and input_distribution cannot go together: the intervals are "
             "for the law of the fit. For intervals under another law, fit with that law."
         )
-    partition, own, score = (
-        Partition.read(sets, emulator.inputs.header),
-        emulator.indices,
-        emulator.score,
-    )
+    partition = Partition.read(sets, emulator.inputs.header)
+    own = emulator.indices
+    score = emulator.score
     law = (
         None if input_distribution is None else read_input_law(input_distribution, emulator.inputs)
     )
@@ -276,10 +271,8 @@ def summarise(
         fields |= {
             k: v.item() if is_number else v.copy() for k, v in zip(_MOMENTS, moments, strict=True)
         }
-    kind, cautions = (
-        Summary if emulator.is_single else MultiOutputSummary,
-        emulator.cautions(law, indices.variances),
-    )
+    kind = Summary if emulator.is_single else MultiOutputSummary
+    cautions = emulator.cautions(law, indices.variances)
     return kind(
         title, partition.names, *indices.aggregate, dict(indices.groups), score, cautions, **fields
     )

@@ -35,10 +35,8 @@ class Job:
         return self.holdout or random_fifths(self.study, n_rows, self.specification.has_classes)
 
     def weighted_by_noise(self, unknown: float) -> "Job":
-        study, holdout = (
-            replace(self.study, runs=self.study.runs.weighted_by_noise(unknown)),
-            self.holdout,
-        )
+        study = replace(self.study, runs=self.study.runs.weighted_by_noise(unknown))
+        holdout = self.holdout
         if holdout is not None:
             is_same = holdout.runs is self.study.runs
             holdout = replace(

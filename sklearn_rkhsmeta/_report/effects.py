@@ -1,11 +1,10 @@
 """The sections on the indices, the main effects and the interactions."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._diagnostics.case import listing
 from .._linalg import evenly_spaced
@@ -15,9 +14,6 @@ from ..plot import _canvas as canvas
 from ..plot import component, indices_along_outputs, output_map, sobol_indices
 from . import page
 from .study import LEVEL, ReportedStudy
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: A term is worth a picture if it has this index, and there is room for this many of each order.
 _WORTH_DRAWING, _MAIN_EFFECTS, _PAIRS = 0.005, 9, 4
@@ -120,10 +116,8 @@ def _leading_inputs(study: ReportedStudy) -> str:
         return "No input has an effect that the model can find."
     named = listing([f"{study.input_names[a]} ({total[a]:.0%})" for a in leading])
     text = f"The variance of {study.varying} is due most to {named}, counting interactions."
-    largest, intervals = (
-        study.emulator.indices.total.max(axis=0),
-        study.summary.intervals,
-    )
+    largest = study.emulator.indices.total.max(axis=0)
+    intervals = study.summary.intervals
     if intervals is not None:
         largest = np.maximum(largest, intervals.total[:, 1])
     if n_idle := np.sum(largest < _MATTERS):

@@ -1,12 +1,11 @@
 """The sections on the output's law, and on a limit."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._diagnostics.caution import Caution
 from .._questions.exceedance import UnresolvedEventError, indices_of_event
@@ -26,9 +25,6 @@ from ..plot import _canvas as canvas
 from ..plot import distribution
 from . import page
 from .study import FEW_OUTPUTS, LEVEL, ReportedStudy
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _HEADING = "The output's law"
 #: The law of more outputs than this takes more time and memory than a report should.

@@ -1,20 +1,16 @@
 """The parts of a page. Every text passes through `escape`, and every picture is in the page."""
 
-from __future__ import annotations
-
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from io import BytesIO
-from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes as Axes
 
 from .._sensitivity.tables import Table, as_html, shortened
 from ..plot._canvas import import_matplotlib
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: The width of a picture in inches, by how many share a row.
 _WIDTHS = {1: 9.6, 2: 4.75, 3: 3.15}

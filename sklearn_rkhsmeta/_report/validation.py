@@ -1,11 +1,9 @@
 """The section on how well the model predicts."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._inputs.response import read_response
 from .._linalg import evenly_spaced
@@ -14,9 +12,6 @@ from ..plot import _canvas as canvas
 from ..plot import curves, predicted_vs_observed
 from . import page
 from .study import ReportedStudy
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: At most this many runs are drawn as dots.
 _DOTS = 3000

@@ -120,14 +120,14 @@ _STORED: dict[str, type] = {
     "ripple": rich_parts.Ripple,
     "roughness": rich_parts.Roughness,
     "step": rich_parts.Step,
-    "varying noise": rich_parts.VaryingNoise,
-    "wiggles": rich_parts.Wiggles,
     # What only older files hold, which may be saved again
     "jump": retired.Jump,
     "process with jumps": retired.ProcessWithJumps,
     "posterior of format 2": retired.PosteriorOfFormat2,
     "posterior of format 3": retired.PosteriorOfFormat3,
     "second fit": retired.SecondFit,
+    "varying noise": retired.VaryingNoise,
+    "wiggles": rich_parts.Wiggles,
 }
 _LOSSES: dict[str, Loss] = {"squares": SquaredLoss(), "bernoulli": BernoulliLoss(), **FAMILIES}
 _TAGS = {kind: tag for tag, kind in _STORED.items()}

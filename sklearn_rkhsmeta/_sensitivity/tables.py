@@ -1,9 +1,10 @@
 """Tables of text cells, and reports made of them, as plain text and as HTML."""
 
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ _LINE_WIDTH = 88
 
 #: The header, and the rows.
 Table = tuple[list[str], list[list[str]]]
+
+
+class Report(NamedTuple):
+    """A title, then each table that has rows, then the notes, then the cautions."""
+
+    title: str
+    tables: Sequence[Table]
+    cautions: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
 
 def shortened(rows: list[list[str]]) -> list[list[str]]:
@@ -74,25 +84,26 @@ def as_html(table: Table) -> str:
     return f"<table><thead>{line('th', table[0])}</thead><tbody>{body}</tbody></table>"
 
 
-def text_report(
-    title: str, tables: Sequence[Table], cautions: Sequence[str] = (), notes: Sequence[str] = ()
-) -> str:
-    """Return the title, each table that has rows, shortened, the notes and the cautions."""
-    texts = [*notes, *(f"Caution: {caution}" for caution in cautions)]
-    paragraphs = [textwrap.fill(text, _LINE_WIDTH) for text in texts]
-    return "\n\n".join([title, *map(as_text, _shown(tables)), *paragraphs])
+class Shown(ABC):
+    """A result that prints as text, and shows as HTML in which all the text is escaped."""
 
+    @abstractmethod
+    def _report(self) -> Report: ...
 
-def html_report(
-    title: str, tables: Sequence[Table], cautions: Sequence[str] = (), notes: Sequence[str] = ()
-) -> str:
-    """Return what `text_report` does, as HTML in which all the text is escaped."""
-    lines = [f"<p>{escape(line)}</p>" for line in title.split("\n")]
-    paragraphs = [f"<p>{escape(note)}</p>" for note in notes]
-    paragraphs += [f"<p><strong>Caution:</strong> {escape(caution)}</p>" for caution in cautions]
-    body = "".join([*lines, *map(as_html, _shown(tables)), *paragraphs])
-    # These classes stop a notebook from typesetting a name that holds dollar signs.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+    def __repr__(self) -> str:
+        title, tables, cautions, notes = self._report()
+        texts = [*notes, *(f"Caution: {caution}" for caution in cautions)]
+        paragraphs = [textwrap.fill(text, _LINE_WIDTH) for text in texts]
+        return "\n\n".join([title, *map(as_text, _shown(tables)), *paragraphs])
+
+    def _repr_html_(self) -> str:
+        title, tables, cautions, notes = self._report()
+        lines = [f"<p>{escape(line)}</p>" for line in title.split("\n")]
+        paragraphs = [f"<p>{escape(note)}</p>" for note in notes]
+        paragraphs += [f"<p><strong>Caution:</strong> {escape(each)}</p>" for each in cautions]
+        body = "".join([*lines, *map(as_html, _shown(tables)), *paragraphs])
+        # These classes stop a notebook from typesetting a name that holds dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def import_pandas(purpose: str = "to_frame") -> Any:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +15,18 @@ from .._typing import Array
 from ._checks import check_type
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = type("Axes", (), {})  # For annotations alone: matplotlib is imported only to draw.
+
+Plot = TypeVar("Plot", bound=Callable[..., Any])
+_OF_AXES = """ax : matplotlib.axes.Axes, default=None
+    Where to draw: by default a new figure.
+
+Returns
+-------
+matplotlib.axes.Axes
+    The axes drawn on."""
 
 CONSTANT = "The model is constant: every index is zero."
 
@@ -24,6 +36,12 @@ _MAX_TICKS, _MAX_WRITTEN = 60, 10
 _MAX_NAMED_OUTPUTS, _MAX_JOINED = 32, 2000
 #: Characters that no font draws, and that an SVG file cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def drawing(plot: Plot) -> Plot:
+    """Fill in what the docstring of every plot says of its axes."""
+    plot.__doc__ = inspect.cleandoc(plot.__doc__ or "").replace("<ax>", _OF_AXES)
+    return plot
 
 
 def import_matplotlib() -> Any:

@@ -1,11 +1,10 @@
 """Why one row got its prediction."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of
 from .._emulator.base import Emulator
@@ -16,10 +15,8 @@ from . import _canvas as canvas
 from ._checks import check_limit
 from ._many import classes_of, read_output
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
+@canvas.drawing
 def contributions(
     model: object,
     row: Any,
@@ -44,13 +41,7 @@ def contributions(
         For a model of many outputs, the position or the name of the one to explain.
     max_inputs : int or None, default=10
         The most inputs that get a bar of their own; the others share one. None shows all.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------

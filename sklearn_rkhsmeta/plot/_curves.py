@@ -1,10 +1,9 @@
 """Predicted curves beside observed ones."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 from scipy.special import ndtri
 
 from .._emulator.access import encoded
@@ -14,13 +13,11 @@ from . import _canvas as canvas
 from ._checks import check_limit
 from ._many import held_out_of, many_outputs, read_observed, read_positions
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 #: An observed curve is drawn as at most this many dots.
 _MOST_DOTS = 200
 
 
+@canvas.drawing
 def curves(
     model: object,
     X: Any,
@@ -45,20 +42,15 @@ def curves(
     positions : array-like of shape (n_outputs,), default=None
         Where each output lies, as in `indices_along_outputs`.
     max_curves : int or None, default=5
-        The most runs to show. They go evenly from the worst predicted to the best.
+        The most runs to show. They go evenly from the worst predicted to the best. The legend
+        gives their positions in X.
     held_out : bool, default=False
         Whether to draw each run's prediction by a model that has not seen it. X and Y must then be
         those that the model was fitted to.
     confidence_level : float or None, default=0.9
         The coverage of a band about each line, at each output. There is none if it is None, if the
         runs are `held_out`, or if the model has no error bars.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. The legend gives each run's position in X.
+    <ax>
 
     Examples
     --------
@@ -72,10 +64,8 @@ def curves(
     check_limit(max_curves, "max_curves")
     level = None if confidence_level is None else read_confidence_level(confidence_level)
     emulator, rows = many_outputs(model), encoded(model, X)
-    observed, x = (
-        read_observed(emulator.outputs, Y, len(rows)),
-        read_positions(positions, emulator.outputs),
-    )
+    observed = read_observed(emulator.outputs, Y, len(rows))
+    x = read_positions(positions, emulator.outputs)
     with own_threads():
         predicted = held_out_of(model, len(rows)) if held_out else emulator.mean(rows)
     squares = (observed - predicted) ** 2

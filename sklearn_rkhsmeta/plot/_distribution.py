@@ -1,19 +1,15 @@
 """The law of the output."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 from scipy.special import ndtr
 
 from .._linalg import evenly_spaced
 from .._questions.propagation.distribution import OutputDistribution, quantile_bands, sample_of
 from . import _canvas as canvas
 from ._checks import check_type
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: For each kind, the label of the vertical axis and the normal scores of the quantiles drawn.
 _KINDS = {
@@ -25,6 +21,7 @@ _KINDS = {
 _FAN, _FAN_OUTPUTS = {"95%": 0.95, "median": 0.5, "5%": 0.05}, 200
 
 
+@canvas.drawing
 def distribution(
     output_distribution: OutputDistribution,
     *,
@@ -45,13 +42,7 @@ def distribution(
         The whole law, or its upper or lower tail on a logarithmic scale, down to 1e-6.
     output : str or int, default=None
         One of many outputs, by name or position.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------

@@ -1,12 +1,11 @@
 """The fitted function along an input or two: a term, the noise, or the chance of failure."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 from scipy.special import ndtri
 
 from .._emulator.access import emulator_of, encoded, with_posterior
@@ -19,9 +18,6 @@ from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
 from ._many import classes_of, read_output
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_LEVELS = 30
 _MAX_MARKS = 500
@@ -42,6 +38,7 @@ class _Side:
     levels: list[str] | None = None
 
 
+@canvas.drawing
 def component(
     model: object,
     X: Any,
@@ -83,13 +80,7 @@ def component(
         `output`, if the outputs were fitted by themselves.
     sample_weight : array-like of shape (n_samples,), default=None
         With `y`, the weights that the model was fitted with.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------
@@ -143,6 +134,7 @@ def component(
     return ax
 
 
+@canvas.drawing
 def profile(
     model: object,
     X: Any,
@@ -168,13 +160,7 @@ def profile(
         The noise's standard deviation, or the probability that a run fails.
     output : str or int, default=None
         Of many outputs, the one to draw. Without it, a failure is that of the whole run.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------

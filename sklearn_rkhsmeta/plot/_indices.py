@@ -1,26 +1,21 @@
 """Sobol indices by input, by group and by pair."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of
+from .._emulator.base import Emulator
 from .._questions.intervals import SobolIntervals
 from .._sensitivity.tables import group_label
-from .._typing import Array, Group
+from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: A bar shorter than this share of the longest is hidden by the axis.
 _VISIBLE = 0.005
 
 
+@canvas.drawing
 def sobol_indices(
     model: object,
     intervals: SobolIntervals | None = None,
@@ -38,13 +33,7 @@ def sobol_indices(
         The result of `sobol_intervals` for this model, drawn as a line on each bar.
     max_inputs : int or None, default=20
         The most inputs to show. None shows all.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------
@@ -54,23 +43,24 @@ def sobol_indices(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['x0', 'x1', 'x2']
     """
-    found = _read_indices(model)
-    _check_intervals(intervals, found)
-    shown, names = _leading_inputs(found, max_inputs)
-    if not found.groups and intervals is None:
+    emulator = emulator_of(model)
+    _check_intervals(intervals, emulator)
+    shown, names = _leading_inputs(emulator, max_inputs)
+    if not emulator.indices.groups and intervals is None:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     series = {
-        "first order": found.first_order[shown],
-        "total": found.total[shown],
+        "first order": emulator.indices.aggregate[0][shown],
+        "total": emulator.indices.aggregate[1][shown],
     }
     ends = [] if intervals is None else [intervals.first_order[shown], intervals.total[shown]]
     ax = canvas.bars(ax, names, series, ends)
-    ax.set_xlabel(_quantity(found, intervals))
+    ax.set_xlabel(_quantity(emulator, intervals))
     ax.legend(loc="lower right")
-    canvas.note_omitted(ax, len(shown), len(found.names), "inputs")
+    canvas.note_omitted(ax, len(shown), len(emulator.inputs.names), "inputs")
     return ax
 
 
+@canvas.drawing
 def largest_groups(
     model: object,
     intervals: SobolIntervals | None = None,
@@ -89,13 +79,7 @@ def largest_groups(
     max_groups : int or None, default=20
         The most groups to show, by the absolute value of their index. A group is left out if
         its bar and interval would be too short to see. None shows all.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------
@@ -105,26 +89,30 @@ def largest_groups(
     >>> sorted(label.get_text() for label in ax.get_yticklabels())
     ['x0', 'x0 × x2', 'x1']
     """
-    found = _read_indices(model)
-    _check_intervals(intervals, found)
+    emulator = emulator_of(model)
+    _check_intervals(intervals, emulator)
     check_limit(max_groups, "max_groups")
-    if not found.groups:
+    if not emulator.indices.groups:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
-    indices = np.array(list(found.groups.values()))
+    indices = np.array(list(emulator.indices.groups.values()))
     reach = np.abs(indices)
     if intervals is not None:
-        reach = np.maximum(reach, [intervals.groups[group][1] for group in found.groups])
+        reach = np.maximum(reach, [intervals.groups[group][1] for group in emulator.indices.groups])
     visible = np.flatnonzero(reach >= (0 if max_groups is None else _VISIBLE * reach.max()))
     shown = visible[_largest(indices[visible], max_groups)]
-    groups, names = [list(found.groups)[k] for k in shown], canvas.labels(found.names)
+    groups, names = (
+        [list(emulator.indices.groups)[k] for k in shown],
+        canvas.labels(emulator.inputs.names),
+    )
     ends = [] if intervals is None else [np.array([intervals.groups[group] for group in groups])]
     rows = [group_label(group, names) for group in groups]
     ax = canvas.bars(ax, rows, {"index": indices[shown]}, ends)
-    ax.set_xlabel(_quantity(found, intervals))
+    ax.set_xlabel(_quantity(emulator, intervals))
     canvas.note_omitted(ax, len(shown), len(indices), "groups")
     return ax
 
 
+@canvas.drawing
 def interaction_matrix(
     model: object, *, max_inputs: int | None = 20, ax: Axes | None = None
 ) -> Axes:
@@ -139,13 +127,7 @@ def interaction_matrix(
         A fitted model of this package. Of many outputs, the aggregate indices are drawn.
     max_inputs : int or None, default=20
         The most inputs to show, largest total index first. None shows all.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------
@@ -153,13 +135,13 @@ def interaction_matrix(
     >>> X, y = datasets.ishigami().sample(200, random_state=0)
     >>> ax = plot.interaction_matrix(RKHSRidgeGroupSparse().fit(X, y))
     """
-    found = _read_indices(model)
-    shown, names = _leading_inputs(found, max_inputs)
-    if not found.groups:
+    emulator = emulator_of(model)
+    shown, names = _leading_inputs(emulator, max_inputs)
+    if not emulator.indices.groups:
         return canvas.say(canvas.axes(ax), canvas.CONSTANT)
     place = {a: number for number, a in enumerate(shown.tolist())}
     matrix, beyond_pairs = np.full((len(shown), len(shown)), np.nan), []
-    for group, index in found.groups.items():
+    for group, index in emulator.indices.groups.items():
         if len(group) > 2:
             beyond_pairs.append(index)
         elif all(a in place for a in group):
@@ -167,28 +149,11 @@ def interaction_matrix(
             matrix[first, last] = matrix[last, first] = index
     filled = np.nan_to_num(matrix)
     colours = canvas.about_zero(filled) if filled.min() < 0 else canvas.from_zero(filled)
-    ax = canvas.table(ax, names, names, matrix, _quantity(found), ".3f", **colours)
+    ax = canvas.table(ax, names, names, matrix, _quantity(emulator), ".3f", **colours)
     if beyond_pairs:
         ax.set_xlabel(f"not shown: {sum(beyond_pairs):.2g} in groups of three or more")
-    canvas.note_omitted(ax, len(shown), len(found.names), "inputs")
+    canvas.note_omitted(ax, len(shown), len(emulator.inputs.names), "inputs")
     return ax
-
-
-@dataclass(frozen=True, eq=False)
-class _Indices:
-    """The indices of one output, or the aggregate ones of many."""
-
-    names: tuple[str, ...]
-    groups: dict[Group, float]
-    first_order: Array
-    total: Array
-    sobol_method: str
-
-
-def _read_indices(model: object) -> _Indices:
-    emulator = emulator_of(model)
-    groups, (first_order, total, _) = emulator.indices.groups, emulator.indices.aggregate
-    return _Indices(emulator.inputs.names, groups, first_order, total, emulator.sobol_method)
 
 
 def _largest(values: Array, limit: int | None) -> Array:
@@ -197,23 +162,28 @@ def _largest(values: Array, limit: int | None) -> Array:
     return kept[np.argsort(-values[kept], kind="stable")]
 
 
-def _leading_inputs(found: _Indices, max_inputs: int | None) -> tuple[Array, list[str]]:
+def _leading_inputs(emulator: Emulator, max_inputs: int | None) -> tuple[Array, list[str]]:
     check_limit(max_inputs, "max_inputs")
-    shown, names = _largest(found.total, max_inputs), canvas.labels(found.names)
+    shown, names = (
+        _largest(emulator.indices.aggregate[1], max_inputs),
+        canvas.labels(emulator.inputs.names),
+    )
     return shown, [names[a] for a in shown]
 
 
-def _quantity(found: _Indices, intervals: SobolIntervals | None = None) -> str:
-    name = canvas.index_name(found.sobol_method)
+def _quantity(emulator: Emulator, intervals: SobolIntervals | None = None) -> str:
+    name = canvas.index_name(emulator.sobol_method)
     if intervals is None:
         return name
     return f"{name}, with {100 * intervals.confidence_level:g}% interval"
 
 
-def _check_intervals(intervals: SobolIntervals | None, found: _Indices) -> None:
+def _check_intervals(intervals: SobolIntervals | None, emulator: Emulator) -> None:
     if intervals is None:
         return
     remedy = "the result of sobol_intervals(model, X, y)"
     check_type(intervals, SobolIntervals, "intervals", remedy)
-    if len(intervals.total) != len(found.names) or set(intervals.groups) != set(found.groups):
+    if len(intervals.total) != len(emulator.inputs.names) or set(intervals.groups) != set(
+        emulator.indices.groups
+    ):
         raise ValueError(f"intervals has other inputs or groups than the model; pass {remedy}.")

@@ -1,10 +1,9 @@
 """The indices of a model of many outputs."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._emulator.base import Emulator
 from .._questions.intervals import MultiOutputIntervals
@@ -12,9 +11,6 @@ from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_limit, check_type
 from ._many import many_outputs, read_positions
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Kind = Literal["first_order", "total", "shapley"]
 
@@ -25,6 +21,7 @@ _MARKED_OUTPUTS = 32
 _N_COLOURS, _DASHES = 10, ("-", "--", ":", "-.")
 
 
+@canvas.drawing
 def indices_along_outputs(
     model: object,
     positions: Any = None,
@@ -51,13 +48,7 @@ def indices_along_outputs(
         The most inputs to show, by their largest index at any output. None shows all.
     intervals : MultiOutputIntervals, default=None
         The result of `sobol_intervals`, to draw as bands. There are none for Shapley effects.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------
@@ -94,6 +85,7 @@ def indices_along_outputs(
     return ax
 
 
+@canvas.drawing
 def output_map(
     model: object,
     *,
@@ -113,13 +105,7 @@ def output_map(
         The index to draw.
     max_inputs : int or None, default=20
         The most inputs to show, by their largest index at any output. None shows all.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------

@@ -1,11 +1,10 @@
 """Scores and indices as functions of a penalty."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of
 from .._estimators.path import RKHSPath
@@ -16,13 +15,11 @@ from .._typing import Array
 from . import _canvas as canvas
 from ._checks import check_type
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 #: The default colour cycle tells this many lines apart.
 _MAX_NAMED = 10
 
 
+@canvas.drawing
 def validation_surface(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the mean validation score of each (μ, γ) that was tried, and mark the one chosen.
 
@@ -33,13 +30,7 @@ def validation_surface(model: Any, *, ax: Axes | None = None) -> Axes:
     ----------
     model : estimator
         A fitted `RKHSMetaModelCV`, `COSSORegressorCV` or `COSSOClassifierCV`.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------
@@ -81,6 +72,7 @@ def validation_surface(model: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@canvas.drawing
 def regularization_path(path: RKHSPath, *, ax: Axes | None = None) -> Axes:
     """Draw each group's index as μ decreases. The ten that rise highest are named.
 
@@ -88,13 +80,7 @@ def regularization_path(path: RKHSPath, *, ax: Axes | None = None) -> Axes:
     ----------
     path : RKHSPath
         The result of `rkhs_path`.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------
@@ -115,6 +101,7 @@ def regularization_path(path: RKHSPath, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@canvas.drawing
 def pick_freeze_path(
     result: PickFreezeResult, *, feature_names: Any = None, ax: Axes | None = None
 ) -> Axes:
@@ -128,13 +115,7 @@ def pick_freeze_path(
         The result of `randomized_pick_freeze`.
     feature_names : sequence of str, default=None
         The name of every input: by default x0, x1, ...
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------

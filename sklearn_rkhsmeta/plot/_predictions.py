@@ -1,10 +1,9 @@
 """A model's predictions against the response."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of, encoded
 from .._emulator.base import Emulator
@@ -16,10 +15,8 @@ from .._typing import Array
 from . import _canvas as canvas
 from ._many import classes_of, held_out_of, read_observed, read_output
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
+@canvas.drawing
 def predicted_vs_observed(
     model: Any,
     X: Any,
@@ -48,13 +45,7 @@ def predicted_vs_observed(
     confidence_level : float, default=None
         If given, each prediction gets a bar of this coverage from `predict_quantiles`. That needs
         `RKHSMetaModelCV` with ``kernel="auto"``.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw: by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
+    <ax>
 
     Examples
     --------

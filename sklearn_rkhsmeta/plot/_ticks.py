@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rcParams
-from matplotlib.axes import Axes
+from matplotlib.axes import Axes as Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import AutoLocator
 

@@ -23,9 +23,7 @@ from .recipe import (
     PILOT_SITES,
     enriched,
     first_guess,
-    from_short_lengths,
     with_direction,
-    with_varying_noise,
 )
 from .sites import Sites
 
@@ -55,9 +53,8 @@ class Pooled:
     def of(cls, study: Study, columns: Array, samples: bool = True) -> "Pooled":
         """`columns` has a row for each principal component, in the units that weigh them.
 
-        The draws of all the parts are kept, or the plain kernel, or a mixture of both, with a noise
-        that varies or not: whichever has the least error on the folds. Unless it `samples`, there
-        is only the plain kernel.
+        The draws of all the parts are kept, or the plain kernel, or a mixture of both: whichever
+        has the least error on the folds. Unless it `samples`, there is only the plain kernel.
         """
         runs, places = study.runs.shuffled(study.seed)
         columns = columns[:, np.unique(places, return_index=True)[1]]
@@ -71,13 +68,11 @@ class Pooled:
 
         sites = sites_of(np.arange(len(runs)))
         start = first_guess(sites, ResponseWarp.standardising(runs))
-        plain = from_short_lengths(mode(replace(start, parts=start.parts[1:]), sites))
+        plain = mode(replace(start, parts=start.parts[1:]), sites)
         if not samples:
             return cls(axes, (plain.hyper,), (), folds, places)
         trained = [sites_of(train) for train, _ in folds.splits]
         mixtures = _mixtures(plain, trained, study.seed)
-        if (varying := with_varying_noise(plain)) is not None:
-            mixtures += _mixtures(varying, trained, study.seed)
         errors = [_held_out_error(each[1:], folds, sites) for each in mixtures]
         draws, *refitted = mixtures[int(np.argmin(errors))]
         return cls(axes, draws, tuple(refitted), folds, places)
@@ -135,12 +130,14 @@ def _held_out_error(refitted: list[Draws], folds: Folds, sites: Sites) -> float:
 class Guide:
     """The covariance that is `pooled` over many outputs, as a candidate for one of them.
 
-    Unless that output also `learns_alone`, it has no other candidate.
+    Unless that output also `learns_alone`, it has no other candidate. Of many outputs that
+    do, the search of each `is_brief`.
     """
 
     pooled: Pooled
     learns_alone: bool
     log_nugget: float = 0.0
+    is_brief: bool = False
 
     def candidates(self, problem: Problem) -> list[Candidate]:
         pooled = self.pooled

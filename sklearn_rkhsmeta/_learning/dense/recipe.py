@@ -28,7 +28,7 @@ from .parts import (
 )
 from .periodogram import ripple
 from .process import DenseProcess
-from .rich_parts import Additive, Amplitude, Roughness, Step, VaryingNoise, Wiggles
+from .rich_parts import Additive, Amplitude, Roughness, Step, Wiggles
 from .sites import Sites
 
 #: The hyperparameters are fitted to this many leading sites: a step costs their cube.
@@ -115,10 +115,10 @@ class Draws:
     seed: int
 
     @classmethod
-    def of(cls, pilot: Kriging, seed: int) -> "Draws":
-        sites, n_steps = pilot.sites, int(np.interp(len(pilot.sites), _SITES, _STEPS))
+    def of(cls, pilot: Kriging, seed: int, effort: float) -> "Draws":
+        sites, n_steps = pilot.sites, int(effort * np.interp(len(pilot.sites), _SITES, _STEPS))
         steps = chain(Kriging(enriched(pilot), sites, pilot.excess), np.random.default_rng(seed))
-        places = np.linspace(n_steps // 4, n_steps - 1, _N_DRAWS).round()
+        places = np.linspace(n_steps // 4, n_steps - 1, round(effort * _N_DRAWS)).round()
         kept = [step for k, step in enumerate(islice(steps, n_steps)) if k in places]
         states = [Kriging(step.state.hyper, sites, step.state.excess) for step in kept]
         errors = np.array([leave_one_out_error(state) for state in states])
@@ -171,18 +171,6 @@ def from_short_lengths(plain: Kriging) -> Kriging:
     start = _afresh(plain, diagonal=_LENGTHS_A_SPACING * len(plain.sites) ** (1 / n_axes))
     wavy = _further(start, plain, MAX_STEPS)
     return wavy if wavy.cost < plain.cost - _PRICE else plain
-
-
-def with_varying_noise(plain: Kriging) -> Kriging | None:
-    """Start again with a noise that depends on the inputs. Return None unless it pays its price.
-
-    Many outputs show such a noise so clearly that short length scales would otherwise imitate it.
-    """
-    if _error_in_t(plain) < _PRECISE:
-        return None
-    part = VaryingNoise(np.zeros(len(plain.sites.points.owners)))
-    varying = _further(_afresh(plain).plus(part), plain, MAX_STEPS)
-    return varying if varying.cost < plain.cost - _PRICE else None
 
 
 def _rich_mode(plain: Kriging, n_steps: int) -> Kriging:

@@ -150,11 +150,9 @@ class PosteriorDraws:
     """
 
     def __init__(self, posterior: Posterior, n_draws: int) -> None:
-        self.n_draws, self._features, self._inputs = (
-            n_draws,
-            posterior.features,
-            posterior.seen.inputs,
-        )
+        self.n_draws = n_draws
+        self._features = posterior.features
+        self._inputs = posterior.seen.inputs
 
     def shocks(self, X: Array) -> Array:
         """Return shape (n_draws, n_rows)."""

@@ -69,12 +69,13 @@ class StackDraws(PosteriorDraws):
         if scores is not None:
             left = self._noise_sizes * (noise - np.outer(self._hidden.shares, unexplained))
             errors += scores * np.sqrt(left)
-        return self._values(filled, shocks, errors, scores is not None, clusters)[0].T[:, None]
+        stds = None if scores is None else np.sqrt(noise)
+        return self._values(filled, shocks, errors, stds, clusters)[0].T[:, None]
 
     def terms(self, X: Array, shocks: Array | None = None) -> TermDraws:
         """What the features miss, of a path or of the mean, is counted with the hidden term."""
         posterior, (features, coef) = self._posterior, self._with_spare_functions()
-        values, mean = self._values(X, self.shocks(X) if shocks is None else shocks, 0.0, False)
+        values, mean = self._values(X, self.shocks(X) if shocks is None else shocks, 0.0, None)
         deviations, missed = projected(values - mean, features, X)
         missed += posterior.missed + self._hidden.shares * posterior.unexplained(X, mean).mean()
         return TermDraws(features, coef[None], deviations[None], missed, self._hidden.members)
@@ -91,13 +92,13 @@ class StackDraws(PosteriorDraws):
         X: Array,
         shocks: Array,
         errors: Array | float,
-        is_observed: bool,
+        stds: Array | None,
         clusters: Array | None = None,
     ) -> tuple[Array, Array]:
         """Return the draws, shape (n_draws, n_rows), and the stack's mean.
 
         The `errors` of y are added on each process's own scale, and so take on the response's skew
-        and bounds. Unless a draw `is_observed`, it is the mean over the noise.
+        and bounds. Without the `stds` of a new observation, a draw is the mean over the noise.
         """
         stack, scale = self._posterior.model, np.sqrt(self._posterior.calibration(clusters))
         normals = [learner.normals(X, True, clusters) for learner in stack.learners]
@@ -109,8 +110,9 @@ class StackDraws(PosteriorDraws):
             for number in np.unique(members):
                 normal, rows = own[number], draws[members == number]
                 spread = np.sqrt(np.maximum(normal.variance - normal.noise, 0.0))
-                t = normal.mean + scale * spread * shocks[rows] + errors[rows] / normal.slope
-                centre = own_means[number] if is_observed else normal.warp.inverse(normal.mean)
+                t = normal.mean + scale * spread * shocks[rows]
+                t += normal.in_t(errors[rows], np.inf if stds is None else stds)
+                centre = normal.warp.inverse(normal.mean) if stds is None else own_means[number]
                 result[rows] = normal.warp.inverse(t) - centre + scale * (own_means[number] - mean)
         mean = np.clip(mean, *stack.bounds)
         return result + mean, mean

@@ -96,7 +96,7 @@ class RegressionPosterior(Posterior):
 
     def observation(self, X: Array, predicted: Array, scores: Array) -> Array:
         stds = np.sqrt(self.noise_at(X, predicted) + self.noise_model.unshown)
-        noise = self.model.thinned(None).noise(self.seen.inputs.filled(X), stds * scores)
+        noise = self.model.thinned(None).noise(self.seen.inputs.filled(X), stds, scores)
         return np.clip(predicted + noise, *self.bounds)
 
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
@@ -113,10 +113,8 @@ class RegressionPosterior(Posterior):
         self, X: Array, scores: Array, predicted: Array, clusters: Array | None = None
     ) -> Array:
         def on_chunk(rows: Array) -> Array:
-            own, filled = (
-                None if clusters is None else clusters[rows],
-                self.seen.inputs.filled(X[rows]),
-            )
+            own = None if clusters is None else clusters[rows]
+            filled = self.seen.inputs.filled(X[rows])
             variance = self.moments(X[rows], own).total
             return self.model.quantiles(filled, scores, variance, self.span, own).T
 

@@ -11,7 +11,7 @@ from ..._diagnostics.caution import Caution
 from ..._limits import check_memory
 from ..._linalg import evenly_spaced
 from ..._parallel import own_threads
-from ..._sensitivity.tables import MAX_ROWS, Table, html_report, text_report, written
+from ..._sensitivity.tables import MAX_ROWS, Report, Shown, Table, written
 from ..._typing import Array
 from ..sampling.event import Event, warn
 from ..sampling.importance import N_DECADES
@@ -26,7 +26,7 @@ _PRINTED, _PRINTED_OF_MANY = np.array([0.01, 0.05, 0.5, 0.95, 0.99]), np.array([
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OutputDistribution:
+class OutputDistribution(Shown):
     """The result of `propagate`. It prints as text, and shows as HTML in a notebook.
 
     Every figure is an `Estimate`, and all come from one sample, so they agree with each other.
@@ -122,10 +122,8 @@ class OutputDistribution:
         """
         sample = self._sample
         event = Event.within(limits, "limits", sample.outputs, sample.noise)
-        margins, of_draws = (
-            np.full(len(sample.weights), np.inf),
-            np.full(sample.draws.shape[1:], np.inf),
-        )
+        margins = np.full(len(sample.weights), np.inf)
+        of_draws = np.full(sample.draws.shape[1:], np.inf)
         for j in event.limited.tolist():
             shift = sample.joint[j] * (len(event.limited) > 1)
             spread = estimates.std(sample.values[[j]], sample.weights)[0] or 1.0
@@ -137,11 +135,8 @@ class OutputDistribution:
                 *estimates.probability(sample, margins, of_draws, self.confidence_level).tolist()
             )
 
-    def __repr__(self) -> str:
-        return text_report(self._title, [self._table], self.cautions, self.notes)
-
-    def _repr_html_(self) -> str:
-        return html_report(self._title, [self._table], self.cautions, self.notes)
+    def _report(self) -> Report:
+        return Report(self._title, [self._table], self.cautions, self.notes)
 
     def _mean(self, output: int) -> Array:
         return estimates.estimate(self._sample, output, estimates.mean, self.confidence_level)

@@ -72,10 +72,8 @@ def propagate(
         )
     under, noise = UnderLaw.read(emulator, input_distribution), bool(noise) and emulator.has_noise
     with own_threads():
-        sample, cautions = (
-            sample_outputs(under, noise, level, generator(random_state)),
-            under.cautions(),
-        )
+        sample = sample_outputs(under, noise, level, generator(random_state))
+        cautions = under.cautions()
     if under.law.changed:
         warn(tuple(caution for caution in cautions if caution.kind == "design"))
     notes = tuple(_notes(under, noise))

@@ -68,10 +68,8 @@ def sample_outputs(
             scores = z[rows, :1, None] if noise else None
             draws[..., rows] = functions(X[rows], scores).transpose(1, 2, 0)
     if noise:
-        mean, values = (
-            values,
-            emulator.observation(X, values, np.broadcast_to(z[:, :1], values.shape)),
-        )
+        mean = values
+        values = emulator.observation(X, values, np.broadcast_to(z[:, :1], values.shape))
         if values.shape[1] > 1:
             scores = emulator.noise_scores(n_rows, 1, rng)[..., 0]
             joint = (emulator.observation(X, mean, scores) - values).T
