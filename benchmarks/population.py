@@ -79,6 +79,7 @@ ABLATIONS = {
 CURVE_ABLATIONS = {
     "directions": ("dense.pooled._MOST_DIRECTIONS", 0),
     "the rich parts": ("dense.pooled.enriched", lambda plain: plain.hyper),
+    "a varying noise": ("dense.pooled.with_varying_noise", lambda plain: None),
     "a nugget for each component": ("dense.shared._PRICE", 1e300),
     "the activity": ("._outputs.activity.Activity.of", no_activity),
     "the noise model": ("._outputs.curve_errors._VISIBLE", 2.0),

@@ -51,3 +51,15 @@ def test_importing_needs_no_optional_dependency():
     block = "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'pandas', 'polars']))"
     code = f"{block}; import sklearn_rkhsmeta"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_questions_know_a_model_only_as_an_emulator():
+    concrete = {"Fitted", "FittedOutputs", "Mixture", "Single", "Separate", "Mixed"}
+    concrete |= {"RegressionPosterior", "LinkPosterior", "MultiOutputMetaModel"}
+    for folder in ("_questions", "_report", "plot"):
+        for path in (PACKAGE / folder).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+            imported = {node.name for node in nodes if isinstance(node, ast.alias)}
+            reached = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+            assert not imported & concrete, path
+            assert not reached & {"_state", "_fits", "fits", "mixture"}, path

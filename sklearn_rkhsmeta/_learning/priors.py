@@ -55,8 +55,8 @@ LOADING = Prior(0.0, 1.0)
 #: The log-odds of the Gaussian kernel's share against Matérn 5/2. Analytic responses want the
 #: first; only precise runs can tell.
 SMOOTHNESS = Prior(0.0, 2.0)
-#: What one input does to the log amplitude from end to end. Mostly little, and the heavy tails
-#: allow one input to do much.
+#: What one input does to the log amplitude, or to that of the noise alone, from end to end. Mostly
+#: little, and the heavy tails allow one input to do much.
 AMPLITUDE_SLOPE = Prior(0.0, 0.3, degrees=3)
 #: A step's log height, log sharpness and place: low and gentle, anywhere among the runs.
 STEP = Prior(np.array([-2.0, 0.7, 0.0]), np.array([1.5, 0.8, 1.0]))

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._diagnostics.case import listing
 from .._linalg import evenly_spaced
@@ -12,6 +11,7 @@ from .._sensitivity.tables import Table, group_label, interval_cell
 from .._typing import Array, Group
 from ..plot import _canvas as canvas
 from ..plot import component, indices_along_outputs, output_map, sobol_indices
+from ..plot._canvas import Axes
 from . import page
 from .study import LEVEL, ReportedStudy
 

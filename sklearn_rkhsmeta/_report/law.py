@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._diagnostics.caution import Caution
 from .._questions.exceedance import UnresolvedEventError, indices_of_event
@@ -23,6 +22,7 @@ from .._sensitivity.tables import written
 from .._typing import Array
 from ..plot import _canvas as canvas
 from ..plot import distribution
+from ..plot._canvas import Axes
 from . import page
 from .study import FEW_OUTPUTS, LEVEL, ReportedStudy
 

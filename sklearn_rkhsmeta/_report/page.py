@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from html import escape
 from io import BytesIO
 
-from matplotlib.axes import Axes as Axes
-
 from .._sensitivity.tables import Table, as_html, shortened
-from ..plot._canvas import import_matplotlib
+from ..plot._canvas import Axes, import_matplotlib
 
 #: The width of a picture in inches, by how many share a row.
 _WIDTHS = {1: 9.6, 2: 4.75, 3: 3.15}

@@ -3,13 +3,13 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._inputs.response import read_response
 from .._linalg import evenly_spaced
 from .._typing import Array
 from ..plot import _canvas as canvas
 from ..plot import curves, predicted_vs_observed
+from ..plot._canvas import Axes
 from . import page
 from .study import ReportedStudy
 

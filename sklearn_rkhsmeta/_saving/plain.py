@@ -126,7 +126,7 @@ _STORED: dict[str, type] = {
     "posterior of format 2": retired.PosteriorOfFormat2,
     "posterior of format 3": retired.PosteriorOfFormat3,
     "second fit": retired.SecondFit,
-    "varying noise": retired.VaryingNoise,
+    "varying noise": rich_parts.VaryingNoise,
     "wiggles": rich_parts.Wiggles,
 }
 _LOSSES: dict[str, Loss] = {"squares": SquaredLoss(), "bernoulli": BernoulliLoss(), **FAMILIES}

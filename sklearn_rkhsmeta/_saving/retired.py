@@ -37,15 +37,6 @@ class Jump(Part):
         return _no_gradient
 
 
-@dataclass(frozen=True, eq=False)
-class VaryingNoise(Part):
-    """Formats 3 and 4: the noise's standard deviation is scaled by exp(b · (u − ½))."""
-
-    def apply(self, e: Embedding) -> Pullback:
-        e.log_noise = e.log_noise + 2 * e.points.centred @ self.values
-        return _no_gradient
-
-
 def _no_gradient(_: object) -> Array:
     raise TypeError("A retired part cannot be fitted.")
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of
 from .._emulator.base import Emulator
@@ -12,6 +11,7 @@ from .._inputs.header import Header
 from .._inputs.table import as_frame, read_table
 from .._typing import Array
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._checks import check_limit
 from ._many import classes_of, read_output
 

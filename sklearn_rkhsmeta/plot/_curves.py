@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 from scipy.special import ndtri
 
 from .._emulator.access import encoded
 from .._parallel import own_threads
 from .._questions.arguments import read_confidence_level
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._checks import check_limit
 from ._many import held_out_of, many_outputs, read_observed, read_positions
 

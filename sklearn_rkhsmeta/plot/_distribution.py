@@ -3,12 +3,12 @@
 from typing import Any, Literal
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 from scipy.special import ndtr
 
 from .._linalg import evenly_spaced
 from .._questions.propagation.distribution import OutputDistribution, quantile_bands, sample_of
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._checks import check_type
 
 #: For each kind, the label of the vertical axis and the normal scores of the quantiles drawn.

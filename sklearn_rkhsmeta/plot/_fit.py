@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 from scipy.special import ndtri
 
 from .._emulator.access import emulator_of, encoded, with_posterior
@@ -17,6 +16,7 @@ from .._questions.arguments import read_confidence_level
 from .._sensitivity.tables import group_label
 from .._typing import Array, Group
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._many import classes_of, read_output
 
 _MAX_LEVELS = 30

@@ -1,7 +1,6 @@
 """Sobol indices by input, by group and by pair."""
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of
 from .._emulator.base import Emulator
@@ -9,6 +8,7 @@ from .._questions.intervals import SobolIntervals
 from .._sensitivity.tables import group_label
 from .._typing import Array
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._checks import check_limit, check_type
 
 #: A bar shorter than this share of the longest is hidden by the axis.

@@ -3,12 +3,12 @@
 from typing import Any, Literal
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._emulator.base import Emulator
 from .._questions.intervals import MultiOutputIntervals
 from .._typing import Array
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._checks import check_limit, check_type
 from ._many import many_outputs, read_positions
 

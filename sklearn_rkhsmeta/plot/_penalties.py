@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of
 from .._estimators.path import RKHSPath
@@ -13,6 +12,7 @@ from .._screening import PickFreezeResult
 from .._sensitivity.tables import group_label
 from .._typing import Array
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._checks import check_type
 
 #: The default colour cycle tells this many lines apart.

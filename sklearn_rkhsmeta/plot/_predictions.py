@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Axes
 
 from .._emulator.access import emulator_of, encoded
 from .._emulator.base import Emulator
@@ -13,6 +12,7 @@ from .._parallel import own_threads
 from .._questions.arguments import read_confidence_level
 from .._typing import Array
 from . import _canvas as canvas
+from ._canvas import Axes
 from ._many import classes_of, held_out_of, read_observed, read_output
 
 

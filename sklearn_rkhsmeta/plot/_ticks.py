@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rcParams
-from matplotlib.axes import Axes as Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import AutoLocator
+
+from ._canvas import Axes
 
 #: The width of a digit, and the least space between labels, in units of the font's size.
 _DIGIT, _SPACE = 0.64, 0.6

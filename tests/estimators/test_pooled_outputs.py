@@ -46,12 +46,18 @@ def noisy():
     return pickle.loads(pickle.dumps(many().fit(X, Y)))
 
 
+def test_the_validation_score_is_that_of_new_noisy_curves(noisy):
+    Y = ramps(NEW) + np.random.default_rng(1).normal(0, 0.1, (400, 40))
+    error = np.mean((Y - noisy.predict(NEW)) ** 2) / (ramps(X).var(axis=0).mean() + 0.1**2)
+    assert 1 - noisy.summary().validation_r2 == pytest.approx(error, rel=0.25)
+
+
 def test_a_moving_peak_is_learned_with_bars_that_follow_it():
     model, Y = many().fit(X, wave(X)), wave(NEW)
     mean, std = model.predict(NEW, return_std=True)
     error, is_peak = 1 - r2_score(Y, mean, multioutput="variance_weighted"), Y > 0.3
     assert error < 0.003
-    assert 0.2 < (1 - model.summary().validation_r2 + 1e-6) / (error + 1e-6) < 8
+    assert error < 1 - model.summary().validation_r2 < 0.003
     assert np.mean((abs(Y - mean) < 1.645 * std)[is_peak]) > 0.8
     assert std[is_peak].mean() > 1.3 * std[Y < 0.001].mean()
 
@@ -166,5 +172,5 @@ def test_a_map_thins_its_labels_to_its_axes(noisy):
 
 def test_progress_says_what_is_left(capsys):
     many(verbose=1).fit(X[:12], ramps(X[:12]))
-    assert "components: 1/2" in (lines := capsys.readouterr().out.splitlines())[0]
+    assert (lines := capsys.readouterr().out.splitlines())[0].startswith("components: 1/")
     assert lines[-1].endswith("0.0 s left")

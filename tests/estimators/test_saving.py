@@ -108,10 +108,11 @@ def test_saved_studies_answer_as_they_did(number):
             old, new = np.array(expected.pop("intervals")), np.array(found["intervals"])
             assert np.all((new - old) * [-1, 1] > -0.005)
             assert_allclose(new, old, atol=0.1)
-        if number < 5 and name == "decades":
-            # Those releases widened the intervals for what a model claims far beyond its runs.
+        if number in (3, 4) and name in ("decades", "jump", "curves"):
+            # Those releases added doubt to the intervals that was not in the draws.
             old, new = np.array(expected.pop("intervals")), np.array(found["intervals"])
-            assert np.all((new - old) * [1, -1] > -0.06)
+            assert_allclose(new.mean(axis=1), old.mean(axis=1), atol=0.08)
+            assert_allclose(np.log(np.diff(new) / np.diff(old)), 0, atol=np.log(2.2))
         for key, values in expected.items():
             # The intervals are quantiles of random draws, and a tiny variance has lost digits.
             share = 2e-3 if key in ("std", "predict_noise") else 1e-4

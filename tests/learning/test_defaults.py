@@ -137,7 +137,7 @@ def test_verbose_reports_each_stage_in_a_few_lines(capsys):
     assert all(any(stage in line for line in lines) for stage in ("dense", "sparse", "expansion"))
 
 
-def test_few_noisy_runs_of_a_product_show_most_of_its_interactions():
+def test_few_noisy_runs_of_a_product_show_over_three_tenths_of_its_interactions():
     problem, shares = datasets.g_function(5), []
     for seed in range(5):
         model = fit(*problem.sample(60, noise=0.2, random_state=seed), input_distribution=uniform())

@@ -24,6 +24,7 @@ from .recipe import (
     enriched,
     first_guess,
     with_direction,
+    with_varying_noise,
 )
 from .sites import Sites
 
@@ -53,8 +54,9 @@ class Pooled:
     def of(cls, study: Study, columns: Array, samples: bool = True) -> "Pooled":
         """`columns` has a row for each principal component, in the units that weigh them.
 
-        The draws of all the parts are kept, or the plain kernel, or a mixture of both: whichever
-        has the least error on the folds. Unless it `samples`, there is only the plain kernel.
+        The draws of all the parts are kept, or the plain kernel, or a mixture of both, with a noise
+        that varies or not: whichever has the least error on the folds. Unless it `samples`, there
+        is only the plain kernel.
         """
         runs, places = study.runs.shuffled(study.seed)
         columns = columns[:, np.unique(places, return_index=True)[1]]
@@ -73,6 +75,8 @@ class Pooled:
             return cls(axes, (plain.hyper,), (), folds, places)
         trained = [sites_of(train) for train, _ in folds.splits]
         mixtures = _mixtures(plain, trained, study.seed)
+        if (varying := with_varying_noise(plain)) is not None:
+            mixtures += _mixtures(varying, trained, study.seed)
         errors = [_held_out_error(each[1:], folds, sites) for each in mixtures]
         draws, *refitted = mixtures[int(np.argmin(errors))]
         return cls(axes, draws, tuple(refitted), folds, places)

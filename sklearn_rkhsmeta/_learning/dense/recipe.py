@@ -28,7 +28,7 @@ from .parts import (
 )
 from .periodogram import ripple
 from .process import DenseProcess
-from .rich_parts import Additive, Amplitude, Roughness, Step, Wiggles
+from .rich_parts import Additive, Amplitude, Roughness, Step, VaryingNoise, Wiggles
 from .sites import Sites
 
 #: The hyperparameters are fitted to this many leading sites: a step costs their cube.
@@ -171,6 +171,18 @@ def from_short_lengths(plain: Kriging) -> Kriging:
     start = _afresh(plain, diagonal=_LENGTHS_A_SPACING * len(plain.sites) ** (1 / n_axes))
     wavy = _further(start, plain, MAX_STEPS)
     return wavy if wavy.cost < plain.cost - _PRICE else plain
+
+
+def with_varying_noise(plain: Kriging) -> Kriging | None:
+    """Start again with a noise that depends on the inputs. Return None unless it pays its price.
+
+    Many outputs show such a noise so clearly that short length scales would otherwise imitate it.
+    """
+    if _error_in_t(plain) < _PRECISE:
+        return None
+    part = VaryingNoise(np.zeros(len(plain.sites.points.owners)))
+    varying = _further(_afresh(plain).plus(part), plain, MAX_STEPS)
+    return varying if varying.cost < plain.cost - _PRICE else None
 
 
 def _rich_mode(plain: Kriging, n_steps: int) -> Kriging:

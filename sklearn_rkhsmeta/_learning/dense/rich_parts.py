@@ -30,6 +30,21 @@ class Amplitude(Part):
 
 
 @dataclass(frozen=True, eq=False)
+class VaryingNoise(Part):
+    """The noise's standard deviation is scaled by exp(b · (u − ½))."""
+
+    limits, strides = (-8.0, 8.0), (0.3,)
+
+    def apply(self, e: Embedding) -> Pullback:
+        e.log_noise = e.log_noise + 2 * e.points.centred @ self.values
+        return lambda by: 2 * by.log_noise @ e.points.centred
+
+    @property
+    def law(self) -> priors.Prior:
+        return priors.AMPLITUDE_SLOPE
+
+
+@dataclass(frozen=True, eq=False)
 class Step(Part):
     """One more coordinate, h tanh(s (v − b)), which shortens the length scale around v = b.
 
