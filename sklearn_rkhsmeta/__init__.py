@@ -8,12 +8,17 @@ from ._estimators.path import RKHSPath, rkhs_path
 from ._estimators.rkhs import RKHSGroupLasso, RKHSMetaModelCV, RKHSRidgeGroupSparse
 from ._estimators.selector import SobolSelector
 from ._estimators.transformer import ANOVAKernelTransformer
+from ._questions.calibration.calibrate import calibrate
+from ._questions.calibration.result import Calibration
 from ._questions.dependent import DependentIndices, dependent_indices
+from ._questions.estimate import Estimate
 from ._questions.exceedance import ExceedanceIndices, exceedance_indices
 from ._questions.first_design import initial_runs
 from ._questions.intervals import MultiOutputIntervals, SobolIntervals, sobol_intervals
+from ._questions.optimum.find import find_optimum
+from ._questions.optimum.objective import Objective
+from ._questions.optimum.result import Optimum
 from ._questions.propagation.distribution import OutputDistribution
-from ._questions.propagation.estimates import Estimate
 from ._questions.propagation.propagate import propagate
 from ._questions.suggestions.suggest import suggest_runs
 from ._questions.summary import MultiOutputSummary, Summary
@@ -34,6 +39,7 @@ __all__ = [
     "COSSOClassifierCV",
     "COSSORegressor",
     "COSSORegressorCV",
+    "Calibration",
     "Caution",
     "DependentIndices",
     "Estimate",
@@ -41,6 +47,8 @@ __all__ = [
     "MultiOutputIntervals",
     "MultiOutputMetaModel",
     "MultiOutputSummary",
+    "Objective",
+    "Optimum",
     "OutputDistribution",
     "PickFreezeDesign",
     "PickFreezePlan",
@@ -53,9 +61,11 @@ __all__ = [
     "SobolIntervals",
     "SobolSelector",
     "Summary",
+    "calibrate",
     "datasets",
     "dependent_indices",
     "exceedance_indices",
+    "find_optimum",
     "initial_runs",
     "kernels",
     "plan_pick_freeze",

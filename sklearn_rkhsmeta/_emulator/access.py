@@ -41,3 +41,8 @@ def with_posterior(
     if emulator.has_posterior:
         return emulator
     return model._relearned(X, y, sample_weight, random_state, output)
+
+
+def snapshot(model: Any) -> Any:
+    """Return a copy that shares the model's state, and that no later fit of the model changes."""
+    return model._twin()

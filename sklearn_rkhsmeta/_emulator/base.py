@@ -253,13 +253,19 @@ class Emulator(ABC):
             )
         return self.failures
 
-    def failure(self, X: Array) -> Array:
+    @property
+    def can_fail(self) -> bool:
+        """Whether some inputs make a run, or an output, more likely to fail."""
+        return bool(self._state.output_failures or (self.failures and self.failures.causes))
+
+    def failure(self, X: Array, outputs: Which = ALL) -> Array:
         """Return the chance that a run gives no value of each output."""
-        success = np.ones((len(X), len(self.outputs)))
+        numbers = np.arange(len(self.outputs))[outputs]
+        success = np.ones((len(X), len(numbers)))
         if self.failures is not None:
             success *= 1 - self.failures.probability(X)[:, None]
         for each in self._state.output_failures:
-            success[:, each.outputs] *= 1 - each.failures.probability(X)[:, None]
+            success[:, np.isin(numbers, each.outputs)] *= 1 - each.failures.probability(X)[:, None]
         return 1 - success
 
     @property

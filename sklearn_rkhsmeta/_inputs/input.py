@@ -13,7 +13,7 @@ from .._typing import Array
 from .cells import as_numbers, check_text, refuse_identifier, warn_of_spellings
 from .distributions import ROUNDING, Distribution
 from .laws import NO_LAW, Law
-from .table import RawColumn
+from .table import RawColumn, read_column
 from .types import ColumnType
 
 
@@ -68,6 +68,10 @@ class Input:
                 rounded = {np.float32(k): code for k, code in exact.items() if isinstance(k, Real)}
                 codes |= {value: rounded.get(np.float32(value)) for value in missed}
         return codes
+
+    def recoded(self, other: "Input", x: Array) -> Array:
+        """Turn encoded values of the same column, as the `other` model has it, into this one's."""
+        return x if self.levels is None else self.encode(read_column(self.name, other.decode(x)))
 
     def decode(self, x: Array) -> Array:
         if self.levels is None:

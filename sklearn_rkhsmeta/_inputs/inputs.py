@@ -16,7 +16,7 @@ from .header import Header, is_shared
 from .inactive import Switch
 from .input import Input, read_levels
 from .laws import Law
-from .table import RawColumn, read_table
+from .table import RawColumn, as_frame, read_column, read_table
 from .types import column_types, library_of, make_table
 
 _SOBOL_INPUTS = 256
@@ -84,12 +84,48 @@ class Inputs:
             X[:, a] = self[a].encode(raw)
         return X
 
-    def decode(self, X: Array) -> Any:
-        """Return encoded rows as a table like that of fit."""
-        return self.table([each.decode(x) for each, x in zip(self, X.T, strict=True)])
+    def read_part(self, X: Any, parameter: str, usual: Sequence[int]) -> dict[int, RawColumn]:
+        """Return the columns of a table of some inputs, by their positions here.
 
-    def table(self, columns: Sequence[Array]) -> Any:
-        return make_table(self.library, self.header.labels, [e.type for e in self], columns)
+        A frame, a dict or a Series names them. An array has them all, or else the `usual` ones.
+        """
+        if as_frame(X) is None and hasattr(X, "items"):
+            try:
+                values = np.broadcast_arrays(*(np.array(v, object, ndmin=1) for _, v in X.items()))
+            except ValueError:
+                raise ValueError(f"The columns of {parameter} differ in length.") from None
+            table = [
+                replace(read_column(str(k), x), label=k)
+                for (k, _), x in zip(X.items(), values, strict=True)
+            ]
+        else:
+            table = read_table(X)
+        if table and table[0].label is None:
+            if len(table) not in (len(usual), len(self)):
+                raise ValueError(
+                    f"{parameter} has {len(table)} columns without names. Give a frame or a dict, "
+                    f"whose keys are among {list(self.names[:8])}, or all {len(self)} columns."
+                )
+            return dict(
+                zip(range(len(self)) if len(table) == len(self) else usual, table, strict=True)
+            )
+        labels = {label: a for a, label in enumerate(self.header.labels)}
+        return {
+            labels[r.label] if r.label in labels else self.header.position(r.label, parameter): r
+            for r in table
+        }
+
+    def decode(self, X: Array, positions: Sequence[int] | None = None) -> Any:
+        """Return encoded rows as a table like that of fit, or only some of its columns."""
+        chosen = range(len(self)) if positions is None else positions
+        return self.table([self[a].decode(X[:, a]) for a in chosen], chosen)
+
+    def table(self, columns: Sequence[Array], positions: Sequence[int]) -> Any:
+        labels, types = (
+            [self.header.labels[a] for a in positions],
+            [self[a].type for a in positions],
+        )
+        return make_table(self.library, labels, types, columns)
 
     def quantiles(self, unit: Array) -> Array:
         """Turn points of the unit cube into encoded rows. No input is off in them."""

@@ -137,7 +137,7 @@ def exceedance_indices(
     >>> int(exceedance_indices(model, above=3.5, random_state=0).total.argmax())
     1
     """
-    under = UnderLaw.read(emulator_of(model), input_distribution)
+    under = UnderLaw.read(emulator_of(model), input_distribution).independent("exceedance_indices")
     event = Event.read(above, below, under.emulator.outputs, False)
     n_outputs = len(under.emulator.outputs)
     if n_outputs > 1 and len(event.limited) != 1:

@@ -20,11 +20,23 @@ _EFFORT = 4
 
 
 @dataclass(frozen=True, eq=False)
+class JointSample:
+    """The inputs at these `columns` take the equally likely rows of `values` together."""
+
+    columns: list[int]
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
 class InputLaw:
-    """The law of each input. All but the `changed` are those of the fit."""
+    """The law of each input. All but the `changed` are those of the fit.
+
+    They are independent, but for any that have a `joint` law.
+    """
 
     laws: tuple[Law, ...]
     changed: frozenset[int] = frozenset()
+    joint: JointSample | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,6 +50,12 @@ def written(value: float, spread: float) -> str:
     return f"{value:.{max(digits - 1 - size, 0)}f}" if -4 <= size < 7 else f"{value:.{digits - 1}e}"
 
 
+def cell_text(value: Any) -> str:
+    if value is None or value != value:
+        return "missing"
+    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+
+
 def inputs_table(
     names: tuple[str, ...], first_order: Array, total: Array, shapley: Array, by: Array
 ) -> Table:

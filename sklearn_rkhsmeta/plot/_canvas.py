@@ -70,6 +70,14 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
     return ax
 
 
+def panels(ax: Axes, n_rows: int, n_columns: int, **layout: Any) -> Any:
+    """Hide the axes, and return a grid of cells in their place for `figure.add_subplot`."""
+    if (place := ax.get_subplotspec()) is None:
+        raise ValueError("ax must be a subplot, since this plot divides it into panels.")
+    ax.set_axis_off()
+    return place.subgridspec(n_rows, n_columns, **layout)
+
+
 def labels(values: Iterable[Any], width: int = 28) -> list[str]:
     """Return users' names as text of about `width` characters that matplotlib draws literally."""
     texts = [" ".join(_UNPRINTABLE.sub(" ", str(value)).split()) for value in values]

@@ -9,6 +9,7 @@ from .._emulator.access import emulator_of
 from .._emulator.base import Emulator
 from .._inputs.header import Header
 from .._inputs.table import as_frame, read_table
+from .._sensitivity.tables import cell_text
 from .._typing import Array
 from . import _canvas as canvas
 from ._canvas import Axes
@@ -56,7 +57,7 @@ def contributions(
     inputs, position = emulator.inputs, read_output(emulator, output)
     table = _as_table(row, inputs.header)
     found = _explained(emulator, inputs.encode(table), position, classes_of(model), class_label)
-    cells = [_cell(raw.values[0]) for raw in read_table(table)]
+    cells = [cell_text(raw.values[0]) for raw in read_table(table)]
     names = [
         f"{name} = {canvas.labels([cell], 16)[0]}"
         for name, cell in zip(canvas.labels(inputs.names), cells, strict=True)
@@ -120,12 +121,6 @@ def _as_table(row: Any, header: Header) -> Any:
     if n_rows != 1:
         raise ValueError(f"row holds {n_rows} rows; pass one, such as X[:1].")
     return row
-
-
-def _cell(value: Any) -> str:
-    if value is None or value != value:
-        return "missing"
-    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
 
 
 def _waterfall(ax: Axes | None, names: list[str], steps: Array, found: _Explained) -> Axes:

@@ -22,6 +22,8 @@ from .term_draws import DRAW_POINTS, TermDraws
 N_DRAWS = 400
 #: A posterior knows this many of its runs by their digests, so as not to suggest them again.
 _REMEMBERED_RUNS = 10_000
+#: It keeps this many of them whole.
+_KEPT_RUNS = 1000
 
 
 def row_digests(X: Array) -> Array:
@@ -36,7 +38,8 @@ class Seen:
     """The `inputs`, and the `digests` of the runs.
 
     Below `low` and above `high` a model is constant in each input, for want of data. Each
-    empirical law rests on its `n_draws` independent values.
+    empirical law rests on its `n_draws` independent values. The latest runs that succeeded are the
+    `rows`, on which a new one has to improve. Files before format 5 have none.
     """
 
     inputs: Inputs
@@ -44,6 +47,7 @@ class Seen:
     high: Array
     n_draws: Array
     digests: Array
+    rows: Array | None = None
 
     @classmethod
     def of(cls, study: Study, library: KernelLibrary) -> Seen:
@@ -52,7 +56,14 @@ class Seen:
             if study.inputs[a].levels is None:
                 low[a], high[a] = library.evenest_scale(a).low, library.evenest_scale(a).high
         digests = row_digests((study.attempts or study).as_given[-_REMEMBERED_RUNS:])
-        return cls(study.inputs.compact, low, high, study.n_draws, digests)
+        return cls(
+            study.inputs.compact,
+            low,
+            high,
+            study.n_draws,
+            digests,
+            study.as_given[-_KEPT_RUNS:].copy(),
+        )
 
     def unknown_shares(self, X: Array) -> Array:
         """Return the multiple of each input's effect, as a variance, that is unknown at each row.

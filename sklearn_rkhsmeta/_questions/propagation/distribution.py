@@ -11,12 +11,12 @@ from ..._diagnostics.caution import Caution
 from ..._limits import check_memory
 from ..._linalg import evenly_spaced
 from ..._parallel import own_threads
-from ..._sensitivity.tables import MAX_ROWS, Report, Shown, Table, written
+from ..._sensitivity.tables import MAX_ROWS, Report, Shown, Table
 from ..._typing import Array
+from ..estimate import Estimate, estimate_cells
 from ..sampling.event import Event, warn
-from ..sampling.importance import N_DECADES
+from ..sampling.importance import N_DECADES, weighted_quantiles
 from . import estimates
-from .estimates import Estimate
 from .sample import OutputSample
 
 #: No quantile is given further into a tail than this.
@@ -146,7 +146,7 @@ class OutputDistribution(Shown):
         return np.maximum(found, 0.0)
 
     def _quantiles(self, output: int, levels: Array) -> Array:
-        statistic = partial(estimates.quantiles, levels=levels)
+        statistic = partial(weighted_quantiles, levels=levels)
         found = estimates.estimate(self._sample, output, statistic, self.confidence_level)
         atoms = self._sample.outputs.atoms.get(output)
         found = np.clip(found, *self._sample.outputs.bounds[:, output])
@@ -189,7 +189,9 @@ class OutputDistribution(Shown):
         moments = [self._each(self._mean, shown), self._each(self._std, shown)]
         found = np.dstack([*moments, quantile_bands(self, shown, levels)])
         titles = ["mean", "std", *(f"{q:.0%} quantile" for q in levels)]
-        cells = [[_cells(ends, own[0, 1]) for ends in own.T] for own in found.swapaxes(0, 1)]
+        cells = [
+            [estimate_cells(ends, own[0, 1]) for ends in own.T] for own in found.swapaxes(0, 1)
+        ]
         if n_outputs == 1:
             header = ["", "value", "interval"][: 1 + len(cells[0][0])]
             return header, [[title, *own] for title, own in zip(titles, cells[0], strict=True)]
@@ -223,11 +225,6 @@ def event_of(law: OutputDistribution, above: Any, below: Any) -> Event:
 
 def table_of(law: OutputDistribution) -> Table:
     return law._table
-
-
-def _cells(ends: Array, spread: float) -> list[str]:
-    value, low, high = (written(each, spread) for each in ends)
-    return [value] if np.isnan(ends[1]) else [value, f"[{low}, {high}]"]
 
 
 def _read_levels(q: Any) -> Array:

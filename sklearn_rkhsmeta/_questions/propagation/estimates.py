@@ -1,12 +1,12 @@
 """Statistics of a weighted sample, each with an interval."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from ..._typing import Array
+from ..estimate import with_ends
 from .sample import N_BLOCKS, OutputSample
 
 #: If no row is in an event, it may still be as likely as this many of the rows nearest to it.
@@ -14,27 +14,6 @@ _MISSED_ROWS = 3
 
 #: From samples, shape (n_samples, n_rows), and weights for all or each, to shape (n_samples, ...).
 Statistic = Callable[[Array, Array], Array]
-
-
-class Estimate(NamedTuple):
-    """A value with the ends of its interval. With many outputs, each is an array.
-
-    Attributes
-    ----------
-    value : float or ndarray
-        The figure for the function that ``predict`` computes.
-    low, high : float or ndarray
-        The ends of an interval for the true figure. They are NaN if the model has no posterior.
-
-    Examples
-    --------
-    >>> from sklearn_rkhsmeta import Estimate
-    >>> value, low, high = Estimate(0.010, 0.008, 0.013)
-    """
-
-    value: Any
-    low: Any
-    high: Any
 
 
 def mean(samples: Array, weights: Array) -> Array:
@@ -45,18 +24,10 @@ def std(samples: Array, weights: Array) -> Array:
     return np.sqrt(np.sum((samples - mean(samples, weights)[:, None]) ** 2 * weights, axis=1))
 
 
-def quantiles(samples: Array, weights: Array, levels: Array) -> Array:
-    """Return the least values at which the distribution function reaches the `levels`."""
-    order = np.argsort(samples, axis=1)
-    cumulative = np.take_along_axis(np.atleast_2d(weights), order, axis=1).cumsum(axis=1)
-    places = np.array([np.searchsorted(each[:-1], levels) for each in cumulative])
-    return np.take_along_axis(samples, np.take_along_axis(order, places, axis=1), axis=1)
-
-
 def estimate(sample: OutputSample, output: int, statistic: Statistic, level: float) -> Array:
     """Return a statistic of one output and the ends of its interval, along the first axis."""
     value, error, draws = _measured(sample, sample.values[output], sample.draws[output], statistic)
-    return _with_ends(value, draws + np.multiply.outer(_errors(len(draws)), error), level)
+    return with_ends(value, draws + np.multiply.outer(_errors(len(draws)), error), level)
 
 
 def probability(sample: OutputSample, margins: Array, of_draws: Array, level: float) -> Array:
@@ -73,7 +44,7 @@ def probability(sample: OutputSample, margins: Array, of_draws: Array, level: fl
 
     value, error, draws = _measured(sample, margins, of_draws, share)
     error = error / max(float(value * (1 - value)), 1e-300) if 0 < value < 1 else 0 * error
-    found = _with_ends(value, expit(logit(draws) + _errors(len(draws)) * error), level)
+    found = with_ends(value, expit(logit(draws) + _errors(len(draws)) * error), level)
     if value in (0, 1) and np.isfinite(margins).all():
         missed = sample.weights[np.argsort(np.abs(margins))[:_MISSED_ROWS]].sum()
         found[1:] = np.minimum(found[1], value * (1 - missed)), np.maximum(found[2], missed)
@@ -95,11 +66,3 @@ def _errors(n_draws: int) -> Array:
     """Return a sampling error for each draw, in standard errors: the quantiles of Student's t."""
     errors = stdtrit(N_BLOCKS - 1, np.arange(1, n_draws + 1) / (n_draws + 1))
     return np.random.default_rng(0).permutation(errors)
-
-
-def _with_ends(value: Array, draws: Array, level: float) -> Array:
-    """Weibull's ranks give a further draw the chance `level` of falling between the ends."""
-    if len(draws) == 0:
-        return np.array([value, value * np.nan, value * np.nan])
-    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
-    return np.array([value, np.minimum(low, value), np.maximum(high, value)])

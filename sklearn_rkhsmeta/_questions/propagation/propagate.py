@@ -35,9 +35,9 @@ def propagate(
     model : estimator
         A fitted model of this package, of one output or many. One that holds no posterior, as
         with a named kernel, gives values without intervals and without noise.
-    input_distribution : distribution, list or dict, default=None
+    input_distribution : distribution, list, dict or Calibration, default=None
         Another law for the inputs, as in ``summary``. A column that is left out keeps the law of
-        the fit.
+        the fit. A `Calibration` gives the inputs that it inferred their joint posterior.
     noise : bool, default=True
         Whether the output is a new run with its noise, or the function alone. For counts, other
         families and two classes it must be False; the output is then the predicted mean, or the
@@ -89,7 +89,12 @@ def _notes(under: UnderLaw, noise: bool) -> Iterator[str]:
         )
     else:
         yield "This is a new run, with any noise." if noise else "Any noise is left out."
-    if under.law.changed:
+    if under.law.joint is not None:
+        yield (
+            f"The inferred inputs follow the {len(under.law.joint.values):,} joint samples of the "
+            "calibration. This is the simulator's output, without any discrepancy."
+        )
+    elif under.law.changed:
         yield "The inputs follow the given input_distribution."
     if any(not under.law.laws[a].declared for a in emulator.used):
         yield "An input with no declared law follows that of the runs, which has no tails."

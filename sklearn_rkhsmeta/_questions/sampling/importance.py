@@ -150,6 +150,17 @@ def law_of_events(
     return SamplingLaw.of(rungs, _DEFENSIVE_SHARE, space)
 
 
+def weighted_quantiles(samples: Array, weights: Array, levels: Array) -> Array:
+    """Return the least values at which the distribution function reaches the `levels`.
+
+    Each row of `samples` is one sample, with `weights` of its own or the same for all.
+    """
+    order = np.argsort(samples, axis=1)
+    cumulative = np.take_along_axis(np.atleast_2d(weights), order, axis=1).cumsum(axis=1)
+    places = np.array([np.searchsorted(each[:-1], levels) for each in cumulative])
+    return np.take_along_axis(samples, np.take_along_axis(order, places, axis=1), axis=1)
+
+
 def _ladder(
     scores: Scores, space: Space, n_decades: int, goal: float, rng: np.random.Generator
 ) -> tuple[list[Normal], list[Normal]]:

@@ -1,6 +1,7 @@
 """The rows that an emulator would learn the most from."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -53,6 +54,17 @@ class Goal:
     is_relative: bool = False
 
 
+class Aim(Protocol):
+    """Where runs are wanted: at some of its `rows`, the first most."""
+
+    rows: Array
+
+    def goal(self) -> Goal: ...
+
+    def keys_of(self, candidates: Array) -> Array:
+        """Return a key for each candidate, low where a run may be wanted."""
+
+
 @dataclass(frozen=True, eq=False)
 class Planner:
     """Chooses runs for an `emulator`."""
@@ -74,7 +86,7 @@ class Planner:
         if self.failures is not None and self.failures.count:
             pending = np.vstack([pending, self.failures.rows])
         first = np.unique(offer.labels, return_index=True)[1]
-        ranks = self._ranks(offer.rows[first], pending)
+        ranks = self.ranks(offer.rows[first], pending)
         keys = rng.random(len(first)) if offer.keys is None else offer.keys[first]
         kept = np.lexsort([keys, ranks])[: pool_size(n_runs, offer.keys is not None)]
         pool = first[kept]
@@ -94,11 +106,16 @@ class Planner:
         chances = 1.0 if self.failures is None else 1 - self.failures.probability(points)
         return pool[best_runs(beliefs, in_loss * chances, all_ranks, n_runs, started, chances)]
 
-    def _ranks(self, rows: Array, pending: Array) -> Array:
+    def ranks(self, rows: Array, pending: Array, is_bold: bool = False) -> Array:
+        """Return 0 for a row worth running, and more if it is likely to fail or was run already.
+
+        If it `is_bold`, a row may have an even chance to fail: the best design often lies just
+        there.
+        """
         ranks, digests = np.full(len(rows), _NEW), row_digests(rows)
         if self.failures is not None and self.failures.coefficients is not None:
-            risks = self.failures.probability(rows, _MARGIN)
-            ranks[risks > max(_RISKY, np.quantile(risks, _SAFER))] = _UNSAFE
+            risks = self.failures.probability(rows, 0.0 if is_bold else _MARGIN)
+            ranks[risks > max(0.5 if is_bold else _RISKY, np.quantile(risks, _SAFER))] = _UNSAFE
         if not self.emulator.is_noisy:
             ranks[np.isin(digests, self.emulator.seen.digests)] = _DONE
         ranks[np.isin(digests, row_digests(pending))] = _DONE

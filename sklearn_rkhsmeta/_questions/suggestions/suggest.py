@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ..._diagnostics.case import listing
 from ..._emulator.access import emulator_of, encoded
-from ..._inputs.inputs import Inputs
 from ..._inputs.runs import cells
-from ..._inputs.table import as_frame, read_table, take_rows, value_codes
-from ..._inputs.types import library_of
 from ..._parallel import own_threads
 from ..._seeds import generator
 from ..._typing import Array
 from ..arguments import read_count
+from ..candidates import Offered
+from ..optimum.domain import Domain
+from ..optimum.goals import Goals
 from ..sampling.under_law import UnderLaw
-from .planner import Goal, Offer, Planner, pool_size
-from .threshold import Aim
+from .improvement import Improvement
+from .planner import Aim, Goal, Offer, Planner, pool_size
+from .posterior import AtPosterior
+from .threshold import Threshold
 
 #: The choice holds a covariance matrix of its pool, which this keeps within 200 MB a learner.
 MAX_SUGGESTED_RUNS = 1000
@@ -30,14 +33,17 @@ def suggest_runs(
     n_runs: int,
     *,
     threshold: Any = None,
+    objective: Any = None,
+    calibration: Any = None,
     candidates: Any = None,
     pending: Any = None,
+    input_distribution: Any = None,
     random_state: Any = None,
 ) -> Any:
     """Return the batch of runs that most lowers the model's variance under the input law.
 
-    With a `threshold`, the batch instead settles on which side of it the response lies. Each run
-    is the best given those before it, so any head of the batch is a good batch.
+    With one of `threshold`, `objective` and `calibration`, the batch has that aim instead. Each
+    run is the best given those before it, so any head of the batch is a good batch.
 
     Parameters
     ----------
@@ -50,12 +56,20 @@ def suggest_runs(
         A limit on the predicted mean, or on the probability of the second of two classes. Each
         point of the law then counts by its chance of being on the wrong side, however rarely the
         limit is passed. An output that a dict leaves out has no limit.
+    objective : Objective, "minimize" or "maximize", default=None
+        The batch is that which is expected to improve most on the best design so far. Its inputs
+        range as in `find_optimum`, and uncertain ones take the values that tell most.
+    calibration : Calibration, default=None
+        The batch lowers the variance where that posterior lies, at the conditions of its
+        experiments.
     candidates : array-like or data frame of shape (n_candidates, n_features), default=None
         The rows to choose from. Give them if not every combination of values can be run. Of
-        more than 1,536, or four a run, that many are drawn at random. By default the rows come
-        from the input law, which takes the inputs to be independent.
+        thousands, only a part is judged. By default the rows come from the input law, which takes
+        the inputs to be independent.
     pending : array-like or data frame of shape (n_pending, n_features), default=None
         Up to 1,000 runs that were started and have no result yet. The batch complements them.
+    input_distribution : distribution, list or dict, default=None
+        Another law for the inputs, as in ``summary``. A bare value holds its input fixed.
     random_state : int, RandomState or None, default=None
         Seeds the draws.
 
@@ -74,35 +88,52 @@ def suggest_runs(
     >>> suggest_runs(model, 10, random_state=0).shape
     (10, 3)
     """
-    emulator, encode = emulator_of(model), partial(encoded, model)
-    inputs, planner, rng = emulator.seen.inputs, Planner(emulator), generator(random_state)
-    n_runs = read_count(n_runs, "n_runs", MAX_SUGGESTED_RUNS)
-    started = inputs.switched_off(_read_pending(pending, encode, len(inputs)))
+    aims = {"threshold": threshold, "objective": objective, "calibration": calibration}
+    if len(given := [name for name, aim in aims.items() if aim is not None]) > 1:
+        raise ValueError(f"{listing(given)} are different aims; give one of them in each call.")
+    if calibration is not None and input_distribution is not None:
+        raise ValueError(
+            "calibration sets the inputs' law, so give input_distribution to calibrate."
+        )
+    emulator, rng = emulator_of(model), generator(random_state)
+    n_runs, n_inputs = read_count(n_runs, "n_runs", MAX_SUGGESTED_RUNS), len(emulator.seen.inputs)
+    under = UnderLaw.read(emulator, input_distribution)
+    inputs, columns = under.inputs, range(n_inputs)
+    started = inputs.switched_off(_read_pending(pending, partial(encoded, model), n_inputs))
     with own_threads():
-        aim = None if threshold is None else Aim(UnderLaw.read(emulator), threshold, rng)
+        if objective is not None:
+            goals = Goals.read(under, objective)
+            domain = Domain.read(goals, candidates)
+            points, rows = Improvement(goals, domain, started, n_runs, rng).batch(n_runs)
+            offered = domain.offered
+            return (
+                inputs.decode(rows)
+                if offered is None
+                else offered.take(points[:, 0], columns, rows)
+            )
+        aim: Aim | None = None
+        if threshold is not None:
+            aim = Threshold(under, threshold, rng)
+        elif calibration is not None:
+            aim = AtPosterior(emulator, calibration, pool_size(n_runs), rng)
         if candidates is None:
-            offer = _drawn(inputs, aim, pool_size(n_runs), rng)
+            offer = _drawn(under, aim, pool_size(n_runs), rng)
             goal = None if aim is None else aim.goal()
-            return inputs.decode(offer.rows[planner.choose(offer, goal, started, n_runs, rng)])
-        offered, table = inputs.switched_off(encode(candidates)), read_table(candidates)
-        # Levels that the model has not seen are all gaps to it, and still tell rows apart.
-        labels = cells(np.column_stack([value_codes(raw.values) for raw in table]))
+            return inputs.decode(
+                offer.rows[Planner(emulator).choose(offer, goal, started, n_runs, rng)]
+            )
+        offered = Offered.read(candidates, inputs, columns)
         if aim is None:
-            of_law = inputs.switched_off(inputs.draw(_LAW_POINTS, rng))
-            keys, goal = None, Goal(of_law, np.ones(_LAW_POINTS))
+            keys, goal = None, Goal(under.draw(_LAW_POINTS, rng), np.ones(_LAW_POINTS))
         else:
-            keys, goal = aim.keys_of(offered), aim.goal()
-        offer = Offer(offered, labels, keys, are_candidates=True)
-        chosen = planner.choose(offer, goal, started, n_runs, rng)
-    is_table = as_frame(candidates) is not None or isinstance(candidates, np.ndarray)
-    if is_table and library_of(candidates) == inputs.library:
-        return take_rows(candidates, chosen)
-    return inputs.table([raw.values[chosen] for raw in table])
+            keys, goal = aim.keys_of(offered.rows), aim.goal()
+        offer = Offer(offered.rows, offered.labels, keys, are_candidates=True)
+        return offered.take(Planner(emulator).choose(offer, goal, started, n_runs, rng), columns)
 
 
-def _drawn(inputs: Inputs, aim: Aim | None, n_rows: int, rng: np.random.Generator) -> Offer:
+def _drawn(under: UnderLaw, aim: Aim | None, n_rows: int, rng: np.random.Generator) -> Offer:
     """Offer rows of the law. They come after any aimed rows, which may all be likely to fail."""
-    rows = inputs.switched_off(inputs.draw(n_rows, rng))
+    rows = under.draw(n_rows, rng)
     if aim is None:
         return Offer(rows, cells(rows))
     rows = np.vstack([aim.rows[:n_rows], rows])

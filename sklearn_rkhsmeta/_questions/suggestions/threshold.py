@@ -22,7 +22,7 @@ _GOAL_ROWS = 512
 _FREEDOM = 4
 
 
-class Aim:
+class Threshold:
     """The `rows` of the law most likely to be on the wrong side of the `limits`, the first most.
 
     They are a priority sample (Duffield, Lund and Thorup, 2007) of that probability.
@@ -84,6 +84,6 @@ class Aim:
             doubts = np.sqrt(np.mean((draws - mean[..., None]) ** 2, axis=2))
             with np.errstate(divide="ignore", invalid="ignore"):
                 distances = np.abs(mean - self._limits) / doubts
-            success = 1 - emulator.failure(X[rows])[:, self._outputs]
+            success = 1 - emulator.failure(X[rows], self._outputs)
             chances[rows] = np.nansum(success * stdtr(_FREEDOM, -distances), axis=1)
         return chances
