@@ -20,7 +20,8 @@ class Caution(str):
         What was found, what it means for the indices, and the remedy.
     kind : str
         One of "constant", "poor_fit", "dependence", "design", "gaps", "outliers", "tails",
-        "clusters", "drift" and "failed".
+        "clusters", "drift" and "failed". An `Optimum` may also have "infeasible", and a
+        `Calibration` "misfit", "discrepancy", "surrogate", "boundary" and "mixing".
 
     Examples
     --------
@@ -45,7 +46,8 @@ class SensitivityWarning(UserWarning):
     """The warning that `fit` gives with a "design" or an "outliers" caution.
 
     `propagate`'s results and `exceedance_indices` give it for an event beyond the runs, or where
-    runs fail.
+    runs fail. `find_optimum` gives it for constraints that no design meets, and `calibrate` for
+    measurements that no inputs explain.
     """
 
 

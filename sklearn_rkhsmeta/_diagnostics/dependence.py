@@ -1,4 +1,9 @@
-"""The caution for dependent inputs. It is judged from X, for the inputs that the model uses."""
+"""The caution for dependent inputs. It is judged from X, for the inputs that the model uses.
+
+Runs that were aimed at an optimum, a limit or a posterior crowd together, which makes their columns
+go together too. So inputs with declared laws count as dependent only if the runs rule out a large
+part of their combinations.
+"""
 
 from collections.abc import Iterator
 
@@ -24,6 +29,8 @@ _NET = 0.85
 _EVEN, _NEARLY_CONSTANT = 0.6, 0.9
 #: A column is heavy-tailed if one row holds this share of its variance.
 _LEVERAGE = 0.15
+#: Runs fill the law of two inputs if over this share of their combinations occur.
+_FILLED = 0.75
 #: A regressor is named if its slope is this share of the largest.
 _CHIEF = 0.25
 #: A column is regressed on at most this many others, and this many pairs are looked into.
@@ -46,7 +53,8 @@ def dependence_caution(
     has_dummies = bool(signs)
     for find in (_by_the_rest, _pairs, _by_levels):
         for columns, text in find(case, scores, used):
-            if not any(len(columns & known) > 1 for known, _ in signs):
+            is_known = any(len(columns & known) > 1 for known, _ in signs)
+            if not is_known and not (len(columns) == 2 and _fill_their_law(case, *columns)):
                 signs.append((columns, text))
     return dependent_inputs([text for _, text in signs], has_dummies) if signs else None
 
@@ -60,6 +68,23 @@ def dependent_inputs(signs: list[str], has_dummies: bool = False) -> Caution:
         text += "Join one-hot columns into one with pandas.from_dummies, and fit again. "
     text += "dependent_indices(model, X) gives indices under the joint law of the rows."
     return Caution(text, "dependence")
+
+
+def _are_declared(case: Case, columns: list[int]) -> bool:
+    return all(case.study.inputs[a].law.declared for a in columns)
+
+
+def _fill_their_law(case: Case, a: int, b: int) -> bool:
+    """Whether two inputs have declared laws, and most pairs of their halves or levels were run."""
+    if not _are_declared(case, [a, b]):
+        return False
+    survey, inputs = case.survey, case.study.inputs
+    X = survey.X[~np.isnan(survey.X[:, [a, b]]).any(axis=1)]
+    parts = [
+        X[:, k] if survey.categorical[k] else inputs[k].law.rank(X[:, k]) > 0.5 for k in (a, b)
+    ]
+    n_run = np.unique(parts, axis=1).shape[1]
+    return bool(n_run > _FILLED * len(np.unique(parts[0])) * len(np.unique(parts[1])))
 
 
 def _pairs(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]:
@@ -139,6 +164,8 @@ def _by_the_rest(case: Case, scores: Scores, used: list[int]) -> Iterator[_Sign]
             continue
         if exact > _EXACT and _is_beyond_chance(exact, len(columns) - 1, n_draws, 0, level):
             yield {a, *partners}, f"{case.name(a)} is a linear function of {names}"
+        elif _are_declared(case, [a, *partners]):
+            continue
         elif _is_beyond_chance(share, len(columns) - 1, n_draws, _WEAK_SHARE, level):
             yield {a, *partners}, f"{names} explain {share:.0%} of {case.name(a)}"
 

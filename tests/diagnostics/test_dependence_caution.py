@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_tables import by_kind, cautions_on, kept
-from scipy.stats import qmc, spearmanr
+from scipy.stats import qmc, spearmanr, uniform
 
 from sklearn_rkhsmeta import RKHSGroupLasso
 
@@ -39,6 +39,28 @@ def test_dependence_is_named(name):
 def test_the_correlation_quoted_is_spearmans():
     X = kept(200, lambda a, b, c: a < b)
     assert f"correlation {spearmanr(X[:, :2]).statistic:.2f}" in cautions_on(X)["dependence"]
+
+
+@pytest.mark.parametrize("n_inputs", [2, 3, 6])
+def test_aimed_runs_are_no_dependence_under_a_declared_law(n_inputs):
+    rng = np.random.default_rng(n_inputs)
+    ridge = rng.dirichlet(np.full(n_inputs, 2), 150)
+    X = np.vstack([qmc.LatinHypercube(n_inputs, seed=rng).random(10 * n_inputs), ridge])
+    assert "dependence" in cautions_on(X)
+    assert "dependence" not in cautions_on(X, uniform())
+    assert "dependence" in cautions_on(ridge, uniform())
+
+
+def test_levels_that_exclude_values_are_dependent_under_a_declared_law_too():
+    laws = {"u": uniform(0, 2), "k": dict.fromkeys(range(6), 1 / 6)}
+    apart = TABLE.assign(u=TABLE["u"] + LEVEL % 2)
+    assert "dependence" in cautions_on(apart, laws)
+    first = pd.DataFrame(
+        {"u": np.linspace(0.1, 1.9, 12), "k": TABLE["k"].cat.categories[[*range(6)] * 2]}
+    )
+    assert "dependence" not in cautions_on(
+        pd.concat([first, apart]).astype({"k": "category"}), laws
+    )
 
 
 def test_a_wild_row_or_a_copied_table_is_no_dependence():
