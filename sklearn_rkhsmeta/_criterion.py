@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ._basis.choice import BasisChoice, cutoffs_for
+from ._basis.gamma_max import gamma_max
 from ._expansion import Expansion
 from ._inputs.groups import Candidates
 from ._inputs.runs import Runs
@@ -104,6 +105,11 @@ class KernelCriterion:
     @property
     def mu_max(self) -> float:
         return float(np.max(self.entry_levels / self.plan.mu_weights, initial=0.0))
+
+    @cached_property
+    def gamma_max(self) -> float:
+        """The least γ at which the least-squares model with μ = 0 is constant."""
+        return gamma_max(self.plan.space, self.plan.candidates, self.plan.gamma_weights, self.runs)
 
     def mu_weights(self, groups: Sequence[Group]) -> list[float]:
         candidates = self.plan.candidates

@@ -36,6 +36,11 @@ class Specification:
     baseline: Any = None
     #: None leaves them to the evidence of the runs.
     response_bounds: tuple[float, float] | None = None
+    interactions: Any = None
+
+    @property
+    def lists_groups(self) -> bool:
+        return self.groups is not None or self.interactions is not None
 
     @property
     def learns(self) -> bool:
@@ -44,7 +49,7 @@ class Specification:
     @property
     def is_unlimited(self) -> bool:
         """Whether the model may hold any groups, and so a remainder."""
-        return self.max_order == "auto" and self.groups is None and self.max_groups is None
+        return self.max_order == "auto" and not self.lists_groups and self.max_groups is None
 
     @property
     def has_classes(self) -> bool:
@@ -56,7 +61,9 @@ class Specification:
 
     def plan(self, study: Study) -> tuple[Plan, list[Kernel]]:
         """Return the plan of a named kernel, and each input's kernel."""
-        candidates = read_candidates(self.groups, self.max_order, study.inputs.header)
+        candidates = read_candidates(
+            self.groups, self.max_order, study.inputs.header, self.interactions
+        )
         kernels = read_kernels(self.kernel, study.inputs)
         in_range = 1 / _SINGLE_RANGE < study.runs.spread < _SINGLE_RANGE
         single = self.response.loss.quadratic and self.tol >= _SINGLE_TOL and in_range
@@ -67,7 +74,7 @@ class Specification:
             self.basis_choice(study, single),
             self.response,
         )
-        return plan, [entry.kernel for entry in kernels]
+        return plan, [entry.given for entry in kernels]
 
     def basis_choice(self, study: Study, single: bool = False) -> BasisChoice:
         return BasisChoice(self.basis, self.n_basis, study.seed, single)

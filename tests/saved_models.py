@@ -22,7 +22,7 @@ def table():
 def fitted_models():
     X, y = table()
     regressors = [
-        rkhs.RKHSGroupLasso(basis="gram", kernel=rkhs.kernels.Matern(0.5, 2.5)),
+        rkhs.RKHSGroupLasso(basis="gram", kernel=rkhs.kernels.Matern(0.5, 2.5), periodic={1: 2}),
         rkhs.RKHSRidgeGroupSparse(basis="spectral", kernel="gaussian"),
         rkhs.RKHSMetaModelCV(random_state=0),
         rkhs.COSSORegressor(family="gamma", basis="subset", n_basis=9, random_state=0),

@@ -1,6 +1,6 @@
 """What every estimator does with a table: read it, fit all at once or not at all, and save."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
@@ -9,8 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inputs.copying import check_copies, mended, packed, unpacked
-from .._inputs.inputs import Inputs
-from .._inputs.table import as_frame, read_table
+from .._inputs.groups import check_interactions
+from .._inputs.inputs import Inputs, read_inputs
+from .._inputs.periods import with_periods
+from .._inputs.table import RawColumn, as_frame, read_table
 from .._parallel import own_threads, reserved_heap
 from .._saving.keys import with_own_keys, with_text_keys
 from .._saving.plain import restore, store
@@ -72,6 +74,25 @@ class TableEstimator(AtomicEstimator):
     categorical_features: Any = "from_dtype"
     max_order: Any = 2
     groups: Any = None
+    interactions: Any = None
+    periodic: Any = None
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.interactions is not None:
+            is_chosen = self.max_order != type(self).max_order
+            check_interactions(
+                self.interactions, self.groups, self.max_order if is_chosen else None
+            )
+
+    def _read_columns(
+        self, X: Any, table: Sequence[RawColumn], weight: Array
+    ) -> tuple[Inputs, Array]:
+        """Return the inputs that the weighted rows `table` of X show, and those rows encoded."""
+        inputs, rows = read_inputs(
+            X, table, weight, self.categorical_features, self.input_distribution
+        )
+        return with_periods(inputs, self.periodic), rows
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

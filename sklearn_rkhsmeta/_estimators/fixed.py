@@ -65,8 +65,10 @@ class FixedPenaltyModel(ANOVAModel):
 
     def _penalty(self, criterion: KernelCriterion) -> Penalty:
         mu = self.mu_ratio * criterion.mu_max if self.mu is None else self.mu
-        gamma = getattr(self, "gamma", 0.0)
-        return Penalty(float(mu), 0.01 * criterion.runs.spread if gamma is None else float(gamma))
+        return Penalty(float(mu), self._gamma(criterion))
+
+    def _gamma(self, criterion: KernelCriterion) -> float:
+        return 0.0
 
     def _fit(self, study: Study) -> None:
         criterion = self._criterion(study)

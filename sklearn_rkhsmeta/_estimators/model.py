@@ -15,7 +15,7 @@ from .._diagnostics.rounding import without_rounding
 from .._emulator.single import Single
 from .._fitted.result import Fitted
 from .._fitted.scenarios import ScenarioEffects
-from .._inputs.inputs import Inputs, read_inputs
+from .._inputs.inputs import Inputs
 from .._inputs.response import failed_rows, read_clusters, read_noise, read_weights, successes
 from .._inputs.runs import Runs
 from .._inputs.study import Study
@@ -161,9 +161,7 @@ class ANOVAModel(Explained, TableEstimator):
             table = [raw.take(rows) for raw in table]
         weight = weight[rows] / weight.max()
         weight /= weight.sum()
-        inputs, values = read_inputs(
-            X, table, weight, self.categorical_features, self.input_distribution
-        )
+        inputs, values = self._read_columns(X, table, weight)
         runs = Runs(values, 1.0 * failed[rows], weight, float(given[rows].sum()), clusters)
         seed, attempts = read_seed(self.random_state), None
         if len(ran) < len(rows):
@@ -200,6 +198,7 @@ class ANOVAModel(Explained, TableEstimator):
             self.tol,
             getattr(self, "n_jobs", None),
             self.max_groups,
+            interactions=self.interactions,
         )
 
     def _stopping(self, verbose: bool = False) -> Stopping:

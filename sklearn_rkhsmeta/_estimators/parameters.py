@@ -50,13 +50,31 @@ _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
         "The candidate groups, by column name or position. It overrides `max_order`. For one "
         "index of several columns together, use ``summary(sets=...)`` instead.",
     ),
+    "interactions": (
+        [a.ARRAY, a.NONE],
+        "list of tuples or None",
+        "Allow every main effect, plus these groups only, by column name or position. An empty "
+        "list gives an additive model. It takes the place of `groups` and `max_order`.",
+    ),
+    "periodic": (
+        [a.MAPPING, a.NONE],
+        "dict or None",
+        'The period of each numeric column that wraps round, as in ``{"hour": 24}``. Values that '
+        "are a period apart get the same prediction, and the column's kernel is put on a circle.",
+    ),
     "mu": ([a.POSITIVE, a.NONE], "float or None", "μ, the penalty on the Hilbert norms."),
     "mu_ratio": ([a.POSITIVE], "float", "μ as a fraction of `mu_max_`, while `mu` is None."),
     "gamma": (
         [a.NON_NEGATIVE, a.NONE],
         "float or None",
-        "γ, the penalty on the empirical norms, in the units of y. None means 1% of the "
-        "standard deviation of y.",
+        "γ, the penalty on the empirical norms, in the units of y. With neither it nor "
+        "`gamma_ratio`, it is 1% of the standard deviation of y.",
+    ),
+    "gamma_ratio": (
+        [a.NON_NEGATIVE, a.NONE],
+        "float or None",
+        "γ as a fraction of the least γ that alone zeroes every term, in place of `gamma`. It "
+        "does not depend on the units of y.",
     ),
     "mus": ([a.ARRAY, a.NONE], "array-like or None", "The values of μ to try."),
     "mu_ratios": (

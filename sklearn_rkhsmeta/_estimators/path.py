@@ -60,7 +60,7 @@ def rkhs_path(
     mu_ratios : array-like, default=None
         The values as fractions of μ_max, while `mus` is None: by default 17 from 1 to 2⁻⁸.
     gamma : float or None, default=0.0
-        The γ of every fit.
+        The γ of every fit, unless ``gamma_ratio`` is given.
     sample_weight : array-like of shape (n_samples,), default=None
         The rows' weights.
     **params
@@ -84,6 +84,8 @@ def rkhs_path(
         raise ValueError("rkhs_path takes a list in mus or mu_ratios, not mu or mu_ratio.")
     given = read_penalties("mus", mus)
     ratios = read_penalties("mu_ratios", mu_ratios) or (2 ** np.linspace(-8, 0, 17)).tolist()
+    if params.get("gamma_ratio") is not None and gamma == 0:
+        gamma = None
     template = RKHSRidgeGroupSparse(gamma=gamma, **params)
     template._check_parameters()
     models, fit = [], None

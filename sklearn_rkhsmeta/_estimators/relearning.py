@@ -38,6 +38,7 @@ def relearned(
         kernel="auto",
         max_order="auto",
         groups=None,
+        interactions=None,
         mu_weights=None,
         gamma_weights=None,
         basis="auto",

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._criterion import Fit
+from .._criterion import Fit, KernelCriterion
 from .._fitted.result import Fitted
 from .._inputs.response import without_failures
 from .._inputs.study import Study
@@ -89,7 +89,21 @@ class RKHSRidgeGroupSparse(Regressor, FixedPenaltyModel):
     """
 
     gamma: float | None = None
+    gamma_ratio: float | None = None
     gamma_weights: Any = None
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.gamma is not None and self.gamma_ratio is not None:
+            raise ValueError(
+                f"gamma is {self.gamma!r} and gamma_ratio is {self.gamma_ratio!r}, but each sets "
+                "γ. Give one, and leave the other None."
+            )
+
+    def _gamma(self, criterion: KernelCriterion) -> float:
+        if self.gamma_ratio is not None:
+            return float(self.gamma_ratio * criterion.gamma_max)
+        return 0.01 * criterion.runs.spread if self.gamma is None else float(self.gamma)
 
 
 @described

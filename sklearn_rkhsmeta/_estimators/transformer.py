@@ -12,7 +12,7 @@ from .._basis.anchored import GramBlocks
 from .._basis.choice import cutoffs_for, exact_factors
 from .._basis.spectral import SpectralLayout
 from .._inputs.groups import Candidates, read_candidates
-from .._inputs.inputs import Inputs, read_inputs
+from .._inputs.inputs import Inputs
 from .._inputs.table import read_table
 from .._limits import check_memory
 from .._sensitivity.tables import group_label
@@ -80,16 +80,14 @@ class ANOVAKernelTransformer(TransformerMixin, TableEstimator):
         table = read_table(X)
         self._record_header(X)
         weight = np.full(len(table[0].values), 1 / len(table[0].values))
-        inputs, self._rows = read_inputs(
-            X, table, weight, self.categorical_features, self.input_distribution
-        )
+        inputs, self._rows = self._read_columns(X, table, weight)
         self._read_inputs = inputs.compact
-        candidates = read_candidates(self.groups, self.max_order, inputs.header)
+        candidates = read_candidates(self.groups, self.max_order, inputs.header, self.interactions)
         kernels = read_kernels(self.kernel, inputs)
         space = Space(kernels, kernels)
         layout = _feature_layout(space, candidates) if self.output == "features" else None
         self._factors, self._output, self._terms = exact_factors(space), self.output, None
-        self.kernels_ = [entry.kernel for entry in kernels]
+        self.kernels_ = [entry.given for entry in kernels]
         self.groups_ = list(candidates)
         order = list(range(len(candidates)))
         if candidates.complete:

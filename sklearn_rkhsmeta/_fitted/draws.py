@@ -40,6 +40,6 @@ class FittedDraws:
         f = fitted.blended(X, of_rows) + (predicted - filled)[..., None]
         f += (np.sqrt(fitted.unknown_variances(X)) @ self._unknown)[:, None]
         if self.left_out:
-            ranks = np.transpose([fitted.inputs[a].law.rank(X[:, a]) for a in self.left_out])
+            ranks = np.transpose([fitted.inputs[a].law.position(X[:, a]) for a in self.left_out])
             f += (np.sqrt(12) * np.nan_to_num(ranks - 0.5) @ self.slopes)[:, None]
         return f.clip(*fitted.held_posterior().bounds)

@@ -1,9 +1,10 @@
 """The candidate groups of a fit, and their penalty weights."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import comb
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,33 @@ def _binomials(n_inputs: int, order: int) -> Array:
     return np.array([[comb(a, size) for a in range(n_inputs)] for size in range(1, order + 1)])
 
 
-def read_candidates(groups: Any, max_order: int, header: Header) -> Candidates:
+def check_interactions(interactions: Any, groups: Any, max_order: Any) -> None:
+    """Refuse what contradicts ``interactions``. `max_order` is None unless the user changed it."""
+    if groups is not None:
+        raise ValueError(
+            "interactions and groups are both given, and each lists the model's terms. Keep "
+            "interactions for every main effect plus some groups, or groups for those alone."
+        )
+    for group in interactions:
+        if isinstance(group, str) or not isinstance(group, Collection) or len(group) < 2:
+            raise ValueError(
+                f"interactions holds {group!r}; each entry is two or more columns, as in "
+                "[('a', 'b')]."
+            )
+        if isinstance(max_order, Integral) and len(group) > int(max_order):
+            raise ValueError(
+                f"interactions holds {group!r}, which max_order={max_order} forbids. Leave "
+                "max_order out: interactions takes its place."
+            )
+
+
+def read_candidates(
+    groups: Any, max_order: int, header: Header, interactions: Any = None
+) -> Candidates:
+    if interactions is not None:
+        mains = [(a,) for a in range(len(header))]
+        joint = [header.group(group, "interactions") for group in interactions]
+        return Candidates.listed(mains + list(dict.fromkeys(joint)))
     if groups is None:
         return Candidates.up_to(len(header), max_order)
     groups = list(groups)

@@ -27,6 +27,7 @@ class Law:
     A model varies between `low` and `high`. If the law is `continuous`, the values between the
     nodes can occur too. If not, a draw is one of the nodes, or of the `values` that they stand
     for. A law that was `declared` is known exactly; any other is an estimate from the rows.
+    An input with a `period` is the same at values that are a period apart, and has no ends.
     """
 
     nodes: Array
@@ -37,6 +38,7 @@ class Law:
     declared: bool = False
     values: Array | None = None
     distribution: Distribution | None = field(default=None, repr=False)
+    period: float | None = None
 
     @classmethod
     def observed(cls, values: Array, weight: Array) -> "Law":
@@ -95,6 +97,14 @@ class Law:
         if len(self.nodes) == 0:
             return np.full(len(x), 0.5)
         return np.interp(x, self.nodes, np.clip(self._ranks, 1e-12, 1 - 1e-12))
+
+    def position(self, x: Array) -> Array:
+        """Return the share of its period at which each value lies, or with no period its rank."""
+        return self.rank(x) if self.period is None else (x - self.low) % self.period / self.period
+
+    @property
+    def modelled_range(self) -> tuple[float, float]:
+        return (self.low, self.high) if self.period is None else (-np.inf, np.inf)
 
     @property
     def spread(self) -> float:

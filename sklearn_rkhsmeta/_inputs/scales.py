@@ -1,4 +1,4 @@
-"""The increasing map from a numeric input to [0, 1], where the kernels live."""
+"""The map from a numeric input to [0, 1], where the kernels live."""
 
 from dataclasses import dataclass, replace
 
@@ -25,14 +25,22 @@ class Scale:
     """Clip to [`low`, `high`], apply asinh((x − `centre`) / `width`), and stretch onto [0, 1].
 
     The asinh is left out if `width` is None. Clipping is why a model is constant beyond its range.
+    With a `period`, the map is instead ((x − `low`) mod `period`) / `period`.
     """
 
     low: float
     high: float
     centre: float = 0.0
     width: float | None = None
+    period: float | None = None
+
+    @property
+    def wraps(self) -> bool:
+        return self.period is not None
 
     def __call__(self, x: Array) -> Array:
+        if self.period is not None:
+            return (x - self.low) % self.period / self.period
         start, end = self.warp(np.array([self.low, self.high]))
         return (self.warp(np.clip(x, self.low, self.high)) - start) / (end - start)
 
@@ -44,6 +52,8 @@ class Scale:
 
 
 def affine_scale(law: Law) -> Scale:
+    if law.period is not None:
+        return Scale(float(law.low), float(law.low + law.period), period=law.period)
     return Scale(float(law.low), float(law.high))
 
 
@@ -58,7 +68,7 @@ def robust_scale(law: Law, tolerance: float | None = None) -> Scale:
     It is affine if that keeps the central values within `tolerance` of their ranks, which by
     default allows for a bell shape and for sampling noise.
     """
-    if len(law.nodes) < 4:
+    if len(law.nodes) < 4 or law.period is not None:
         return affine_scale(law)
     cumulative = np.cumsum(law.weights)
     # The offset keeps equal weights, whose sums fall on these levels, clear of rounding.
@@ -94,7 +104,7 @@ def extended(scale: Scale, law: Law) -> Scale:
     (n + 1) / 2 lies outside the range of n rows, and a declared law is followed past its 1e-8
     quantiles. Two values show no trend, and an observed end that outliers set has its margin.
     """
-    if len(law.nodes) <= 2:
+    if len(law.nodes) <= 2 or scale.wraps:
         return scale
     nodes, (start, end) = scale.warp(law.nodes), scale.warp(np.array([scale.low, scale.high]))
     if law.declared:

@@ -69,10 +69,11 @@ def read_scopes(
     """
     n_inputs, order = len(header), specification.max_order
     whole = whole_scope(n_inputs, top_order)
-    if order == "auto" and specification.groups is None:
+    if order == "auto" and not specification.lists_groups:
         return whole, whole
     order = top_order if order == "auto" else order
-    allowed = Scope(read_candidates(specification.groups, order, header), order)
+    candidates = read_candidates(specification.groups, order, header, specification.interactions)
+    allowed = Scope(candidates, order)
     is_whole = allowed.candidates.complete and order >= min(top_order, n_inputs)
     return allowed, allowed if is_whole else whole
 

@@ -10,6 +10,7 @@ from .._inputs.scales import Scale, affine_scale, extended, robust_scale, skew_t
 from .._inputs.study import Study
 from .._typing import Array
 from ..kernels._families import Categorical, Gaussian, Kernel, Matern
+from ..kernels._periodic import Periodic
 from ..kernels._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, kernel_factor
 from .priors import LINEAR_LENGTH
 
@@ -60,6 +61,10 @@ class KernelLibrary:
     def kernel(self, a: int, choice: KernelChoice) -> Kernel:
         return choice.rounded().kernel if self.inputs[a].levels is None else Categorical()
 
+    def unit_kernel(self, a: int, choice: KernelChoice) -> Kernel:
+        """Return a numeric input's kernel on [0, 1], whose ends meet if the input has a period."""
+        return choice.kernel if self.laws[a].period is None else Periodic(choice.kernel)
+
     def scales(self, a: int) -> list[Scale]:
         """Return the input's usual map to [0, 1], then any other worth trying."""
         law = self.laws[a]
@@ -95,7 +100,8 @@ class KernelLibrary:
             return EMPTY_SPECTRUM
         choice = choice.rounded(roughly=cutoff >= ROUGH) if self.has_choice(a) else KernelChoice()
         if (law, choice, cutoff) not in self._spectra:
-            factor = kernel_factor(choice.kernel, cutoff) if levels is None else np.eye(len(levels))
+            kernel = self.unit_kernel(a, choice)
+            factor = kernel_factor(kernel, cutoff) if levels is None else np.eye(len(levels))
             spectrum = self.moments(a, choice.scale).centre(factor)
             size = spectrum.eigenvalues.sum()
             scaled = Spectrum(

@@ -17,7 +17,7 @@ from .learner import Moments
 
 #: The chance that a constant noise is given an effect.
 _FALSE_ALARM = 0.01
-#: An effect is a polynomial of one of these degrees in a rank.
+#: An effect is a polynomial of one of these degrees in a rank, or as many harmonics of a period.
 _DEGREES = (1, 2, 4)
 _MOST_EFFECTS, _FISHER_STEPS, _RANK_KNOTS = 5, 15, 33
 #: Held-out errors show the noise only if it is the first share of them, and the second of the
@@ -81,6 +81,9 @@ class NoiseModel:
             return np.equal.outer(np.arange(1, len(levels)), X[:, a]).astype(float)
         if a == MEAN:
             ranks = np.interp(f, self.knots, np.linspace(0, 1, len(self.knots)))
+        elif inputs[a].law.period is not None:
+            angles = 2 * np.pi * np.outer(np.arange(1, degree + 1), inputs[a].law.position(X[:, a]))
+            return np.nan_to_num(np.vstack([np.cos(angles), np.sin(angles)]))
         else:
             ranks = np.nan_to_num(inputs[a].law.rank(X[:, a]), nan=0.5)
         return legvander(2 * ranks - 1, degree).T[1:]

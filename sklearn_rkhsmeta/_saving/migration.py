@@ -42,6 +42,8 @@ State = dict[str, Any]
 
 _KEPT = ("_hint", "_rows", "_factors", "_output", "_terms", "_is_mixed")
 _OF_SKLEARN = ("_sklearn", "_metadata", "_skl", "_parent")
+#: The parameters that format 5 added, all None by default, under one that the same estimators have.
+_SINCE_FORMAT_5 = {"max_order": ("periodic", "interactions"), "gamma": ("gamma_ratio",)}
 
 
 def migrated(state: State, found: int) -> State:
@@ -51,6 +53,9 @@ def migrated(state: State, found: int) -> State:
         state |= {"validation_r2_": state["_fitted"].validation_r2, "held_out_predictions_": None}
     if found < 4 and "gammas" in state:
         state |= {"baseline": None, "response_bounds": "auto", "noise_distribution": "normal"}
+    for neighbour, names in _SINCE_FORMAT_5.items():
+        if neighbour in state:
+            state = dict.fromkeys(names) | state
     return state
 
 

@@ -49,6 +49,7 @@ from .._outputs.result import FittedOutputs
 from .._outputs.separate_errors import SeparateErrors
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from ..kernels._centred import CentredKernel
+from ..kernels._periodic import Periodic
 from ..kernels._spectrum import Spectrum
 from . import retired
 from .migration import RETIRED, migrated
@@ -85,6 +86,7 @@ _STORED: dict[str, type] = {
     "model remainder": ModelRemainder,
     "noise shape": NoiseModel,
     "output failures": OutputFailures,
+    "periodic kernel": Periodic,
     "posterior": Posterior,
     "posterior of a link": LinkPosterior,
     "posterior of a stack": RegressionPosterior,

@@ -28,6 +28,10 @@ class Kernel(ABC):
         """Whether k(x, ·) may have a corner, which takes many more nodes to integrate."""
         return True
 
+    @property
+    def _is_fixed(self) -> bool:
+        return type(self) in (Matern, Gaussian, Brownian, Polynomial, Sobolev, Categorical)
+
 
 @dataclass(frozen=True)
 class Matern(Kernel):
@@ -210,7 +214,7 @@ NAMED_KERNELS: dict[str, Kernel] = {
 
 def is_fixed(kernel: Kernel) -> bool:
     """Whether the kernel's fields say all about it, which is known only of this package's own."""
-    return type(kernel) in (Matern, Gaussian, Brownian, Polynomial, Sobolev, Categorical)
+    return kernel._is_fixed
 
 
 def kernel_matrix(kernel: Kernel, x: Array, z: Array) -> Array:

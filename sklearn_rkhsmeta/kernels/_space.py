@@ -12,6 +12,7 @@ from .._inputs.laws import FINE_PANELS, Law
 from .._inputs.scales import Scale, affine_scale, robust_scale
 from ._centred import CentredKernel
 from ._families import NAMED_KERNELS, Categorical, Custom, Kernel, Polynomial
+from ._periodic import Periodic, on_a_circle
 from ._spectrum import (
     EMPTY_SPECTRUM,
     Moments,
@@ -34,6 +35,11 @@ class InputKernel:
     scale: Scale | None
     n_levels: int = 0
     _spectra: dict[float, Spectrum] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def given(self) -> Kernel:
+        """The kernel as the user knows it, before any period."""
+        return self.kernel.kernel if isinstance(self.kernel, Periodic) else self.kernel
 
     @cached_property
     def size(self) -> float:
@@ -117,6 +123,7 @@ def read_kernels(setting: Any, inputs: Inputs) -> list[InputKernel]:
         key = (id(entry), id(law))
         if key not in shared:
             scale = affine_scale(law) if isinstance(kernel, Polynomial) else robust_scale(law)
+            kernel = on_a_circle(kernel, column.name) if scale.wraps else kernel
             shared[key] = InputKernel(kernel, law, scale)
         result.append(shared[key])
     return result

@@ -21,7 +21,8 @@ class Axis:
 
     A numeric input has one: its `scale`, stretched so that the training rows span `start` to
     `start` + `width`. A categorical one has an indicator a level, with levels a unit apart. A
-    missing value takes the `mean` of the coordinates, and their total `variance` is its doubt.
+    periodic one has the two of a circle of diameter 1.
+    A missing value takes the `mean` of the coordinates, and their total `variance` is its doubt.
     """
 
     position: int
@@ -41,6 +42,9 @@ class Axis:
             variance = float(1 - shares @ shares) / 2
             return cls(position, None, 0.0, 1.0, shares / np.sqrt(2), variance)
         scale = library.evenest_scale(position)
+        if scale.wraps:
+            circle = _on_a_circle(scale(x))
+            return cls(position, scale, 0.0, 1.0, circle.mean(axis=0), circle.var(axis=0).sum())
         start, width = scale(x).min(), np.ptp(scale(x)) or 1.0
         unit = (scale(x) - start) / width
         return cls(position, scale, start, width, np.array([unit.mean()]), float(unit.var()))
@@ -48,10 +52,17 @@ class Axis:
     def coordinates(self, x: Array) -> Array:
         if self.scale is None:
             values = (x[:, None] == np.arange(len(self.mean))) / np.sqrt(2)
+        elif self.scale.wraps:
+            values = _on_a_circle(self.scale(x))
         else:
             values = (self.scale(x)[:, None] - self.start) / self.width
         values[np.isnan(x)] = self.mean
         return values
+
+    @property
+    def is_line(self) -> bool:
+        """Whether it has one coordinate, along which the process may bend."""
+        return self.scale is not None and not self.scale.wraps
 
     @property
     def straightening(self) -> float:
@@ -63,12 +74,16 @@ class Axis:
         return float(np.log(np.cosh(last) / np.cosh(first)))
 
 
+def _on_a_circle(turns: Array) -> Array:
+    return (1 + np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class UnitRows:
     """Rows as the axes' coordinates u. `owners` gives the axis of each column of `unit`.
 
     `doubts` has a column an axis, with the axis's variance where a value is missing. The
-    columns `numeric` are those of numeric inputs. Nothing here clips u, which would flatten the
+    columns `numeric` are those that are lines. Nothing here clips u, which would flatten the
     process just beyond the runs. Rows with no `clusters` are each of a new one.
     """
 
@@ -83,7 +98,7 @@ class UnitRows:
         blocks = [axis.coordinates(X[:, axis.position]) for axis in axes]
         owners = np.repeat(np.arange(len(axes)), [block.shape[1] for block in blocks])
         doubts = np.isnan(X[:, [axis.position for axis in axes]]) * [a.variance for a in axes]
-        numeric = np.flatnonzero(np.array([axis.scale is not None for axis in axes])[owners])
+        numeric = np.flatnonzero(np.array([axis.is_line for axis in axes])[owners])
         return cls(np.hstack(blocks), owners, doubts, numeric, clusters)
 
     @classmethod

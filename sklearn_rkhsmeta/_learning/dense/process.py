@@ -107,7 +107,7 @@ class DenseProcess(Learner):
         return sections
 
     def _knots(self, point: UnitRows, number: int, grid: Array) -> Array:
-        if self.axes[number].scale is None:
+        if not self.axes[number].is_line:
             return np.arange(len(grid))
         z = self.draws[0].embed(point.moved(number, grid))[0].z
         steps = abs(np.diff(z, axis=0))

@@ -235,7 +235,7 @@ def _error_in_t(kriging: Kriging) -> float:
 
 def first_guess(sites: Sites, warp: Warp, diagonal: float = _DIAGONAL) -> Hyperparameters:
     """Start from a cube whose `diagonal` is so many length scales, with little noise."""
-    straightening = np.array([axis.straightening for axis in sites.axes if axis.scale is not None])
+    straightening = np.array([axis.straightening for axis in sites.axes if axis.is_line])
     rates = np.full(len(sites.axes), diagonal / np.sqrt(len(sites.axes)))
     parts = [
         Warping(np.zeros(2)),

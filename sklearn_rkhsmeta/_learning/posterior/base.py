@@ -53,7 +53,7 @@ class Seen:
     def of(cls, study: Study, library: KernelLibrary) -> Seen:
         low, high = np.outer([-np.inf, np.inf], np.ones(len(study.inputs)))
         for a in study.inputs.varying:
-            if study.inputs[a].levels is None:
+            if study.inputs[a].levels is None and study.inputs[a].law.period is None:
                 low[a], high[a] = library.evenest_scale(a).low, library.evenest_scale(a).high
         digests = row_digests((study.attempts or study).as_given[-_REMEMBERED_RUNS:])
         return cls(

@@ -60,7 +60,7 @@ class RowKernels:
         x = self.X[:, a]
         if not self.library.has_choice(a):
             return self.pack(self.library.spectrum(a, choice).gram(x, x))
-        unit, kernel = self._on_unit(a, choice.scale), choice.kernel
+        unit, kernel = self._on_unit(a, choice.scale), self.library.unit_kernel(a, choice)
         node_means = kernel(unit.nodes[:, None], unit.nodes) @ unit.weights
         double_mean = unit.weights @ node_means
         means = kernel(unit.values[:, None], unit.nodes) @ unit.weights
@@ -77,7 +77,7 @@ class RowKernels:
             return None
         moments = library.moments(a, choice.scale)
         if library.has_choice(a):
-            unit, kernel = self._on_unit(a, choice.scale), choice.kernel
+            unit, kernel = self._on_unit(a, choice.scale), self.library.unit_kernel(a, choice)
             residual = residual * ~np.isnan(x)
             means = kernel(SITES[:, None], unit.nodes) @ unit.weights
             shift = unit.weights @ kernel(unit.nodes[:, None], unit.values) @ residual

@@ -174,7 +174,7 @@ def modelled_ranges(emulator: Emulator) -> Array:
     """Return the ends of each input, shape (2, n_inputs), beyond which the model is flat."""
     if emulator.has_posterior:
         return np.array([emulator.seen.low, emulator.seen.high])
-    return np.transpose([(law.low, law.high) for law in emulator.inputs.laws])
+    return np.transpose([law.modelled_range for law in emulator.inputs.laws])
 
 
 def known_ranges(emulator: Emulator) -> Array:

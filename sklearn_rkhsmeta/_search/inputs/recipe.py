@@ -42,7 +42,9 @@ def select_inputs(
     the rest, and an input is kept if any of them needs it.
     """
     runs, inputs = _rows(study), study.inputs
-    features = Features(inputs.switched_off(runs.X), inputs.categorical)
+    columns = zip(inputs.laws, inputs.switched_off(runs.X).T, strict=True)
+    X = np.transpose([x if law.period is None else law.position(x) for law, x in columns])
+    features = Features(X, inputs.categorical)
     suggested = [group for group in groups if len(group) > 1][:_SUGGESTED]
     search = Stepwise(
         len(inputs.varying), scope.allows, suggested, n_responses * response.n_outputs
