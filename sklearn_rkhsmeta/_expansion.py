@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -17,6 +17,9 @@ _CHUNK_ROWS = 4096
 
 class Remainder(Protocol):
     """What a model adds to its ANOVA terms. It counts as a part of the term of `group`."""
+
+    #: Whether an attribution shares it out, or else it stays whole in its own group.
+    is_shared_out: ClassVar[bool]
 
     @property
     def group(self) -> Group: ...
@@ -105,13 +108,15 @@ class Expansion:
 
     def variances(self) -> Array:
         """Return Var f_v under the input law, summed over the outputs."""
-        if self.attribution is not None:
-            return np.array([self.attribution.variances.get(group, 0.0) for group in self.groups])
-        result = np.zeros(len(self.groups))
-        for terms, places in zip(self.outputs, self._places, strict=True):
-            result[places] += terms.variances()
+        result, attribution = np.zeros(len(self.groups)), self.attribution
+        if attribution is None:
+            for terms, places in zip(self.outputs, self._places, strict=True):
+                result[places] += terms.variances()
+        else:
+            result += [attribution.variances.get(group, 0.0) for group in self.groups]
         for remainder in self.remainders:
-            result[self.groups.index(remainder.group)] += remainder.variance
+            if attribution is None or not remainder.is_shared_out:
+                result[self.groups.index(remainder.group)] += remainder.variance
         return result
 
     def sample_moments(self, X: Array, weight: Array) -> tuple[Array, Array]:
@@ -152,7 +157,9 @@ class Expansion:
             for remainder in self.remainders:
                 f = self.intercepts + result.sum(axis=1).T
                 values = remainder.values(X[rows], f).T
-                shares = {remainder.group: 1.0} if attribution is None else attribution.shares
+                shares = {remainder.group: 1.0}
+                if attribution is not None and remainder.is_shared_out:
+                    shares = attribution.shares
                 for group, share in shares.items():
                     result[:, self.groups.index(group)] += share * values
             return rows, result

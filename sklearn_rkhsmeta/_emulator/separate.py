@@ -54,7 +54,7 @@ class Separate(Emulator):
 
     def term_doubt(self, X: Array, groups: Sequence[Group], output: int) -> tuple[Array, Array]:
         k, column = self._places[output]
-        means, stds = self._fits[k].held_posterior().terms(X, tuple(groups))
+        means, stds = self._fits[k].term_doubt(X, tuple(groups))
         column = min(column, means.shape[2] - 1)  # The posterior of a constant has one.
         return means[..., column], stds[..., column]
 
@@ -182,6 +182,9 @@ class _SeparateDraws(Draws):
             }
             for a, slopes in zip(draws.left_out, draws.slopes, strict=True):
                 variances[a,] = np.r_[0.0, slopes**2][:, None]
+            for each in self._emulator._fits[k].value_effects:
+                drawn = each.drawn_variances(self.shape[1], rng)
+                variances[each.group] = variances.get(each.group, 0.0) + drawn
             identity = np.eye(len(outputs))
             remainders = (own.remainders[:, None], np.ones((1, len(outputs))))
             covariances = [

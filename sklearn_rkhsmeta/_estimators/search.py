@@ -12,19 +12,23 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from .._diagnostics.caution import warn_of
+from .._expansion import Expansion
 from .._fitted.scenarios import Effects, Intercepts, ScenarioEffects, StackEffects
+from .._fitted.value_effects import spikes_of, with_value_effects
 from .._inputs.inputs import Inputs
 from .._inputs.response import without_failures
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
 from .._learning.dense.pooled import Guide
+from .._learning.learned import Validation
 from .._learning.posterior.regression import RegressionPosterior
+from .._learning.student import without_wild_values
 from .._learning.warps import UNBOUNDED
 from .._recipes.job import Job, Method, Tuned
 from .._recipes.meta_model import guided
 from .._search.choice import SearchSettings
-from .._search.grid import Trial
+from .._search.grid import Trial, mean_deviance, null_deviance
 from .._search.results import cv_results
 from .._search.splits import Holdout, folds_of_clusters, given_splits, separate_set
 from .._solver.working_set import Penalty
@@ -122,9 +126,17 @@ class SearchModel(ANOVAModel):
                 scored = ScoredTable(X, y, routed.scorer)
             else:
                 held_out = model._read_validation_set(study.inputs, X_val, y_val)
+                if study.is_wild is not None:
+                    held_out = without_wild_values(study, held_out)
                 holdout = separate_set(study.runs, held_out)
                 scored = ScoredTable(X_val, y_val, routed.scorer)
-            model._adopt_tuned(study, model._tune(study, holdout, scored, guide))
+            tuned = model._tune(study, holdout, scored, guide)
+            if holdout is None and (smoother := model._without_spikes(study, tuned)):
+                both = tuned, model._tune(smoother, holdout, scored, guide)
+                tuned = max(
+                    both, key=lambda t: model._effects(study, t, t.choice.fit.expansion)[1].r2
+                )
+            model._adopt_tuned(study, tuned)
             if not is_output:
                 model._learn_failures(study)
             warn_of(model._fitted.cautions(), stacklevel=4)
@@ -210,12 +222,48 @@ class SearchModel(ANOVAModel):
         bounds = UNBOUNDED if posterior is None else posterior.bounds
         return ScenarioEffects.of(study, effects, bounds)
 
+    def _effect_inputs(self, study: Study, terms: Expansion) -> list[int]:
+        """A model that the user has limited gets effects of values only in its main effects."""
+        limits = self._specification().groups, self.max_groups, self.mus, self.mu_ratios
+        is_free = all(each is None for each in limits)
+        return [a for a in range(len(study.inputs)) if is_free or (a,) in terms.groups]
+
+    def _without_spikes(self, study: Study, tuned: Tuned) -> Study | None:
+        """Take any effects of whole numbers out of y: they bend the terms, and pass for noise."""
+        if not (self.refit and isinstance(tuned.posterior, RegressionPosterior)):
+            return None
+        runs, terms = study.runs, tuned.choice.fit.expansion
+        spikes = spikes_of(terms, study, self._effect_inputs(study, terms))
+        y = (runs.y - spikes).clip(*tuned.posterior.bounds)
+        return replace(study, runs=replace(runs, y=y)) if spikes.any() else None
+
+    def _effects(
+        self, study: Study, tuned: Tuned, terms: Expansion
+    ) -> tuple[Expansion, Validation]:
+        """Return the `terms` with any effects of single values, and the score of both together."""
+        assert tuned.posterior is not None
+        response, bounds = self._specification().response, tuned.posterior.bounds
+        allowed, validation = self._effect_inputs(study, terms), tuned.validation
+        expansion, added = with_value_effects(terms, study, response, allowed, (), bounds)
+        held_out = (validation.predictions + added).clip(*bounds)
+        tested = np.flatnonzero(~np.isnan(held_out).any(axis=1))
+        is_same = expansion is terms and tuned.choice.criterion.runs.y is study.runs.y
+        if is_same or len(tested) == 0:
+            return expansion, validation
+        rows = study.runs.take(tested).by_precision
+        error = mean_deviance(response, held_out[tested], rows)
+        r2 = 1 - error / (null_deviance(response, rows) or 1.0)
+        return expansion, replace(validation, r2=r2, predictions=held_out)
+
     def _adopt_tuned(self, study: Study, tuned: Tuned) -> None:
         choice, validation = tuned.choice, tuned.validation
         runs = study.runs if self.refit else choice.criterion.runs
         fitted = self._result(choice.fit, study.inputs, runs, self._scenario_effects(study, tuned))
         solved = list(fitted.expansion.without_remainders().groups)
         weights = dict(zip(solved, choice.criterion.mu_weights(solved), strict=True))
+        if tuned.posterior is not None and self.refit:
+            expansion, validation = self._effects(study, tuned, fitted.expansion)
+            fitted = fitted if expansion is fitted.expansion else fitted.analysed(expansion, runs)
         fitted = replace(fitted, validation_r2=validation.r2, posterior=tuned.posterior)
         is_stacked = isinstance(tuned.posterior, RegressionPosterior)
         self._adopt(

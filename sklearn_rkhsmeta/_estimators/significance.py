@@ -1,6 +1,7 @@
 """The inputs of a fitted model whose effect can be told from noise."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from .._inputs.response import failed_rows, read_noise, read_weights, successes
 from .._inputs.study import Study
 from .._inputs.table import read_table
 from .._learning.learned import TOP_ORDER, read_scopes
+from .._learning.library import KernelLibrary
+from .._learning.precisions import with_tempered_weights
 from .._search.inputs.recipe import select_inputs
 from .._typing import Array
 from .model import ANOVAModel, result_of
@@ -48,7 +51,13 @@ def _of_response(
     study = _study(model, X, y, failed, parameters)
     scope, _ = read_scopes(specification, study.inputs.header, TOP_ORDER)
     groups = list(fitted.indices)
+    if fitted.loss.quadratic:
+        runs = with_tempered_weights(KernelLibrary(study), study.runs.shuffled(study.seed)[0])
+        study = replace(study, runs=runs) if runs.n_effective > study.runs.n_effective else study
     subset = select_inputs(study, specification.response, scope, groups, n_responses)
+    # The search knows smooth terms only, and these have passed a test of their own.
+    found = np.isin(np.arange(len(totals)), [each.group[0] for each in fitted.value_effects])
+    subset = replace(subset, shares=np.maximum(subset.shares, found * totals))
     if score is None or not fitted.loss.quadratic or 1 - score > _OUTCLASSED * subset.error:
         return subset.shares
     if study.runs.n_units < _RUNS_AN_INPUT * np.count_nonzero(totals):

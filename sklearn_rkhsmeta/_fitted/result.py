@@ -31,6 +31,7 @@ from .._solver.losses import Loss, Response
 from .._typing import Array, Group
 from .atoms import Atoms
 from .scenarios import ScenarioEffects
+from .value_effects import ValueEffects
 
 _OF_DESIGN = ("design", "dependence")
 #: A model with no held-out error has its misfit measured on this many rows.
@@ -77,11 +78,13 @@ class Fitted:
         expansion = expansion if scenarios is None else expansion.plus(scenarios)
         if found := with_remainders(terms, expansion, inputs.compact.laws):
             expansion = expansion.attributed(found[1])
-        analysis = analyse(expansion, runs, sobol_method)
-        indices = dict(zip(analysis.expansion.groups, analysis.indices.tolist(), strict=True))
-        return cls(
-            inputs.compact, loss, analysis.expansion, indices, sobol_method, analysis.overlap
-        )
+        return cls(inputs.compact, loss, expansion, {}, sobol_method, 0.0).analysed(expansion, runs)
+
+    def analysed(self, expansion: Expansion, runs: Runs) -> "Fitted":
+        """Take on another `expansion`, with its indices."""
+        found = analyse(expansion, runs, self.sobol_method)
+        indices = dict(zip(found.expansion.groups, found.indices.tolist(), strict=True))
+        return replace(self, expansion=found.expansion, indices=indices, overlap=found.overlap)
 
     def examined(self, study: Study, validation: Validation | None = None) -> "Fitted":
         """Find the cautions. Any `validation` is the surrogate's own, with errors for every row."""
@@ -124,6 +127,10 @@ class Fitted:
     @property
     def scenarios(self) -> ScenarioEffects | None:
         return next((r for r in self.expansion.remainders if isinstance(r, ScenarioEffects)), None)
+
+    @property
+    def value_effects(self) -> list[ValueEffects]:
+        return [each for each in self.expansion.remainders if isinstance(each, ValueEffects)]
 
     @property
     def general(self) -> Expansion:
@@ -208,14 +215,16 @@ class Fitted:
     def when_filled(self, X: Array, predicted: Array) -> Array:
         """Return the predictions, shape (n_rows, n_outputs), as a posterior has them.
 
-        Each missing input is at its median, and a scenario has no effect that it does not know of.
+        Each missing input is at its median, and nothing has an effect that it does not know of.
         """
         rows, predicted = np.flatnonzero(np.isnan(X).any(axis=1)), predicted.copy()
         scenarios, expansion = self.scenarios, self.expansion
         if scenarios is not None and scenarios.effects.posterior is None:
             rows, expansion = np.union1d(rows, scenarios.near(X)[0]), self.general
         predicted[rows] = expansion.predict(self.inputs.filled(X[rows]))
-        return predicted
+        for each in self.value_effects:
+            predicted -= each.means[each.places(self.inputs.filled(X))]
+        return predicted.clip(*self.value_effects[-1].bounds) if self.value_effects else predicted
 
     def blended(
         self, X: Array, ask: Callable[[Posterior, Array | slice, Array | None], Array]
@@ -230,7 +239,23 @@ class Fitted:
         return result
 
     def unknown_variances(self, X: Array) -> Array:
-        """Return what each input adds to a row's variance, for being missing or out of range."""
+        """Return what each input adds to a row's variance: by a gap, its range or its value."""
         posterior = self.held_posterior()
         effects = self.by_input[1] * self.expansion.variances().sum() + posterior.resolution
-        return posterior.seen.unknown_shares(X) * np.abs(effects)
+        for each in self.value_effects:  # Which rows have a gap is known, and so is its effect.
+            effects[each.group] -= each.is_of_gaps * each.variance
+        variances = posterior.seen.unknown_shares(X) * np.abs(effects)
+        for each in self.value_effects:
+            variances[:, each.group[0]] += each.variances.mean(axis=1)[each.places(X)]
+        return variances
+
+    def term_doubt(self, X: Array, groups: tuple[Group, ...]) -> tuple[Array, Array]:
+        """Return the terms' means and standard deviations, shape (n_rows, n_groups, n_outputs)."""
+        means, stds = self.held_posterior().terms(X, groups)
+        for each in (each for each in self.value_effects if each.group in groups):
+            number, places = groups.index(each.group), each.places(X)
+            means[:, number] += each.means[places, : means.shape[2]]
+            stds[:, number] = np.hypot(
+                stds[:, number], each.variances[places, : means.shape[2]] ** 0.5
+            )
+        return means, stds

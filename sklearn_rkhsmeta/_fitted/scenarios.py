@@ -6,7 +6,7 @@ which fades to nothing within a tenth of the way to the next scenario.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -90,6 +90,7 @@ class ScenarioEffects:
     reach: float = _REACH
     variance: float = 0.0
     bounds: tuple[float, float] = UNBOUNDED
+    is_shared_out: ClassVar[bool] = True
 
     @classmethod
     def of(

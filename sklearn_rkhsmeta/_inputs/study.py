@@ -23,7 +23,8 @@ class Study:
     runs if they were guessed.
     If some runs failed, `attempts` has them all, with y = 1 for those. The response
     `counts_events` if it is a count or a class. For classes, the weights of the runs include each
-    one's `class_weight`. The response has a `name`.
+    one's `class_weight`. The response has a `name`. With Student's noise, some runs are marked
+    as `is_wild`, and say nothing of the size of the usual noise.
     """
 
     inputs: Inputs
@@ -37,6 +38,7 @@ class Study:
     counts_events: bool = False
     class_weight: Array | None = None
     name: str = "y"
+    is_wild: Array | None = None
 
     @classmethod
     def of(

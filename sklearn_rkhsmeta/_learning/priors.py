@@ -39,6 +39,11 @@ class Prior:
 FLAT = Prior(0.0, np.inf)
 
 
+#: The powers of the weights that may be the rows' precisions, each with its cost. Weights are
+#: taken at their word unless the rows deny it.
+WEIGHT_POWERS = {0.0: 3.0, 0.5: 3.0, 1.0: 0.0}
+
+
 # The dense process
 
 #: Each log inverse length, about their mean. Most inputs of a simulator matter a little, so a

@@ -33,6 +33,7 @@ from .library import KernelLibrary
 from .noise import learn_noise
 from .posterior.base import Seen
 from .posterior.regression import CALIBRATIONS, RegressionPosterior
+from .precisions import complete_rows, with_gap_errors, with_tempered_weights
 from .problem import Problem
 from .projection.points import near_rows
 from .projection.recipe import Projector
@@ -70,8 +71,10 @@ def learn_regression(
     library = KernelLibrary(study)
     scopes = read_scopes(specification, header, TOP_ORDER)
     bounds = specification.response_bounds or evident_bounds(runs, study.inputs)
+    tempered = with_tempered_weights(library, runs)
+    modelled = with_gap_errors(library, tempered)
     problem = Problem(
-        library, runs, *scopes, bounds, study.seed, guide is not None and guide.is_brief
+        library, modelled, *scopes, bounds, study.seed, guide is not None and guide.is_brief
     )
     found = [] if guide is None else guide.candidates(problem)
     is_open = guide is None or not found or guide.learns_alone
@@ -82,12 +85,12 @@ def learn_regression(
         baseline = Baseline.read(specification.baseline, study.inputs)
         found += corrected_candidates(study, problem, baseline, report)
         stacked, unaided = Stacked.of(problem, found, is_open), stacked
-    posterior, own_error = _posterior(study, problem, stacked)
+    posterior, own_error = _posterior(study, problem, stacked, tempered)
     if unaided is not None:
         rows = problem.folds[0].rows.by_precision
         errors = (mean_square_error(rows, each.held_out[0].mean) for each in (unaided, stacked))
         posterior = replace(posterior, baseline_errors=tuple(errors))
-    validate = Validator(study.inputs, problem.folds, stacked, places)
+    validate = Validator(study.inputs, runs, problem.folds, stacked, places)
     nothing = Learned(None, None, *describe_inputs({}, {}, len(header)), posterior, validate)
     if not (stacked.beats_the_mean and stacked.model.kernels):
         return nothing
@@ -158,16 +161,20 @@ def _beats_the_mean(problem: Problem, held_out: Sequence[Moments]) -> bool:
 
 
 def _posterior(
-    study: Study, problem: Problem, stacked: Stacked
+    study: Study, problem: Problem, stacked: Stacked, runs: Runs
 ) -> tuple[RegressionPosterior, float]:
     """Join the stack and the noise model, and scale the error bars to the held-out errors.
 
     Also return the stack's error without the noise. One extreme run can raise a held-out error far
-    above what the stack claims, and it is then still projected closely.
+    above what the stack claims, and it is then still projected closely. The `runs` are the
+    problem's, without the errors of their gaps: those are not the simulator's, nor the surrogate's.
     """
-    runs, inputs, model, between = problem.runs, study.inputs, stacked.model, problem.folds[0]
-    kept = _complete(between.rows)
-    rows, held_out = between.rows.take(kept), stacked.held_out[0].take(kept)
+    inputs, model, tested = study.inputs, stacked.model, runs.take(problem.folds[0].tested)
+    kept = complete_rows(tested)
+    if study.is_wild is not None:
+        is_wild = np.bincount(study.runs.shuffled(study.seed)[1], study.is_wild) > 0
+        kept = kept[~is_wild[problem.folds[0].tested[kept]]]
+    rows, held_out = tested.take(kept), stacked.held_out[0].take(kept)
     fitted = model.thinned(2).moments(rows.X)
     noise = learn_noise(inputs, rows, fitted, held_out)
     noises = noise.variance(inputs, rows.X, fitted.mean)
@@ -189,20 +196,14 @@ def _posterior(
     probes = quick.moments(near_rows(rows.X, inputs, _PROBES, rng))
     calibrations = [_calibration(precise, held_out.mean, probes, shown)]
     for folds, own in zip(problem.folds[1:], stacked.held_out[1:], strict=True):
-        some = folds.rows.head(_PROBES)
-        precise = folds.rows.weighted_by_residuals(folds.rows.y - own.mean)
+        tested = runs.take(folds.tested)
+        some, precise = tested.head(_PROBES), tested.weighted_by_residuals(tested.y - own.mean)
         calibrations.append(
             _calibration(precise, own.mean, quick.moments(some.X, some.clusters), shown)
         )
     error = min(error, _TRUSTED_CLAIM * np.mean(probes.total))
     own_error = max(error - posterior.noise, _LEAST_SHARE * error, _LEAST_ERROR * runs.spread**2)
     return replace(posterior, calibrations=tuple(calibrations)), float(own_error)
-
-
-def _complete(rows: Runs) -> Array:
-    """A row with a missing input has an error that is not the simulator's, nor the surrogate's."""
-    complete = np.flatnonzero(~np.isnan(rows.X).any(axis=1))
-    return complete if 4 * len(complete) > max(len(rows), 40) else np.arange(len(rows))
 
 
 def _calibration(rows: Runs, predicted: Array, claimed: Moments, known: float) -> float:
@@ -227,10 +228,11 @@ def _calibration(rows: Runs, predicted: Array, claimed: Moments, known: float) -
 class Validator:
     """Turns the stack's held-out predictions into those of an expansion of it.
 
-    Run i of the study is row `places[i]` of the folds' runs.
+    Run i of the study is row `places[i]` of the `runs`, whose weights are the user's.
     """
 
     inputs: Inputs
+    runs: Runs
     folds: Sequence[Folds]
     stacked: Stacked
     places: Array
@@ -243,7 +245,7 @@ class Validator:
             predicted = predicted + expansion.predict(X)[:, 0] - model.mean(X)
         means = [predicted.clip(*model.bounds), *(each.mean for each in self.stacked.held_out[1:])]
         scores = [
-            1 - mean_square_error(each.rows.by_precision, mean)
+            1 - mean_square_error(self.runs.take(each.tested).by_precision, mean)
             for each, mean in zip(self.folds, means, strict=True)
         ]
         by_run = np.full((len(self.folds[0].runs), 2), np.nan)

@@ -26,6 +26,8 @@ _TRIMMED = 0.05
 #: A reading is brought to within this many scales of the function. That hardly changes its pull on
 #: the fit, and keeps the range of the response, and the mean variance of the noise, finite.
 _FARTHEST = 12.0
+#: A reading is wild beyond this many scales, as one in a hundred is with three degrees of freedom.
+_WILD = 6.0
 
 
 def with_student_noise(study: Study) -> Study:
@@ -39,11 +41,27 @@ def with_student_noise(study: Study) -> Study:
         )
     low, high = np.quantile(given.y, [_TRIMMED, 1 - _TRIMMED])
     runs = replace(given, y=given.y.clip(*(low, high) if low < high else UNBOUNDED))
+    is_wild = None
     for _ in range(_N_ROUNDS if runs.spread > 0 else 0):
         rows, places = runs.shuffled(study.seed)
         means, variances = _held_out(library, rows)
-        runs = _reweighed(given, means[places], variances[places])
-    return replace(study, runs=runs)
+        runs, is_wild = _reweighed(given, means[places], variances[places])
+    return replace(study, runs=runs, is_wild=is_wild)
+
+
+def without_wild_values(study: Study, held_out: Runs) -> Runs:
+    """Bring the wild readings of a validation set in, as those of the `study` were.
+
+    Their scale is that of the set's own errors if it is larger, so a poor model still scores low.
+    """
+    if study.runs.spread == 0:
+        return held_out
+    pilot = plain_process(KernelLibrary(study), study.runs.shuffled(study.seed)[0], UNBOUNDED)
+    found = DenseProcess.of([pilot]).moments(held_out.X)
+    errors = held_out.y - found.mean
+    scale = _fitted_law(errors, held_out.weight)[1] if errors.any() else 0.0
+    reach = _FARTHEST * np.sqrt(scale**2 + found.total)
+    return replace(held_out, y=held_out.y - errors + errors.clip(-reach, reach))
 
 
 def _held_out(library: KernelLibrary, rows: Runs) -> tuple[Array, Array]:
@@ -57,15 +75,15 @@ def _held_out(library: KernelLibrary, rows: Runs) -> tuple[Array, Array]:
     return normal.y_mean, np.maximum(normal.in_y.variance, 0.0)
 
 
-def _reweighed(runs: Runs, means: Array, variances: Array) -> Runs:
-    """The function has these `means` and `variances` without each row.
+def _reweighed(runs: Runs, means: Array, variances: Array) -> tuple[Runs, Array | None]:
+    """The function has these `means` and `variances` without each row. Also mark the wild rows.
 
     An error is shared between the function and the noise in proportion to their variances, so a
     reading is not taken for wild merely because it lies far from the others.
     """
     errors = runs.y - means
     if not errors.any():
-        return runs
+        return runs, None
     freedom, scale = _fitted_law(errors, runs.weight)
     reach = _FARTHEST * np.sqrt(scale**2 + variances)
     y = np.where(abs(errors) > reach, means + errors.clip(-reach, reach), runs.y)
@@ -75,7 +93,9 @@ def _reweighed(runs: Runs, means: Array, variances: Array) -> Runs:
         noise = own + freedom * scale**2 / (freedom + 1)
         share = noise / (noise + variances + given)
         own = (share * errors) ** 2 / (freedom + 1)
-    return replace(runs, y=y, noise_std=np.sqrt(own + given))
+    return replace(runs, y=y, noise_std=np.sqrt(own + given)), abs(
+        errors
+    ) > reach * _WILD / _FARTHEST
 
 
 def _fitted_law(errors: Array, weight: Array) -> tuple[float, float]:

@@ -175,7 +175,7 @@ def _run_paths(context: _Context, split: int, paths: Sequence[_Path]) -> dict[Pe
     response, runs = context.response, context.holdout.runs
     train, test = context.holdout.splits[split]
     criterion, held_out = context.maker(runs.take(train)), runs.take(test)
-    baseline = _null_deviance(response, held_out if _vary_enough(context.holdout) else runs) or 1.0
+    baseline = null_deviance(response, held_out if _vary_enough(context.holdout) else runs) or 1.0
     trials = {}
     for path in paths:
         start: Fit | Hint | None = path.hint
@@ -214,7 +214,7 @@ def mean_deviance(response: Response, f: Array, runs: Runs) -> float:
     return float(sum(runs.weight @ response.loss.deviance(y, f) for y, f in pairs))
 
 
-def _null_deviance(response: Response, runs: Runs) -> float:
+def null_deviance(response: Response, runs: Runs) -> float:
     loss, weight = response.loss, runs.weight
     varying = [y for y in response.outputs(runs.y) if np.ptp(y) > 0]
     return float(sum(weight @ loss.deviance(y, loss.constant(y, weight)) for y in varying))

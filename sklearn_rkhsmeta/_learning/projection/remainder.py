@@ -1,6 +1,7 @@
 """What a projection misses of its model, kept as one more term."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class ModelRemainder:
     model: Stack
     projection: Expansion
     inputs: Inputs
+    is_shared_out: ClassVar[bool] = True
 
     @property
     def bounds(self) -> tuple[float, float]:
