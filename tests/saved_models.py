@@ -24,6 +24,7 @@ def fitted_models():
     regressors = [
         rkhs.RKHSGroupLasso(basis="gram", kernel=rkhs.kernels.Matern(0.5, 2.5), periodic={1: 2}),
         rkhs.RKHSRidgeGroupSparse(basis="spectral", kernel="gaussian"),
+        rkhs.RKHSRidgeGroupSparse(basis="gram", kernel="quad"),
         rkhs.RKHSMetaModelCV(random_state=0),
         rkhs.COSSORegressor(family="gamma", basis="subset", n_basis=9, random_state=0),
         rkhs.COSSORegressorCV(family="poisson", random_state=0),

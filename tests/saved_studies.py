@@ -128,10 +128,17 @@ def additive_scenarios():
     return study(X, X @ [2, 1, 2] + np.repeat(0.2 * noise(12), 4), {"max_order": 1})
 
 
+def holidays():
+    X = np.c_[np.tile(np.arange(20.0), 3), cube(60, 1)]
+    y = X[:, 1] + 2 * (X[:, 0] == 2) + 3 * (np.arange(60) < 8) + 0.05 * noise(60)
+    X[:8, 1] = np.nan
+    return study(X, y)
+
+
 STUDIES = [
     *(skewed, declared, decades, ridge, jump, ripple, bounded, varying_noise, known_errors),
     *(scenarios, replicates, switched, crashes, curves, two_outputs),
-    *(coarse_runs, an_output_fails, additive_scenarios),
+    *(coarse_runs, an_output_fails, additive_scenarios, holidays),
 ]
 #: The release of format 2 had no known errors and no failed runs.
 OF_FORMAT_2 = [skewed, declared, decades, ridge, scenarios, curves]

@@ -224,7 +224,7 @@ class SearchModel(ANOVAModel):
 
     def _effect_inputs(self, study: Study, terms: Expansion) -> list[int]:
         """A model that the user has limited gets effects of values only in its main effects."""
-        limits = self._specification().groups, self.max_groups, self.mus, self.mu_ratios
+        limits = self.groups, self.max_groups, self.mus, self.mu_ratios
         is_free = all(each is None for each in limits)
         return [a for a in range(len(study.inputs)) if is_free or (a,) in terms.groups]
 

@@ -14,11 +14,13 @@ from scipy.special import expit
 
 from .._expansion import Expansion
 from .._inputs.inputs import Inputs
+from .._inputs.laws import Law
 from .._inputs.runs import Runs, cells
 from .._inputs.study import Study
 from .._learning.sparse.noise import RowNoise
 from .._learning.sparse.weight_evidence import WorkingResponse, evidence_weights
 from .._learning.warps import UNBOUNDED
+from .._limits import MAX_LEVELS
 from .._solver.losses import Response, SquaredLoss
 from .._typing import Array, Group
 
@@ -76,7 +78,7 @@ class ValueEffects:
         (a,) = self.group
         if self.is_of_gaps:
             return np.where(self.inputs.unknown(X)[:, a], 0, 1)
-        nearest = np.round(X[:, a])
+        nearest = _whole(X[:, a], self.inputs[a].law)
         places = np.searchsorted(self.listed[:-1], nearest)
         return np.where(self.listed[places] == nearest, places, len(self.listed))
 
@@ -140,6 +142,11 @@ def spikes_of(expansion: Expansion, study: Study, allowed: Sequence[int]) -> Arr
     return spikes
 
 
+def _whole(x: Array, law: Law) -> Array:
+    """Return the nearest whole numbers, in the first period if there is one."""
+    return np.round(x) if law.period is None else (np.round(x) - law.low) % law.period + law.low
+
+
 def _candidates(
     inputs: Inputs, runs: Runs, allowed: Sequence[int], smooth: Sequence[int]
 ) -> Iterator[ValueEffects]:
@@ -153,9 +160,11 @@ def _candidates(
             yield ValueEffects((a,), np.array([np.nan]), none, none, shares, inputs.compact)
         if a in smooth or inputs[a].levels is not None or law.continuous or np.any(law.nodes % 1):
             continue
-        values = np.unique(x[~is_missing])
-        if _LEAST_VALUES <= len(values) <= np.sum(~is_missing) / _ROWS_A_VALUE:
-            masses = law.weights[np.searchsorted(law.nodes[:-1], values)]
+        if (law.period or 0) % 1:
+            continue
+        values = np.unique(_whole(x[~is_missing], law))
+        if _LEAST_VALUES <= len(values) <= min(np.sum(~is_missing) / _ROWS_A_VALUE, MAX_LEVELS):
+            masses = (_whole(law.nodes, law) == values[:, None]) @ law.weights
             shares = np.r_[masses, max(1 - masses.sum(), 0.0)]
             yield ValueEffects((a,), values, none, none, shares, inputs.compact)
 

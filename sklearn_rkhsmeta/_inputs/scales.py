@@ -115,6 +115,9 @@ def extended(scale: Scale, law: Law) -> Scale:
         margins = (
             np.minimum(_TAIL_SCALES * tail_scales(nodes), _MOST_MARGIN * (end - start)) * is_tail
         )
+    if not law.continuous:  # The next whole value is in reach, such as next year.
+        steps = np.diff(nodes)[[0, -1]]
+        margins = np.maximum(margins, np.minimum(steps, _MOST_MARGIN * (end - start)))
     is_open = law.declared | np.equal([scale.low, scale.high], [law.low, law.high])
     below, above = np.maximum(margins, _LEAST_MARGIN * (end - start)) * is_open
     low, high = scale.unwarp(np.array([start - below, end + above]))

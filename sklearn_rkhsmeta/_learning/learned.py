@@ -18,8 +18,9 @@ from .sparse.structure import Scope
 
 #: With ``max_order="auto"``, the groups of a numeric response grow to this order.
 TOP_ORDER = 6
-#: Triples are screened while all the candidates are no more than this: up to 53 inputs.
-_SCREENED_TRIPLES = 25_000
+#: Triples are screened while all the candidates are no more than this: up to 53 inputs of a
+#: numeric response, and 24 on a link scale, where a search is otherwise quick.
+_SCREENED_TRIPLES = (25_000, 2_500)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Learned:
 
 def whole_scope(n_inputs: int, top_order: int) -> Scope:
     screened = 1 + (count_groups(n_inputs, 2) <= MAX_CANDIDATE_GROUPS)
-    screened += top_order > 3 and count_groups(n_inputs, 3) <= _SCREENED_TRIPLES
+    screened += count_groups(n_inputs, 3) <= _SCREENED_TRIPLES[top_order < TOP_ORDER]
     return Scope(Candidates.up_to(n_inputs, screened), top_order)
 
 

@@ -16,6 +16,7 @@ from .._expansion import Attribution, Expansion
 from .._fitted.atoms import Atoms
 from .._fitted.result import Fitted
 from .._fitted.scenarios import Intercepts, ScenarioEffects, StackEffects
+from .._fitted.value_effects import ValueEffects
 from .._inputs.baseline import Baseline
 from .._inputs.header import Header
 from .._inputs.inactive import Switch
@@ -49,6 +50,7 @@ from .._outputs.result import FittedOutputs
 from .._outputs.separate_errors import SeparateErrors
 from .._solver.losses import FAMILIES, BernoulliLoss, Loss, SquaredLoss
 from ..kernels._centred import CentredKernel
+from ..kernels._families import Continued
 from ..kernels._periodic import Periodic
 from ..kernels._spectrum import Spectrum
 from . import retired
@@ -86,6 +88,7 @@ _STORED: dict[str, type] = {
     "model remainder": ModelRemainder,
     "noise shape": NoiseModel,
     "output failures": OutputFailures,
+    "continued kernel": Continued,
     "periodic kernel": Periodic,
     "posterior": Posterior,
     "posterior of a link": LinkPosterior,
@@ -107,6 +110,7 @@ _STORED: dict[str, type] = {
     "stacked spectra": Stacked,
     "switch": Switch,
     "tensor term": TensorTerm,
+    "value effects": ValueEffects,
     # The dense process's hyperparameters
     "hyperparameters": parts.Hyperparameters,
     "bends": parts.Bends,

@@ -130,6 +130,27 @@ class Polynomial(Kernel):
 
 
 @dataclass(frozen=True)
+class Continued(Kernel):
+    """A polynomial `kernel` on a wider range, whose ends are `start` and `end` on its own scale."""
+
+    kernel: Polynomial
+    start: float
+    end: float
+
+    def __call__(self, x: Array, z: Array) -> Array:
+        width = self.end - self.start
+        return self.kernel(self.start + width * x, self.start + width * z)
+
+    @property
+    def _has_kink(self) -> bool:
+        return False
+
+    @property
+    def _is_fixed(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
 class Sobolev(Kernel):
     """The kernel ``"sobolev"`` of COSSO, whose functions are cubic splines.
 

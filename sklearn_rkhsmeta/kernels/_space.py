@@ -9,9 +9,9 @@ import numpy as np
 
 from .._inputs.inputs import Inputs
 from .._inputs.laws import FINE_PANELS, Law
-from .._inputs.scales import Scale, affine_scale, robust_scale
+from .._inputs.scales import Scale, affine_scale, extended, robust_scale
 from ._centred import CentredKernel
-from ._families import NAMED_KERNELS, Categorical, Custom, Kernel, Polynomial
+from ._families import NAMED_KERNELS, Categorical, Continued, Custom, Kernel, Polynomial
 from ._periodic import Periodic, on_a_circle
 from ._spectrum import (
     EMPTY_SPECTRUM,
@@ -38,15 +38,15 @@ class InputKernel:
 
     @property
     def given(self) -> Kernel:
-        """The kernel as the user knows it, before any period."""
-        return self.kernel.kernel if isinstance(self.kernel, Periodic) else self.kernel
+        """The kernel as the user knows it, before any period or margin."""
+        return self.kernel.kernel if isinstance(self.kernel, Periodic | Continued) else self.kernel
 
     @cached_property
     def size(self) -> float:
         """About the largest eigenvalue of the centred kernel; 0 for COSSO's categorical one."""
         if isinstance(self.kernel, Categorical):
             return (self.kernel.variance or 0.0) / max(self.n_levels - 1, 1)
-        return kernel_size(self.kernel)
+        return kernel_size(self.given if isinstance(self.kernel, Continued) else self.kernel)
 
     @cached_property
     def moments(self) -> Moments:
@@ -124,6 +124,10 @@ def read_kernels(setting: Any, inputs: Inputs) -> list[InputKernel]:
         if key not in shared:
             scale = affine_scale(law) if isinstance(kernel, Polynomial) else robust_scale(law)
             kernel = on_a_circle(kernel, column.name) if scale.wraps else kernel
+            if isinstance(kernel, Polynomial):  # A trend goes on through a margin.
+                own, scale = scale, extended(scale, law)
+                ends = (np.array([scale.low, scale.high]) - own.low) / (own.high - own.low)
+                kernel = Continued(kernel, *ends.tolist())
             shared[key] = InputKernel(kernel, law, scale)
         result.append(shared[key])
     return result
