@@ -48,6 +48,15 @@ def bayes_ppr(X, y, X_test):
     return draws.mean(axis=0), np.sqrt(draws.var(axis=0) + model.samples.s2.mean())
 
 
+def bart(X, y, X_test):
+    from stochtree import BARTModel  # Only one script needs it.
+
+    model = BARTModel()
+    model.sample(X, y, X_test=X_test, general_params={"random_seed": 0})
+    draws = model.y_hat_test
+    return draws.mean(axis=1), np.sqrt(draws.var(axis=1) + model.global_var_samples.mean())
+
+
 def shared_kriging(X, Y, X_test):
     """One Matérn 5/2 kernel for all outputs. It gives no error bars here."""
     lengths = np.full(X.shape[1], X.shape[1] ** 0.5)
@@ -64,6 +73,7 @@ def component_kriging(X, Y, X_test):
 
 KRIGING = {"kriging": kriging, "robust kriging": robust_kriging}
 PEERS = KRIGING | {"hetGPy": het_gp, "BASS": bass, "BayesPPR": bayes_ppr}
+TREES = {"BART": bart}
 CURVE_PEERS = {"shared kriging": shared_kriging, "kriged components": component_kriging}
 
 
@@ -74,6 +84,6 @@ def predict(name, X, y, X_test):
     low, width = X.min(axis=0), np.ptp(X, axis=0)
     centre, spread = y.mean(axis=0), np.sqrt(y.var(axis=0).mean())
     with contextlib.redirect_stdout(io.StringIO()):
-        peer = (PEERS | CURVE_PEERS)[name]
+        peer = (PEERS | TREES | CURVE_PEERS)[name]
         mean, std = peer((X - low) / width, (y - centre) / spread, (X_test - low) / width)
     return centre + spread * mean, spread * std
