@@ -39,6 +39,9 @@ from .parameters import read_penalties
 from .routing import route, search_router
 from .scoring import ScoredTable, UserScorer
 
+#: The terms are fitted again without spikes that hold this share of the held-out error.
+_WORTH_A_REFIT = 0.2
+
 
 @with_parameters
 class SearchModel(ANOVAModel):
@@ -235,7 +238,8 @@ class SearchModel(ANOVAModel):
         runs, terms = study.runs, tuned.choice.fit.expansion
         spikes = spikes_of(terms, study, self._effect_inputs(study, terms))
         y = (runs.y - spikes).clip(*tuned.posterior.bounds)
-        return replace(study, runs=replace(runs, y=y)) if spikes.any() else None
+        is_worth = spikes.var() > _WORTH_A_REFIT * tuned.posterior.error
+        return replace(study, runs=replace(runs, y=y)) if is_worth else None
 
     def _effects(
         self, study: Study, tuned: Tuned, terms: Expansion

@@ -208,6 +208,11 @@ class _Residuals:
             totals = np.bincount(owners, precisions, n_values + 1)
             noises = 1 / (totals + 1e-100) + (n_values == 1) / (totals[-1] + 1e-100)
             centres = sums / (totals + 1e-100)
+            # One wild reading is no effect: a value's own scatter sets its noise, if that is more.
+            counts = np.bincount(owners, minlength=n_values + 1)
+            scatter = np.bincount(owners, (precisions * (target - centres[owners])) ** 2, len(sums))
+            own = scatter / (totals**2 + 1e-100) * counts / np.maximum(counts - 1, 1)
+            noises = np.maximum(noises, np.where(counts > 1, own, centres**2))
             prior, gain = _Prior.of_most_likelihood(centres[:-1], noises[:-1])
             if gain < price or np.ptp(y) == 0:
                 return 0 * means, 0 * means, 0.0, np.zeros(len(y))

@@ -52,6 +52,9 @@ _FALSE_ALARM, _CLEAR_RANKS = 0.05, 3.5
 #: The error that sets a projection's tolerance is at most this multiple of what the stack claims.
 #: Without the noise, it is at least these shares of itself and of the variance of y.
 _TRUSTED_CLAIM, _LEAST_SHARE, _LEAST_ERROR = 1.5, 0.05, 1e-8
+#: With no declared law, a model is judged on noisy rows, and a short one is worth more than a
+#: closer fit to the stack. The first of those shares is then this.
+_SHARE_OF_TABLES = 0.5
 #: The grid drops terms below these shares of the least variance that the rows could show, and
 #: its γ those below the last.
 _DROPPED_SHARES, _GAMMA_SHARE = (0.003, 0.03, 0.3), 0.003
@@ -202,7 +205,8 @@ def _posterior(
             _calibration(precise, own.mean, quick.moments(some.X, some.clusters), shown)
         )
     error = min(error, _TRUSTED_CLAIM * np.mean(probes.total))
-    own_error = max(error - posterior.noise, _LEAST_SHARE * error, _LEAST_ERROR * runs.spread**2)
+    least = (_LEAST_SHARE if inputs.is_declared else _SHARE_OF_TABLES) * error
+    own_error = max(error - posterior.noise, least, _LEAST_ERROR * runs.spread**2)
     return replace(posterior, calibrations=tuple(calibrations)), float(own_error)
 
 
