@@ -13,6 +13,7 @@ from ._questions.calibration.result import Calibration
 from ._questions.dependent import DependentIndices, dependent_indices
 from ._questions.estimate import Estimate
 from ._questions.exceedance import ExceedanceIndices, exceedance_indices
+from ._questions.export.export import to_onnx
 from ._questions.first_design import initial_runs
 from ._questions.intervals import MultiOutputIntervals, SobolIntervals, sobol_intervals
 from ._questions.optimum.find import find_optimum
@@ -75,6 +76,7 @@ __all__ = [
     "rkhs_path",
     "sobol_intervals",
     "suggest_runs",
+    "to_onnx",
     "write_report",
 ]
 

@@ -12,7 +12,8 @@ PACKAGE = Path(sklearn_rkhsmeta.__file__).parent
 LAYERS = [
     *("_typing", "_limits", "_linalg", "_seeds", "_parallel", "_inputs", "kernels", "_basis"),
     *("_solver", "_expansion", "_criterion", "_specification", "_learning", "_search"),
-    *("_sensitivity", "_diagnostics", "_recipes", "_fitted", "_outputs", "_emulator"),
+    *("_sensitivity", "_diagnostics", "_recipes", "_fitted", "_outputs", "_formulas"),
+    "_emulator",
     *("_screening", "_saving", "_questions", "_estimators", "datasets", "plot", "_report"),
 ]
 
@@ -48,7 +49,9 @@ def test_every_public_name_is_listed():
 
 
 def test_importing_needs_no_optional_dependency():
-    block = "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'pandas', 'polars']))"
+    block = (
+        "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'pandas', 'polars', 'onnx']))"
+    )
     code = f"{block}; import sklearn_rkhsmeta"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 

@@ -12,7 +12,11 @@ from .._diagnostics.caution import Caution
 from .._diagnostics.design import Design
 from .._expansion import Expansion
 from .._fitted.result import Fitted
+from .._formulas.models import link_formula
+from .._formulas.rows import Formula, NoFormula, Rows
+from .._formulas.terms import scales_of
 from .._inputs.inputs import Inputs
+from .._inputs.scales import Scale, robust_scale
 from .._learning.failures import Failures
 from .._learning.posterior.base import Seen
 from .._learning.posterior.link import LinkPosterior
@@ -34,6 +38,8 @@ Which = Array | slice
 ALL = slice(None)
 #: About this many numbers are computed at a time, and draws in at most this many rows.
 _CHUNK_FLOATS, _CHUNK_ROWS = 2**21, 4096
+#: Up to this many rows are predicted by the formula.
+_FEW_ROWS = 32
 #: Beliefs are of this many fits, those with most of the error.
 _BELIEVED_FITS = 8
 #: A replicate may be worth running if noise is this share of the error, and of the variance of y.
@@ -97,6 +103,35 @@ class Emulator(ABC):
     def mean(self, X: Array, outputs: Which = ALL) -> Array:
         return self.loss.mean(self.link(X, outputs))
 
+    def from_link(self, f: Array) -> Array:
+        """Return the means of all the outputs, which run along the second axis."""
+        return self.loss.mean(f)
+
+    @property
+    def formula(self) -> Formula:
+        """The `link` as a few array operations. It raises `NoFormula` if it holds Python code."""
+        if isinstance(self._formula, str):
+            raise NoFormula(self._formula)
+        return self._formula
+
+    def quick_link(self, X: Array) -> Array:
+        """Return the `link`, for a caller who may ask about a few rows again and again."""
+        if len(X) > _FEW_ROWS or isinstance(self._formula, str):
+            return self.link(X)
+        return np.ascontiguousarray(self._formula(Rows.of(X.T)).T)
+
+    @cached_property
+    def _formula(self) -> Formula | str:
+        """The formula, or else why there is none."""
+        try:
+            return link_formula(self._state)
+        except NoFormula as error:
+            return str(error)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result may hold its emulator, but a formula cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_formula"}
+
     @cached_property
     def terms_only(self) -> Self:
         """The model without its remainders, which is far quicker and a little less accurate."""
@@ -118,6 +153,19 @@ class Emulator(ABC):
     def used(self) -> list[int]:
         """The inputs that some term depends on."""
         return sorted({a for fit in self._fits for group in fit.expansion.groups for a in group})
+
+    @cached_property
+    def scales(self) -> dict[int, list[Scale]]:
+        """Each numeric input that the mean may depend on, with the model's maps of it to [0, 1]."""
+        found: dict[int, list[Scale]] = {}
+        terms = [each for fit in self._fits for each in fit.expansion.outputs]
+        for a, scale in dict.fromkeys(pair for each in terms for pair in scales_of(each)):
+            found.setdefault(a, []).append(scale)
+        if any(fit.expansion.remainders for fit in self._fits) or self._state.mixture is not None:
+            # A process may use inputs that no term holds.
+            others = (a for a in self.inputs.varying if self.inputs[a].levels is None)
+            found |= {a: [robust_scale(self.inputs[a].law)] for a in others if a not in found}
+        return found
 
     def groups_of(self, output: int) -> list[Group]:
         """Return the groups that one output has terms for."""

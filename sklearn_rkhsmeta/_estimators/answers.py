@@ -9,6 +9,7 @@ from .._emulator.base import Emulator
 from .._limits import check_memory
 from .._parallel import own_threads, threaded_rows
 from .._questions.arguments import read_count, read_flag
+from .._questions.gradient import gradient
 from .._questions.summary import Summary, summarise
 from .._seeds import generator
 from .._typing import Array
@@ -57,6 +58,28 @@ class Explained:
         with own_threads():
             found = emulator.contributions(rows)
         return found[:, :, 0] if emulator.outputs.is_scalar else found
+
+    def predict_gradient(self, X: Any) -> Array:
+        """Return the derivatives of the prediction, in the units of the table.
+
+        They are those of `predict`, or of a classifier's probabilities. At an end of an input's
+        range they are taken from inside it. Give them to an optimiser: its own differences may
+        take steps so small that they show only the rounding of the predictions.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features) or (n_samples, n_outputs, n_features)
+            NaN for a categorical input and at a missing value. Of two classes it is the second
+            one's; three or more are the outputs.
+        """
+        emulator, rows = self._rows(X, "gradients", len(emulator_of(self).inputs))
+        with own_threads():
+            return emulator.outputs.shaped(gradient(emulator, rows))
 
     def summary(
         self,
@@ -115,7 +138,7 @@ class Uncertain(Explained):
         """
         emulator, rows = self._rows(X, "predictions", needs_noise=return_std)
         with own_threads():
-            mean, shaped = emulator.mean(rows), emulator.outputs.shaped
+            mean, shaped = emulator.from_link(emulator.quick_link(rows)), emulator.outputs.shaped
             if not return_std:
                 return shaped(mean)
             return shaped(mean), shaped(np.sqrt(emulator.variance(rows, mean)))

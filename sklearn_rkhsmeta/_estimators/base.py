@@ -55,7 +55,13 @@ class AtomicEstimator(BaseEstimator):
 
     def _check_header(self, X: Any) -> None:
         """Give scikit-learn's errors and warnings for other columns than those of fit."""
-        if _feature_names(X) != list(getattr(self, "feature_names_in_", ())):
+        if type(X) is np.ndarray:
+            is_same = X.shape[1:] == (self.n_features_in_,) and "feature_names_in_" not in vars(
+                self
+            )
+        else:
+            is_same = _feature_names(X) == list(getattr(self, "feature_names_in_", ()))
+        if not is_same:
             validate_data(self, X, skip_check_array=True, reset=False)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -118,7 +118,7 @@ class ANOVAModel(Explained, TableEstimator):
     def _linear_predictor(self, X: Any) -> Array:
         rows = self._encode(X)
         with own_threads():
-            f = self._fitted.expansion.predict(rows)
+            f = self._emulator.quick_link(rows)
         return f[:, 0] if f.shape[1] == 1 else f
 
     @property

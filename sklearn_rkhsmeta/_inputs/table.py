@@ -25,6 +25,8 @@ DATE_REMEDY = (
 )
 #: From here on, neighbouring integers round to one float.
 _EXACT_INTEGERS = 2**53
+#: A frame of up to this many rows is read cell by cell.
+_FEW_ROWS = 32
 #: A sparse matrix is made dense, up to this many columns and cells.
 _SPARSE_COLUMNS, _SPARSE_CELLS = 10_000, 50_000_000
 
@@ -91,11 +93,28 @@ def read_table(X: Any) -> list[RawColumn]:
         return [read_column(f"x{j}", matrix[:, j]) for j in range(matrix.shape[1])]
     if 0 in frame.shape:
         raise ValueError(f"X has shape {frame.shape}; at least one row and one column are needed.")
-    table = []
-    for j, series in enumerate(frame.iter_columns()):
-        label: Any = series.name
-        raw = read_series(label if isinstance(label, str) else f"x{j}", series)
-        table.append(replace(raw, label=label.item() if isinstance(label, np.generic) else label))
+    labels: list[Any] = [k.item() if isinstance(k, np.generic) else k for k in frame.columns]
+    names = [label if isinstance(label, str) else f"x{j}" for j, label in enumerate(labels)]
+    if frame.implementation.is_pandas() and len(frame) <= _FEW_ROWS:
+        table = _read_few_rows(names, frame.to_native())
+    else:
+        table = [read_series(*pair) for pair in zip(names, frame.iter_columns(), strict=True)]
+    return [replace(raw, label=label) for raw, label in zip(table, labels, strict=True)]
+
+
+def _read_few_rows(names: list[str], frame: Any) -> list[RawColumn]:
+    """Take a pandas frame's cells at once. To make a series of each column takes far longer."""
+    cells, table = frame.to_numpy(dtype=object), []
+    for j, (name, dtype) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
+        if isinstance(dtype, np.dtype) and dtype.kind in "fiu":
+            table.append(RawColumn(name, "number", cells[:, j].astype(dtype)))
+        elif dtype.name == "category":
+            order = tuple(dtype.categories)
+            table.append(RawColumn(name, "category", _gaps_as_none(cells[:, j]), order))
+        elif dtype.name in ("object", "bool", "str", "string"):
+            table.append(read_column(name, cells[:, j]))
+        else:
+            table.append(read_series(name, nw.from_native(frame.iloc[:, j], series_only=True)))
     return table
 
 
@@ -143,6 +162,8 @@ def read_series(name: str, series: Series[Any]) -> RawColumn:
 
 def as_matrix(X: Any) -> Array:
     """Return what is not a frame as a two-dimensional array in which no value has changed."""
+    if type(X) is np.ndarray and X.dtype.kind == "f" and X.ndim == 2 and X.size:
+        return X  # scikit-learn's checks of it would take longer than a prediction.
     if sparse.issparse(X):
         X = _dense(X)
     if isinstance(X, list | tuple):

@@ -99,13 +99,17 @@ class LogWarp(Warp):
 
     def _inverse(self, t: Array) -> Array:
         """Past the runs L goes on in a straight line, and past the trusted range y does."""
-        ends = np.array([self.low, self.high])
-        inside = np.clip(t, *self._bent(ends))
+        inside = np.clip(t, *self._bent(np.array([self.low, self.high])))
         logs = np.log1p(self.curvature * inside) / self.curvature if self.curvature else inside
         logs = self.spread * (logs + (t - inside) * np.exp(-self.curvature * logs))
-        reach = max(_TRUSTED_SHARE * np.ptp(self.spread * ends), _LEAST_TRUSTED)
-        trusted = np.minimum(logs, np.max(self.spread * ends) + reach)
+        trusted = np.minimum(logs, self._top)
         return self.reference * np.exp(trusted) * (1 + np.minimum(logs - trusted, 1e3))
+
+    @property
+    def _top(self) -> float:
+        """The largest log(y / `reference`) that is trusted."""
+        ends = self.spread * np.array([self.low, self.high])
+        return float(ends.max() + max(_TRUSTED_SHARE * np.ptp(ends), _LEAST_TRUSTED))
 
     def _bent(self, logs: Array) -> Array:
         return logs * exprel(self.curvature * logs)

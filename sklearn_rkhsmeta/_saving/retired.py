@@ -1,11 +1,14 @@
 """Parts that only older files hold. They still answer as they did, and nothing fits them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._expansion import Expansion
+from .._formulas.dense import MOVES, Move
+from .._formulas.models import Effect, effect_formula, expansion_formula
+from .._formulas.warps import each_draw
 from .._learning.dense.axes import UnitRows
 from .._learning.dense.covariance import Embedding
 from .._learning.dense.kriging import Kriging
@@ -35,6 +38,20 @@ class Jump(Part):
     def apply(self, e: Embedding) -> Pullback:
         e.z = np.column_stack([e.z, np.exp(self.values[0]) * self.step(e.points)])
         return _no_gradient
+
+
+def _jump_formula(values: Array, own: Sequence[Jump], points: UnitRows) -> Move:
+    height, sharpness = map(each_draw, np.exp(values[:, :2].T))
+    g = values[:, None, 2:] / each_draw(np.sqrt(np.sum(values[:, 3:] ** 2, axis=1) + 1e-12))
+
+    def move(z: Array, centred: Array) -> Array:
+        sides = g[..., :1] + g[..., 1:] @ np.concatenate([centred, centred**2])
+        return np.concatenate([z, height * np.tanh(sharpness * sides)], axis=1)
+
+    return move
+
+
+MOVES[Jump] = _jump_formula
 
 
 def _no_gradient(_: object) -> Array:
@@ -111,3 +128,9 @@ class SecondFit:
 
     def values(self, X: Array, scenarios: Array, f: Array) -> Array:
         return self.expansion.predict(X) - f
+
+
+@effect_formula.register
+def _second_fit_formula(effects: SecondFit) -> Effect:
+    second = expansion_formula(effects.expansion)
+    return lambda rows, scenarios, f: second(rows) - f
