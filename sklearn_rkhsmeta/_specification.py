@@ -8,6 +8,8 @@ from ._basis.choice import BasisChoice
 from ._criterion import Plan
 from ._inputs.groups import Candidates, read_candidates, read_group_weights
 from ._inputs.header import Header
+from ._inputs.inputs import Inputs
+from ._inputs.monotone import constrains, read_signs
 from ._inputs.study import Study
 from ._solver.losses import BernoulliLoss, Response
 from ._typing import Array, Group
@@ -37,6 +39,7 @@ class Specification:
     #: None leaves them to the evidence of the runs.
     response_bounds: tuple[float, float] | None = None
     interactions: Any = None
+    monotonic_cst: Any = None
 
     @property
     def lists_groups(self) -> bool:
@@ -50,6 +53,29 @@ class Specification:
     def is_unlimited(self) -> bool:
         """Whether the model may hold any groups, and so a remainder."""
         return self.max_order == "auto" and not self.lists_groups and self.max_groups is None
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether any input is constrained. The terms must then be the whole predictor."""
+        return constrains(self.monotonic_cst)
+
+    def signs(self, inputs: Inputs) -> dict[int, int]:
+        """Return the sign of each monotone input, and refuse what contradicts it."""
+        signs = read_signs(self.monotonic_cst, inputs)
+        if signs and self.response.n_outputs > 1:
+            raise ValueError(
+                f"monotonic_cst is for the second of two classes, but y has "
+                f"{self.response.n_outputs}. Fit one class against the rest."
+            )
+        if signs and self.groups is not None:
+            groups = set(read_candidates(self.groups, 1, inputs.header))
+            for a in signs:
+                if (a,) not in groups and any(a in group for group in groups):
+                    raise ValueError(
+                        f"monotonic_cst names the column {inputs.names[a]!r}, but groups lacks its "
+                        "main effect, and an interaction alone is never monotone. Add it to groups."
+                    )
+        return signs
 
     @property
     def has_classes(self) -> bool:
@@ -77,7 +103,9 @@ class Specification:
         return plan, [entry.given for entry in kernels]
 
     def basis_choice(self, study: Study, single: bool = False) -> BasisChoice:
-        return BasisChoice(self.basis, self.n_basis, study.seed, single)
+        return BasisChoice(
+            "spectral" if self.is_monotone else self.basis, self.n_basis, study.seed, single
+        )
 
     def weights_reader(self, header: Header) -> Callable[[Sequence[Group]], tuple[Array, Array]]:
         """Return a function that gives the user's μ'_v and γ'_v of some groups."""

@@ -20,8 +20,8 @@ class Caution(str):
         What was found, what it means for the indices, and the remedy.
     kind : str
         One of "constant", "poor_fit", "dependence", "design", "gaps", "outliers", "tails",
-        "clusters", "drift" and "failed". An `Optimum` may also have "infeasible", and a
-        `Calibration` "misfit", "discrepancy", "surrogate", "boundary" and "mixing".
+        "clusters", "drift", "failed" and "constraint". An `Optimum` may also have "infeasible",
+        and a `Calibration` "misfit", "discrepancy", "surrogate", "boundary" and "mixing".
 
     Examples
     --------

@@ -1,10 +1,11 @@
-"""What a user knows beforehand: a baseline, the response's bounds, and the law of the noise."""
+"""What a user knows beforehand: a baseline, bounds, monotone inputs and the law of the noise."""
 
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from .._inputs.monotone import constrains
 from .._learning.warps import UNBOUNDED
 from .._typing import Array
 
@@ -16,6 +17,8 @@ def told(model: Any) -> list[str]:
     names = ["baseline"] if getattr(model, "baseline", None) is not None else []
     if read_bounds(getattr(model, "response_bounds", None)) not in (None, UNBOUNDED):
         names.append("response_bounds")
+    if constrains(getattr(model, "monotonic_cst", None)):
+        names.append("monotonic_cst")
     return names + ["noise_distribution"] * (getattr(model, "noise_distribution", "") == "student")
 
 

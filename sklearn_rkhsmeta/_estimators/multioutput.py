@@ -301,6 +301,13 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
         """A few unlike outputs are better alone, each with its own warp, bounds and inputs."""
         estimator, asked = self._estimator, self.n_components
         is_linear = estimator._loss.quadratic and estimator.sobol_method == "exact"
+        if estimator._specification().is_monotone:
+            if asked not in ("auto", None):
+                raise ValueError(
+                    f"n_components is {asked}, but monotonic_cst holds for each output, and not "
+                    "for their principal components. Use n_components=None."
+                )
+            return False
         if asked == "auto" and told(estimator) and self.n_outputs_ <= FEW_OUTPUTS:
             return False
         if asked is None or isinstance(asked, str):

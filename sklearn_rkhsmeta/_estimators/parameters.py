@@ -182,6 +182,15 @@ _PARAMETERS: dict[str, tuple[list[a.Constraint], str, str]] = {
         "``sklearn.frozen.FrozenEstimator``, so that it stays fitted when cloned. The held-out "
         'errors decide how far it is used. It needs ``kernel="auto"``.',
     ),
+    "monotonic_cst": (
+        [a.MAPPING, a.ARRAY, a.NONE],
+        "array-like, dict or None",
+        "For each numeric column, 1 if the prediction must not fall as it rises, -1 if it must "
+        "not rise, and 0 for no constraint; a dict gives them by name. Of two classes, it holds "
+        "for the chance of the second. The column may still interact. The sign is enforced by a "
+        "search for wrong slopes over all values of all columns. It needs "
+        '``kernel="auto"``, and takes the spectral basis.',
+    ),
     "response_bounds": (
         [a.one_of("auto"), a.ARRAY, a.NONE],
         '"auto", pair of float or None',

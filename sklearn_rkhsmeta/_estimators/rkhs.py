@@ -23,7 +23,7 @@ from .._specification import Specification
 from .._typing import Array
 from .answers import Uncertain
 from .fixed import FixedPenaltyModel
-from .knowledge import check_learns, check_within, read_bounds
+from .knowledge import check_within, read_bounds
 from .model import result_of
 from .parameters import described
 from .responses import Regressor
@@ -211,7 +211,6 @@ class RKHSMetaModelCV(Uncertain, Regressor, SearchModel):  # type: ignore[misc]
         return replace(super()._specification(), baseline=self.baseline, response_bounds=bounds)
 
     def _as_modelled(self, study: Study) -> Study:
-        check_learns(self)
         bounds = self._specification().response_bounds or UNBOUNDED
         check_within(study.runs.y[:, None], study.rows, bounds)
         if self.noise_distribution == "normal":

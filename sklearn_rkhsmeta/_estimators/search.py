@@ -32,8 +32,10 @@ from .._search.grid import Trial, mean_deviance, null_deviance
 from .._search.results import cv_results
 from .._search.splits import Holdout, folds_of_clusters, given_splits, separate_set
 from .._solver.working_set import Penalty
+from .._specification import Specification
 from .._typing import Array
 from .fields import with_parameters
+from .knowledge import check_learns
 from .model import ANOVAModel
 from .parameters import read_penalties
 from .routing import route, search_router
@@ -45,6 +47,7 @@ _WORTH_A_REFIT = 0.2
 
 @with_parameters
 class SearchModel(ANOVAModel):
+    monotonic_cst: Any = None
     mus: Any = None
     mu_ratios: Any = None
     cv: Any = None
@@ -117,6 +120,7 @@ class SearchModel(ANOVAModel):
         if (X_val is None) != (y_val is None):
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         with self._fitting() as model:
+            check_learns(self)
             routed = route(self, sample_weight, groups, params, X_val is not None)
             study = model._read_study(
                 X, y, routed.sample_weight, routed.groups, noise_std, allows_nan=is_output
@@ -168,6 +172,9 @@ class SearchModel(ANOVAModel):
     def _method(self) -> Method:
         raise NotImplementedError
 
+    def _specification(self) -> Specification:
+        return replace(super()._specification(), monotonic_cst=self.monotonic_cst)
+
     def _tune(
         self, study: Study, holdout: Holdout | None, scored: ScoredTable, guide: Guide | None
     ) -> Tuned:
@@ -208,15 +215,21 @@ class SearchModel(ANOVAModel):
         return Runs(X, y, weight / weight.sum())
 
     def _scenario_effects(self, study: Study, tuned: Tuned) -> ScenarioEffects | None:
-        """A model that the user has limited gets an intercept for each scenario, and no more."""
+        """A model that the user has limited gets an intercept for each scenario, and no more.
+
+        If a monotone input helps to define the scenarios, even that would be a bump along it.
+        """
+        specification, posterior = self._specification(), tuned.posterior
         if study.scenarios is None or not self.refit:
             return None
-        specification, posterior = self._specification(), tuned.posterior
+        if specification.signs(study.inputs).keys() & set(study.scenarios.columns):
+            return None
         limits = self.mus, self.mu_ratios
         effects: Effects
         if (
             isinstance(posterior, RegressionPosterior)
             and specification.is_unlimited
+            and not specification.is_monotone
             and all(each is None for each in limits)
         ):
             effects = StackEffects(posterior)
@@ -236,7 +249,9 @@ class SearchModel(ANOVAModel):
         if not (self.refit and isinstance(tuned.posterior, RegressionPosterior)):
             return None
         runs, terms = study.runs, tuned.choice.fit.expansion
-        spikes = spikes_of(terms, study, self._effect_inputs(study, terms))
+        monotone = self._specification().signs(study.inputs)
+        allowed = [a for a in self._effect_inputs(study, terms) if a not in monotone]
+        spikes = spikes_of(terms, study, allowed)
         y = (runs.y - spikes).clip(*tuned.posterior.bounds)
         is_worth = spikes.var() > _WORTH_A_REFIT * tuned.posterior.error
         return replace(study, runs=replace(runs, y=y)) if is_worth else None
@@ -248,7 +263,8 @@ class SearchModel(ANOVAModel):
         assert tuned.posterior is not None
         response, bounds = self._specification().response, tuned.posterior.bounds
         allowed, validation = self._effect_inputs(study, terms), tuned.validation
-        expansion, added = with_value_effects(terms, study, response, allowed, (), bounds)
+        monotone = list(self._specification().signs(study.inputs))
+        expansion, added = with_value_effects(terms, study, response, allowed, monotone, bounds)
         held_out = (validation.predictions + added).clip(*bounds)
         tested = np.flatnonzero(~np.isnan(held_out).any(axis=1))
         is_same = expansion is terms and tuned.choice.criterion.runs.y is study.runs.y
@@ -263,16 +279,16 @@ class SearchModel(ANOVAModel):
         choice, validation = tuned.choice, tuned.validation
         runs = study.runs if self.refit else choice.criterion.runs
         fitted = self._result(choice.fit, study.inputs, runs, self._scenario_effects(study, tuned))
-        solved = list(fitted.expansion.without_remainders().groups)
+        solved = [v for v in fitted.expansion.without_remainders().groups if v not in tuned.added]
         weights = dict(zip(solved, choice.criterion.mu_weights(solved), strict=True))
         if tuned.posterior is not None and self.refit:
             expansion, validation = self._effects(study, tuned, fitted.expansion)
             fitted = fitted if expansion is fitted.expansion else fitted.analysed(expansion, runs)
         fitted = replace(fitted, validation_r2=validation.r2, posterior=tuned.posterior)
         is_stacked = isinstance(tuned.posterior, RegressionPosterior)
-        self._adopt(
-            fitted.examined(study, validation if is_stacked else None), choice.fit, tuned.mu_max
-        )
+        fitted = fitted.examined(study, validation if is_stacked else None)
+        fitted = replace(fitted, findings=tuned.findings + fitted.findings)
+        self._adopt(fitted, choice.fit, tuned.mu_max)
         held_out = np.full((study.n_given, self._n_outputs), np.nan)
         held_out[study.rows] = validation.predictions
         self.validation_r2_, self.held_out_predictions_ = validation.r2, self._from_link(held_out)

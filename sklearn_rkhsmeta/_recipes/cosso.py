@@ -33,7 +33,8 @@ def _learned(job: Job, learned: Learned) -> Tuned:
     if choice is tuned.choice:
         return tuned
     kernels, relevances = describe_inputs({}, {}, len(inputs))
-    return job.tuned(choice, tuned.mu_max, kernels, replace(learned, relevances=relevances))
+    constant = job.tuned(choice, tuned.mu_max, kernels, replace(learned, relevances=relevances))
+    return replace(constant, findings=tuned.findings)
 
 
 COSSO = Method(("mu",), _named, _learned, learn_family)

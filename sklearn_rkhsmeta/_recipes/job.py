@@ -6,6 +6,7 @@ from typing import Any
 
 from .._basis.choice import check_gram_memory
 from .._criterion import Criterion, Grid, KernelCriterion
+from .._diagnostics.caution import Caution
 from .._diagnostics.rounding import VALIDATED, without_negligible
 from .._inputs.study import Study
 from .._learning.learned import Learned, Validation, describe_inputs
@@ -16,7 +17,8 @@ from .._search.choice import Choice, SearchSettings, choose_penalties
 from .._search.grid import Scorer
 from .._search.splits import Holdout, random_fifths
 from .._specification import Specification
-from .._typing import Array
+from .._typing import Array, Group
+from .monotone import constrained, constraint_cautions
 
 Learn = Callable[[Study, Specification, Callable[[str], None]], Learned]
 
@@ -61,7 +63,20 @@ class Job:
             # No split's μ_max is near this, so that the constant model is what they score.
             grid = Grid([1e3 * criterion.mu_max], [0.0], floor=1e3 * criterion.mu_max)
         choice = self.choose(criterion, grid, holdout)
+        if self.specification.is_monotone:
+            return self._monotone(choice, criterion.mu_max, learned)
         return self.tuned(choice, criterion.mu_max, learned.kernels, learned)
+
+    def _monotone(self, choice: Choice, mu_max: float, learned: Learned) -> "Tuned":
+        study, posterior, free = self.study, learned.posterior, choice.fit.expansion
+        signs = self.specification.signs(study.inputs)
+        choice = constrained(choice, signs, study, posterior, self.specification.max_groups)
+        learned = replace(learned, posterior=posterior.recentred())
+        return replace(
+            self.tuned(choice, mu_max, learned.kernels, learned),
+            findings=constraint_cautions(free, signs, study, posterior),
+            added=frozenset(choice.fit.expansion.groups) - frozenset(free.groups),
+        )
 
     def tuned(
         self, choice: Choice, mu_max: float, kernels: list[Any], learned: Learned | None = None
@@ -73,7 +88,11 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """The `choice` of penalties. The last two fields are those of `Learned`, if it learned."""
+    """The `choice` of penalties. Any `relevances` and `posterior` are those of `Learned`.
+
+    A monotone constraint may have `findings` of its own, and have `added` main effects that the
+    criterion did not hold.
+    """
 
     choice: Choice
     mu_max: float
@@ -81,6 +100,8 @@ class Tuned:
     validation: Validation
     relevances: Array | None = None
     posterior: Posterior | None = None
+    findings: tuple[Caution, ...] = ()
+    added: frozenset[Group] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -96,6 +117,7 @@ class Method:
     def tune(self, job: Job) -> Tuned:
         if not job.specification.learns:
             return self.named(job)
+        job.specification.signs(job.study.inputs)  # A bad setting is refused before learning.
         return self.learned(job, self.learn(job.study, job.specification, job.settings.verbose))
 
     def learn(self, study: Study, specification: Specification, verbose: bool = False) -> Learned:

@@ -43,7 +43,11 @@ State = dict[str, Any]
 _KEPT = ("_hint", "_rows", "_factors", "_output", "_terms", "_is_mixed")
 _OF_SKLEARN = ("_sklearn", "_metadata", "_skl", "_parent")
 #: The parameters that format 5 added, all None by default, under one that the same estimators have.
-_SINCE_FORMAT_5 = {"max_order": ("periodic", "interactions"), "gamma": ("gamma_ratio",)}
+_SINCE_FORMAT_5 = {
+    "max_order": ("periodic", "interactions"),
+    "gamma": ("gamma_ratio",),
+    "mus": ("monotonic_cst",),
+}
 
 
 def migrated(state: State, found: int) -> State:

@@ -107,6 +107,10 @@ class Posterior:
         """The variance of the posterior mean under the input law."""
         return 0.0
 
+    def recentred(self) -> Posterior:
+        """Return the same doubt about the model's predictions, wherever its own mean lies."""
+        return self
+
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
         """Return the mean square error of `predicted`, with each missing input at its median."""
         return np.zeros(len(X))

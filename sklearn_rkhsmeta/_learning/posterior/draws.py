@@ -70,7 +70,10 @@ class StackDraws(PosteriorDraws):
             left = self._noise_sizes * (noise - np.outer(self._hidden.shares, unexplained))
             errors += scores * np.sqrt(left)
         stds = None if scores is None else np.sqrt(noise)
-        return self._values(filled, shocks, errors, stds, clusters)[0].T[:, None]
+        values, mean = self._values(filled, shocks, errors, stds, clusters)
+        if posterior.is_recentred:
+            values += predicted[:, 0] - mean
+        return values.T[:, None]
 
     def terms(self, X: Array, shocks: Array | None = None) -> TermDraws:
         """What the features miss, of a path or of the mean, is counted with the hidden term."""

@@ -40,6 +40,8 @@ class RegressionPosterior(Posterior):
     doubtful: float = 0.0
     #: If there was a baseline, the cross-validated 1 − R² without it and with it.
     baseline_errors: tuple[float, ...] = ()
+    #: Whether quantiles and draws are moved from the stack's mean to the model's prediction.
+    is_recentred: bool = False
     #: Error bars use this many of a process's draws, or all of them if it is None.
     variance_draws: ClassVar[int | None] = 5
 
@@ -62,6 +64,9 @@ class RegressionPosterior(Posterior):
     @property
     def bounds(self) -> tuple[float, float]:
         return self.model.bounds
+
+    def recentred(self) -> "RegressionPosterior":
+        return replace(self, is_recentred=True)
 
     def noise_at(self, X: Array, predicted: Array) -> Array:
         return self.noise_model.variance(self.seen.inputs, X, predicted)
@@ -115,8 +120,15 @@ class RegressionPosterior(Posterior):
         def on_chunk(rows: Array) -> Array:
             own = None if clusters is None else clusters[rows]
             filled = self.seen.inputs.filled(X[rows])
-            variance = self.moments(X[rows], own).total
-            return self.model.quantiles(filled, scores, variance, self.span, own).T
+            moments = self.moments(X[rows], own)
+            if not self.is_recentred:
+                return self.model.quantiles(filled, scores, moments.total, self.span, own).T
+            # The distance from the stack's mean is one more error, as it is in `variance`.
+            found = self.model.quantiles(filled, np.r_[0, scores], moments.total, self.span, own).T
+            median, shift = found[:, :1], (predicted[rows] - moments.mean)[:, None]
+            return (
+                median + shift + np.sign(scores) * np.hypot(found[:, 1:] - median, shift * scores)
+            )
 
         return threaded_rows(on_chunk, np.arange(len(X)))
 

@@ -55,7 +55,7 @@ class Projector:
     ) -> tuple[ShrinkageCriterion, ShrinkageCriterion]:
         """Return the criterion on the groups that the user allows, and that on all of them."""
         problem, is_unlimited = self.problem, specification.is_unlimited
-        if is_unlimited and not self.posterior.model.is_sparse:
+        if is_unlimited and not (self.posterior.model.is_sparse or specification.is_monotone):
             whole = self._criterion(problem.allowed, stands_alone=False)
             error = min(self.posterior.noise, self.posterior.error) + self.own_error
             # A baseline is as good beyond the few fine runs as among them, and no terms are.

@@ -1,0 +1,1 @@
+"""Making a learned expansion monotone in some inputs; start at `projection.py`."""

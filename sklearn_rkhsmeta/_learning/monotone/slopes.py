@@ -1,0 +1,96 @@
+"""Searching an expansion for the points where its slope in one input is least."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._basis.products import ProductFeatures
+from ..._inputs.scales import Scale
+from ..._typing import Array
+from ...kernels._spectrum import Spectrum
+from ...kernels._splines import SITES
+
+#: No cell of the grid is shorter than this share of a range, since rounding would rule its slope.
+_LEAST_CELL = 1e-4
+#: A descent visits each input this many times.
+_SWEEPS = 3
+
+
+def grid_of(scale: Scale) -> Array:
+    """Return the values of an input at which its splines are tabulated."""
+    low, high = scale.warp(np.array([scale.low, scale.high]))
+    return scale.unwarp(low + (high - low) * SITES)
+
+
+def _on_a_grid(spectra: Sequence[Spectrum], as_slopes: bool) -> Array:
+    """Return one input's functions, or their slopes in each cell, wherever any of them varies."""
+    scales = sorted({s.scale for s in spectra if s.scale}, key=lambda s: s.high - s.low)
+    grid = np.arange(len(spectra[0].table), dtype=float)
+    if scales:
+        narrow, wide = grid_of(scales[0]), grid_of(scales[-1])
+        start, end = scales[-1](narrow[[0, -1]]) + _LEAST_CELL * np.array([-1, 1])
+        grid = np.r_[wide[start > SITES], narrow, wide[end < SITES]] if scales[1:] else wide
+    table = np.hstack([each.values(grid) for each in spectra]).T
+    return np.diff(table) / np.diff(scales[-1](grid)) if as_slopes else table
+
+
+class Slopes:
+    """The slope in input `a`, times its `sign`, of a sum of `features`, on a grid of all inputs.
+
+    A point of the grid is a column of integers: a cell of that input, and a value of each other
+    one that it interacts with. The slope is a sum of products of one factor an input, so with the
+    other inputs fixed, one input's best value is found by a single matrix product.
+    """
+
+    def __init__(self, features: ProductFeatures, a: int, sign: int) -> None:
+        #: The features that hold the input.
+        self.held = np.flatnonzero((features.stack.owners[features.factors] == a).any(axis=1))
+        own = features.subset(self.held)
+        stack, owners = own.stack, own.stack.owners[own.factors]
+        #: For each input: its functions on its grid, its features, and the function of each.
+        self._inputs: list[tuple[Array, Array, Array]] = []
+        for b in [*sorted(set(stack.inputs) - {a}), a]:
+            spectra = [s for c, s in zip(stack.inputs, stack.spectra, strict=True) if c == b]
+            table = sign * _on_a_grid(spectra, True) if b == a else _on_a_grid(spectra, False)
+            functions = np.searchsorted(np.flatnonzero(stack.owners == b), own.factors[owners == b])
+            self._inputs.append((table, np.nonzero(owners == b)[0], functions))
+
+    def random_points(self, n_points: int, rng: np.random.Generator) -> Array:
+        """The input's own cells are evenly covered. Each other input is often at an end."""
+        points = []
+        for table, _, _ in self._inputs[:-1]:
+            size = table.shape[1]
+            points.append(rng.integers(-size // 4, size + size // 4, n_points).clip(0, size - 1))
+        cells = (np.arange(n_points) + rng.random()) * self._inputs[-1][0].shape[1] / n_points
+        return np.array([*points, cells.astype(np.intp)])
+
+    def of_features(self, points: Array) -> Array:
+        """Return the slopes of the features that are `held`, shape (n_held, n_points)."""
+        products = np.ones((len(self.held), points.shape[1]))
+        for (table, holders, functions), places in zip(self._inputs, points, strict=True):
+            products[holders] *= table[:, places][functions]
+        return products
+
+    def descended(self, coef: Array, points: Array, n_pinned: int) -> tuple[Array, Array]:
+        """Move each point to a local minimum, an input at a time. Return the points and slopes.
+
+        The first `n_pinned` keep their cell of the input itself, so that every cell is examined.
+        """
+        points = points.copy()
+        for _ in range(_SWEEPS if len(points) > 1 else 1):
+            # No input's step needs a division, which a factor of zero would spoil: the product of
+            # the factors before it is carried along, and those after it are listed beforehand.
+            after, later = np.ones((len(self.held), points.shape[1])), []
+            for (table, holders, functions), places in zip(
+                self._inputs[::-1], points[::-1], strict=True
+            ):
+                later.append(after[holders])
+                after[holders] *= table[:, places][functions]
+            before = np.repeat(coef[self.held, None], points.shape[1], axis=1)
+            for k, (table, holders, functions) in enumerate(self._inputs):
+                adder = np.equal.outer(np.arange(len(table)), functions).astype(float)
+                moving = slice(n_pinned if k == len(points) - 1 else 0, None)
+                weights = adder @ (before[holders] * later.pop())[:, moving]
+                points[k, moving] = np.argmin(weights.T @ table, axis=1)
+                before[holders] *= table[:, points[k]][functions]
+        return points, before.sum(axis=0)
