@@ -41,6 +41,8 @@ _PROMISING = 1.1
 _OUTCLASSED = 50.0
 #: A brief search takes this share of the steps and the draws of the rich process.
 _BRIEF_EFFORT = 0.4
+#: Of many rows that leave this share of the variance, the further parts would fit only noise.
+_NOISY = 0.25
 #: Past this many sites, the plain process adds nothing to the one with a direction.
 _DIRECTED_SITES = 150
 
@@ -132,7 +134,10 @@ def _dense(problem: Problem, plain: Kriging, rival: float) -> dict[str, Candidat
 
 
 def _dense_of_many(problem: Problem, plain: Kriging) -> dict[str, Candidate]:
-    rich = RichMode(from_short_lengths(on_more_sites(plain, problem.runs)))
+    plain = from_short_lengths(on_more_sites(plain, problem.runs))
+    if _rival(plain)[0] > _NOISY:
+        return {"plain dense process": _at_mode(problem, plain)}
+    rich = RichMode(plain)
     return {"rich dense process": problem.validated(rich.process(problem.runs), rich.refit)}
 
 

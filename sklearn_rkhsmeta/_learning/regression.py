@@ -52,12 +52,12 @@ _FALSE_ALARM, _CLEAR_RANKS = 0.05, 3.5
 #: The error that sets a projection's tolerance is at most this multiple of what the stack claims.
 #: Without the noise, it is at least these shares of itself and of the variance of y.
 _TRUSTED_CLAIM, _LEAST_SHARE, _LEAST_ERROR = 1.5, 0.05, 1e-8
-#: With no declared law, a model is judged on noisy rows, and a short one is worth more than a
-#: closer fit to the stack. The first of those shares is then this.
-_SHARE_OF_TABLES = 0.5
 #: The grid drops terms below these shares of the least variance that the rows could show, and
 #: its γ those below the last.
 _DROPPED_SHARES, _GAMMA_SHARE = (0.003, 0.03, 0.3), 0.003
+#: With no declared law, a short model is worth more than terms that the noise hides. Those below
+#: this share of the noise's variance over the number of rows are always dropped.
+_HIDDEN_SHARE = 0.3
 #: A baseline shows small terms as this many runs would.
 _BASELINE_RUNS = 10_000
 
@@ -109,7 +109,8 @@ def learn_regression(
     if len(features) == 0:
         return replace(nothing, posterior=posterior)
     least_visible = own_error / (len(runs) if unaided is None else _BASELINE_RUNS)
-    mus = [2 * share * least_visible / criterion.largest_term for share in _DROPPED_SHARES]
+    hidden = 0.0 if study.inputs.is_declared else _HIDDEN_SHARE * posterior.noise / len(runs)
+    mus = [2 * (s * least_visible + hidden) / criterion.largest_term for s in _DROPPED_SHARES]
     return Learned(
         criterion,
         Grid(mus, [0.0, 2 * np.sqrt(_GAMMA_SHARE * least_visible)], floor=mus[0]),
@@ -205,8 +206,7 @@ def _posterior(
             _calibration(precise, own.mean, quick.moments(some.X, some.clusters), shown)
         )
     error = min(error, _TRUSTED_CLAIM * np.mean(probes.total))
-    least = (_LEAST_SHARE if inputs.is_declared else _SHARE_OF_TABLES) * error
-    own_error = max(error - posterior.noise, least, _LEAST_ERROR * runs.spread**2)
+    own_error = max(error - posterior.noise, _LEAST_SHARE * error, _LEAST_ERROR * runs.spread**2)
     return replace(posterior, calibrations=tuple(calibrations)), float(own_error)
 
 

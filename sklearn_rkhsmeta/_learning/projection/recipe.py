@@ -27,8 +27,8 @@ PROJECTION_SHARE = 0.03
 #: A remainder may hold this share of that error, or of the variance, and move no index by much.
 REMAINDER_SHARE, UNREADABLE = 0.05, 5e-4
 #: It is kept if the terms would add the first share to the held-out error, or the second where it
-#: must always be kept, whole.
-_COSTLY, _EXACT = 0.04, 1e-12
+#: must always be kept, whole. That error counts this share of the noise.
+_COSTLY, _EXACT, _OF_NOISE = 0.04, 1e-12, 0.25
 #: A surrogate is a few groups if the least of them is this many times the next.
 _STANDING_OUT = 20.0
 #: Each input is varied through this many points.
@@ -57,7 +57,7 @@ class Projector:
         problem, is_unlimited = self.problem, specification.is_unlimited
         if is_unlimited and not (self.posterior.model.is_sparse or specification.is_monotone):
             whole = self._criterion(problem.allowed, stands_alone=False)
-            error = min(self.posterior.noise, self.posterior.error) + self.own_error
+            error = _OF_NOISE * min(self.posterior.noise, self.posterior.error) + self.own_error
             # A baseline is as good beyond the few fine runs as among them, and no terms are.
             most_missed = (_EXACT if self.posterior.baseline_errors else _COSTLY) * error
             return replace(whole, most_missed=most_missed, clips=True), whole
