@@ -16,6 +16,7 @@ from .._inputs.table import RawColumn, as_frame, read_table
 from .._parallel import own_threads, reserved_heap
 from .._saving.keys import with_own_keys, with_text_keys
 from .._saving.plain import restore, store
+from .._saving.requests import with_own_requests, with_plain_requests
 from .._typing import Array
 from .constraints import Constraint, check_parameters
 from .fields import with_parameters
@@ -65,10 +66,11 @@ class AtomicEstimator(BaseEstimator):
             validate_data(self, X, skip_check_array=True, reset=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return with_text_keys(store(super().__getstate__()))
+        return with_text_keys(store(with_plain_requests(super().__getstate__())))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(restore(with_own_keys(state)))
+        state = restore(with_own_keys(state))
+        super().__setstate__(with_own_requests(state, type(self).__name__))
 
 
 @with_parameters

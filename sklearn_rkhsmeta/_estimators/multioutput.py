@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, process_routing
 
 from .._diagnostics.caution import warn_of
 from .._diagnostics.rounding import without_rounding
@@ -28,6 +30,7 @@ from .output_task import OutputFits, OutputTask
 from .relearning import relearned
 from .responses import Regressor
 from .rkhs import RKHSMetaModelCV
+from .routing import outputs_router, unexpected
 
 
 class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, AtomicEstimator):
@@ -150,6 +153,7 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
         groups: Any = None,
         X_val: Any = None,
         y_val: Any = None,
+        **params: Any,
     ) -> Self:
         """Fit the outputs, or their principal components.
 
@@ -167,16 +171,22 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
             A separate validation set, for a cross-validated estimator.
         y_val : array-like or data frame of shape (n_val, n_outputs), default=None
             Its outputs.
+        **params
+            With metadata routing, what the estimator's `cv` and `scoring` request.
 
         Returns
         -------
         self
             The fitted estimator.
         """
+        if params and get_config()["enable_metadata_routing"]:
+            process_routing(self, "fit", **params)  # It refuses what nothing has requested.
+        elif params:
+            raise unexpected(params)
         with self._fitting() as model:
             given = {"sample_weight": sample_weight, "groups": groups, "X_val": X_val}
             given = {name: value for name, value in given.items() if value is not None}
-            task, outputs = model._read_task(X, y, y_val, given)
+            task, outputs = model._read_task(X, y, y_val, given | params)
             if model._uses_components(task):
                 count = None if isinstance(self.n_components, str) else self.n_components
                 fits = fit_components(task, count)
@@ -185,6 +195,17 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
             model._adopt(fits, outputs, task)
             warn_of(model._emulator.cautions())
         return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the routing of metadata to this model, and its estimator's `cv` and `scoring`.
+
+        What is not requested on this model itself is as its estimator requests it.
+
+        Returns
+        -------
+        MetadataRouter
+        """
+        return outputs_router(self, self._estimator)
 
     @property
     def held_out_predictions_(self) -> Array | None:

@@ -20,12 +20,32 @@ class Routed:
     scorer: Mapping[str, Any]
 
 
-def search_router(search: BaseEstimator, cv: Any, scoring: Any) -> MetadataRouter:
-    router = MetadataRouter(owner=type(search).__name__).add_self_request(search)
+def outputs_router(model: BaseEstimator, each: BaseEstimator) -> MetadataRouter:
+    """A model of many outputs asks for what `each` output's does, unless it was told otherwise."""
+    requests, inner = (BaseEstimator.get_metadata_routing(one) for one in (model, each))
+    for method in ("fit", "score"):
+        own = getattr(requests, method)
+        for name in [name for name, alias in own.requests.items() if alias is None]:
+            own.add_request(param=name, alias=getattr(inner, method).requests.get(name))
+    cv, scoring = getattr(each, "cv", None), getattr(each, "scoring", None)
+    return search_router(model, cv, scoring, requests)
+
+
+def search_router(
+    search: BaseEstimator, cv: Any, scoring: Any, requests: Any = None
+) -> MetadataRouter:
+    router = MetadataRouter(owner=type(search).__name__).add_self_request(requests or search)
     router.add(splitter=cv, method_mapping=MethodMapping().add(caller="fit", callee="split"))
     scorer = None if scoring is None else get_scorer(scoring)
     return router.add(
         scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score")
+    )
+
+
+def unexpected(params: Mapping[str, Any]) -> TypeError:
+    return TypeError(
+        f"fit got the unexpected argument(s) {sorted(params)}. To pass them to cv or scoring, "
+        "call sklearn.set_config(enable_metadata_routing=True)."
     )
 
 
@@ -40,10 +60,7 @@ def route(
     of_rows = {} if is_separate else {"sample_weight": sample_weight, "groups": groups}
     if not get_config()["enable_metadata_routing"]:
         if params:
-            raise TypeError(
-                f"fit got the unexpected argument(s) {sorted(params)}. To pass them to cv or "
-                "scoring, call sklearn.set_config(enable_metadata_routing=True)."
-            )
+            raise unexpected(params)
         weights = {"sample_weight": of_rows.get("sample_weight")}
         return Routed(sample_weight, groups, {"groups": groups}, weights)
     given = {key: value for key, value in of_rows.items() if value is not None}

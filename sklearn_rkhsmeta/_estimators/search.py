@@ -99,9 +99,11 @@ class SearchModel(ANOVAModel):
         return self._fit(X, y, sample_weight, groups, X_val, y_val, params)
 
     def _fit_output(self, X: Any, y: Array, guide: Guide | None, **parameters: Any) -> Self:
-        given = (parameters.get(name) for name in ("sample_weight", "groups", "X_val", "y_val"))
-        weight, groups, X_val, y_val = given
-        return self._fit(X, y, weight, groups, X_val, y_val, {}, is_output=True, guide=guide)
+        names = "sample_weight", "groups", "X_val", "y_val"
+        weight, groups, X_val, y_val = (parameters.pop(name, None) for name in names)
+        return self._fit(
+            X, y, weight, groups, X_val, y_val, parameters, is_output=True, guide=guide
+        )
 
     def _fit(
         self,

@@ -5,17 +5,20 @@ from typing import Any, Self
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from scipy.stats import rankdata
 from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import SelectorMixin
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
+from .._emulator.access import emulator_of
 from .._inputs.cells import as_numbers
 from .._inputs.header import Header
-from .._inputs.response import read_response
+from .._inputs.response import is_categorical, read_response
 from .._inputs.table import RawColumn, as_frame, as_matrix, read_table
 from .._inputs.types import library_of
 from .._typing import Array
@@ -40,7 +43,8 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
     estimator : estimator, default=None
         Any model of this package. None means ``RKHSMetaModelCV(random_state=0)``, or
         ``COSSOClassifierCV(random_state=0)`` if y holds text, booleans or categories. With a
-        `MultiOutputMetaModel`, the aggregate total index decides.
+        `MultiOutputMetaModel`, the aggregate total index decides. A model in a
+        ``FrozenEstimator`` is not fitted again, and its columns are matched by name.
     threshold : float or "auto", default=0.01
         The least total index of an input that is kept. "auto" keeps the inputs whose effect can be
         told from noise, given the others that are kept, however small a share that effect is.
@@ -111,12 +115,16 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
             table = read_table(X)
             estimator = self._estimator_for(y, len(table[0].values))
             model.estimator_ = clone(estimator).fit(X, y, **fit_params)
-            model.total_indices_ = getattr(
-                model.estimator_, "aggregate_total_indices_", model.estimator_.total_indices_
-            )
-            model._shares = None
+            fitted = model.estimator_
+            fitted = fitted.estimator if isinstance(fitted, FrozenEstimator) else fitted
+            order = _order_of_fit(Header.of(table), fitted)
+            totals = getattr(fitted, "aggregate_total_indices_", fitted.total_indices_)
+            model.total_indices_, model._shares = totals[np.argsort(order)], None
             if self._is_auto:
-                model._shares = significant_shares(model.estimator_, X, y, fit_params)
+                frame = as_frame(X)
+                as_fitted = X if frame is None else frame[:, order].to_native()
+                shares = significant_shares(fitted, as_fitted, y, fit_params)
+                model._shares = shares[np.argsort(order)]
             model._record_header(X)
             model._header, model._is_mixed = Header.of(table), not all(map(_fits_floats, table))
         return self
@@ -144,7 +152,9 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
         if not kept:
             reason = "no effect stands out from noise" if self._is_auto else "lower threshold"
             warnings.warn(f"No features were selected: {reason}.", UserWarning, stacklevel=2)
-        wanted, frame = self._wanted_library(), frame[:, kept]
+        # A frame from which no column is selected has no rows either, but one that drops all does.
+        frame = frame[:, kept] if kept else frame.drop(frame.columns)
+        wanted = self._wanted_library()
         if wanted == frame.implementation.value or (wanted == "numpy" and self._is_mixed):
             return frame.to_native()
         if not kept:
@@ -213,8 +223,8 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
             sizes, passes = self._shares, self._shares > 0
         else:
             raise NotFittedError("threshold was set to 'auto' after the fit. Call fit again.")
-        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-        return passes & (ranks < (self.max_features or len(ranks)))
+        ranks = rankdata(-sizes, "ordinal")
+        return passes & (ranks <= (self.max_features or len(ranks)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -232,10 +242,22 @@ class SobolSelector(MetaEstimatorMixin, SelectorMixin, AtomicEstimator):
         return tags
 
 
+def _order_of_fit(given: Header, fitted: Any) -> list[int]:
+    """Return where each of a model's inputs lies among the `given` columns.
+
+    A frozen model was fitted to another table, whose columns may be in another order.
+    """
+    own = emulator_of(fitted).inputs.header
+    if own != given and len(own) == len(given) and set(own.labels) == set(given.labels):
+        return [given.labels.index(label) for label in own.labels]
+    own.check(given)
+    return list(range(len(given)))
+
+
 def _holds_labels(y: Any, response: RawColumn) -> bool:
     """Text that seldom repeats is more likely numbers that were read badly, and is refused."""
     if response.kind == "number":
-        return str(getattr(y, "dtype", "")) == "category" and not np.any(response.values % 1)
+        return is_categorical(y) and not np.any(response.values % 1)
     return response.kind == "boolean" or len(set(response.values)) <= max(
         len(response.values) / 2, 2
     )

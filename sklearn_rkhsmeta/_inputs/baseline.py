@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from .._parallel import in_calling_thread
 from .._typing import Array
 from .inputs import Inputs
 
@@ -23,8 +25,7 @@ class Baseline:
 
     @classmethod
     def read(cls, source: Any, inputs: Inputs) -> "Baseline":
-        if hasattr(source, "fit"):
-            _check_regressor(source)
+        _check_regressor(source)
         return cls(source, inputs.compact)
 
     def values(self, X: Array) -> Array:
@@ -40,7 +41,7 @@ class Baseline:
         key = f"last of {function.__name__}"
         rows, found = vars(self).get(key, (None, None))
         if rows is None or not np.array_equal(rows, X, equal_nan=True):
-            found = function(X)
+            found = in_calling_thread(function, X)
             vars(self)[key] = X.copy(), found
         return found
 
@@ -83,7 +84,8 @@ class Baseline:
         def at(X: Array) -> Array:
             if not self._has_posterior:
                 return np.zeros((n_draws, len(X)))
-            draws = self._model.sample_y(self._table(X), n_draws, seed, noise=False)
+            sample = partial(self._model.sample_y, noise=False)
+            draws = in_calling_thread(sample, self._table(X), n_draws, seed)
             return draws.reshape(len(X), n_draws).T - self.values(X)
 
         return at
@@ -103,6 +105,8 @@ class Baseline:
 
 def _check_regressor(source: Any) -> None:
     model = source.estimator if isinstance(source, FrozenEstimator) else source
+    if not hasattr(model, "__sklearn_tags__"):  # Any other object says nothing of its state.
+        return
     try:
         check_is_fitted(model)
     except NotFittedError:

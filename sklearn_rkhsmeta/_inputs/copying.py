@@ -3,7 +3,8 @@
 SciPy copies and unpickles ``Normal(mu=3, sigma=2)`` as an object of its class `StandardNormal`,
 which still holds the parameters but ignores them. Such an object is given its class back wherever
 it is met, so a copy that others made is mended too. Laws such as ``exp(X)`` hold lambdas, which
-only cloudpickle can save.
+only cloudpickle can save. A copy of a frozen law with an array parameter, such as
+``poisson_binom``, reads that array as many laws, and is mended by freezing it again.
 """
 
 import pickle
@@ -11,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from io import BytesIO
-from numbers import Real
+from traceback import walk_stack
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -22,7 +23,7 @@ from scipy import stats
 from .._typing import Array
 from .scipy_internals import is_miscopied_normal
 
-_PACKED, _STOCK = "__cloudpickled__", "__scipy_law__"
+_PACKED, _STOCK, _LISTED = "__cloudpickled__", "__scipy_law__", "__listed_law__"
 _UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError)
 _PROBES = np.array([0.2, 0.7])
 
@@ -34,15 +35,31 @@ def stock_key(law: Any) -> Hashable | None:
     # A user's subclass or histogram holds state that its parameters do not describe, and so does
     # a family with a frozen class of its own.
     is_plain = type(law).__name__ in ("rv_continuous_frozen", "rv_discrete_frozen")
-    if not is_plain or type(stock) is not type(family):
+    if type(stock) is not type(family) or not (is_plain or _has_an_array(law)):
         return None
-    if not all(isinstance(value, Real) for value in (*law.args, *law.kwds.values())):
+    values = [np.asarray(value) for value in (*law.args, *law.kwds.values())]
+    if not all(value.dtype.kind in "fiub" for value in values):
         return None
-    return law.dist.name, law.dist.a, law.dist.b, law.args, tuple(sorted(law.kwds.items()))
+    keys = (*range(len(law.args)), *law.kwds)
+    parameters = zip(keys, (tuple(value.ravel().tolist()) for value in values), strict=True)
+    return law.dist.name, law.dist.a, law.dist.b, frozenset(parameters)
+
+
+def _has_an_array(law: Any) -> bool:
+    """Whether this is a frozen law, one of whose parameters is a list of numbers."""
+    is_frozen = isinstance(getattr(law, "dist", None), stats.rv_continuous | stats.rv_discrete)
+    return is_frozen and any(np.ndim(value) for value in (*law.args, *law.kwds.values()))
+
+
+def _frozen_again(law: Any) -> Any:
+    is_stock = _has_an_array(law) and stock_key(law) is not None
+    return getattr(stats, law.dist.name)(*law.args, **law.kwds) if is_stock else law
 
 
 def mended(laws: Any) -> Any:
-    """Return a law, or a list or dict of them, with every miscopied normal law put right."""
+    """Return a law, or a list or dict of them, with every miscopied law put right."""
+    if any(map(_has_an_array, _listed(laws))):
+        laws = _each_law(laws, _frozen_again)
     if not any(map(is_miscopied_normal, _parts(laws))):
         return laws
     laws = deepcopy(laws)
@@ -61,15 +78,55 @@ def packed(laws: Any) -> Any:
     A SciPy law holds a random generator, which no model uses, and which one version of NumPy saves
     in a form that another cannot read. So it is left out.
     """
-    if _others_than_stock(laws):
-        return {_PACKED: _pickled(laws)}
-    return _each_law(laws, lambda law: law if stock_key(law) is None else _described(law))
+
+    def pack(law: Any) -> Any:
+        if _others_than_stock(law):
+            return WrappedLaw(law)
+        return law if stock_key(law) is None else _described(law)
+
+    return _each_law(laws, pack)
 
 
 def unpacked(saved: Any) -> Any:
-    if isinstance(saved, dict) and _PACKED in saved:
+    if isinstance(saved, dict) and _PACKED in saved:  # Formats up to 4 hold a pickle as bytes.
+        callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(None))
+        if any(name.startswith("skops.") for name in callers):
+            raise ValueError(
+                "This file holds its input_distribution as a pickle, which could run code that "
+                "skops has not listed. If you trust it, load it with the version of "
+                "sklearn-rkhsmeta that wrote it, and save it with pickle."
+            )
         (saved,) = pickle.loads(saved[_PACKED])
     return mended(_each_law(saved, _rebuilt))
+
+
+class WrappedLaw:
+    """A law that no name and parameters describe, on its way into a file.
+
+    A pickle gets a call that unpickles the law, so this package unpickles nothing itself. skops
+    takes the state instead, and so lists each class in it. Its files name this class.
+    """
+
+    def __init__(self, law: Any) -> None:
+        self.law = law
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return pickle.loads, (_pickled(self.law),)
+
+    def __getstate__(self) -> dict[str, Any]:
+        law = self.law
+        family = getattr(law, "dist", law)
+        if hasattr(family, "xk"):  # A law of listed values refers to itself, which skops cannot.
+            frozen = None if family is law else (list(law.args), law.kwds)
+            return {"law": {_LISTED: (family.xk, family.pk), "frozen": frozen}}
+        try:
+            pickle.dumps(law)
+        except _UNPICKLABLE as error:
+            raise TypeError(
+                f"input_distribution holds a {type(family).__name__}, which only pickle and joblib "
+                f"can save: it has a lambda or a class that cannot be imported ({error})."
+            ) from None
+        return {"law": law}
 
 
 def _each_law(laws: Any, change: Callable[[Any], Any]) -> Any:
@@ -91,6 +148,10 @@ def _described(law: Any) -> Any:
 
 
 def _rebuilt(saved: Any) -> Any:
+    saved = saved.law if isinstance(saved, WrappedLaw) else saved
+    if isinstance(saved, dict) and _LISTED in saved:
+        family, frozen = stats.rv_discrete(values=saved[_LISTED]), saved["frozen"]
+        return family if frozen is None else family(*frozen[0], **frozen[1])
     if not (isinstance(saved, dict) and _STOCK in saved):
         return saved
     family = getattr(stats, saved[_STOCK])
@@ -108,10 +169,10 @@ class _WithoutGenerators(pickle.Pickler):
 
 def _pickled(laws: Any) -> bytes:
     with suppress(*_UNPICKLABLE), BytesIO() as file:
-        _WithoutGenerators(file).dump([laws])
+        _WithoutGenerators(file).dump(laws)
         return file.getvalue()
     try:
-        return pickle.dumps(wrap_non_picklable_objects([laws], keep_wrapper=False))
+        return pickle.dumps(wrap_non_picklable_objects(laws, keep_wrapper=False))
     except _UNPICKLABLE as error:
         raise pickle.PicklingError(
             f"input_distribution cannot be saved or sent to workers: {error}. Use a frozen "
@@ -166,12 +227,15 @@ def _quantiles(law: Any) -> Array:
     return np.asarray(quantile_function(law)(_PROBES), dtype=float)
 
 
-def _others_than_stock(laws: Any) -> list[Any]:
+def _listed(laws: Any) -> list[Any]:
     if isinstance(laws, Mapping):
         laws = list(laws.values())
     is_list = isinstance(laws, list | tuple) or (isinstance(laws, np.ndarray) and laws.ndim > 0)
-    distinct = {id(law): law for law in (laws if is_list else [laws])}.values()
-    return [law for law in distinct if quantile_function(law) and stock_key(law) is None]
+    return list({id(law): law for law in (laws if is_list else [laws])}.values())
+
+
+def _others_than_stock(laws: Any) -> list[Any]:
+    return [law for law in _listed(laws) if quantile_function(law) and stock_key(law) is None]
 
 
 def _parts(laws: Any) -> Iterator[Any]:

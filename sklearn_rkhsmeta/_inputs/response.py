@@ -4,7 +4,8 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals.dependencies import get_pyarrow
+from narwhals import Series
+from narwhals.dependencies import get_pandas, get_pyarrow
 from sklearn.utils import check_array, column_or_1d
 
 from .._typing import Array
@@ -154,17 +155,32 @@ def read_clusters(groups: Any, n_rows: int) -> Array:
     return cells(np.column_stack([alone, codes]))
 
 
-def _as_array(y: Any, name: str) -> Array:
-    """Convert to an array with the gaps kept, which `np.asarray` loses from masks and Arrow."""
-    pyarrow = get_pyarrow()
+def is_categorical(y: Any) -> bool:
+    """Whether a response has the categorical type of its library."""
+    series = _as_series(y)
+    return series is not None and series.dtype in (nw.Categorical, nw.Enum)
+
+
+def _as_series(y: Any) -> Series[Any] | None:
+    """Return one column of any library behind one interface, or None if y is no such thing."""
+    pandas, pyarrow = get_pandas(), get_pyarrow()
     if pyarrow is not None and isinstance(y, pyarrow.Array):
         y = pyarrow.chunked_array([y])
+    if pandas is not None and isinstance(y, pandas.Categorical | pandas.CategoricalIndex):
+        y = pandas.Series(y)
     frame = as_frame(y)
-    if frame is not None and frame.shape[1] == 1:
-        return _as_array(next(frame.iter_columns()).to_native(), name)[:, None]
+    if frame is not None:
+        return next(frame.iter_columns()) if frame.shape[1] == 1 else None
     series = nw.from_native(y, pass_through=True, series_only=True)
-    if isinstance(series, nw.Series) and series.null_count():
-        return read_series(name, series).values
+    return series if isinstance(series, nw.Series) else None
+
+
+def _as_array(y: Any, name: str) -> Array:
+    """Convert to an array with the gaps kept, which `np.asarray` loses from masks and Arrow."""
+    if (series := _as_series(y)) is not None:
+        has_gaps = series.null_count()
+        values = read_series(name, series).values if has_gaps else np.asarray(series.to_native())
+        return values if as_frame(y) is None else values[:, None]
     if isinstance(y, list | tuple) and np.asarray(y).dtype.kind in "US":
         return np.array(y, dtype=object)  # A NaN beside text must not become the text "nan".
     return np.asarray(unmasked(y))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
 from .._typing import Array
 from .input import Input
@@ -48,10 +49,10 @@ class Survey:
         if copies is not None:
             rows = rows[np.sort(np.unique(copies, return_index=True)[1])]
         X = np.asfortranarray(runs.X[rows])
-        gaps = np.isnan(X)
-        codes, counts, below = (each.T for each in _ties(comparable(X).T))
-        ranks = _mid_ranks(gaps, counts, below)
-        n_values = codes.max(axis=0) + 1 - gaps.any(axis=0)
+        codes = rankdata(comparable(X), "dense", axis=0).astype(np.intp) - 1
+        numbered = codes + len(X) * np.arange(X.shape[1])
+        counts, ranks = np.bincount(numbered.ravel())[numbered], mid_ranks(X)
+        n_values = codes.max(axis=0) + 1 - np.isnan(X).any(axis=0)
         return cls(rows, X, codes, counts, ranks, n_values, categorical)
 
     def values(self, a: int) -> Array:
@@ -70,27 +71,6 @@ class Survey:
 
 def mid_ranks(x: Array) -> Array:
     """Return the share of the values below each, plus half of those equal to it; NaN at a gap."""
-    _, counts, below = _ties(comparable(x)[None])[:, 0]
-    return _mid_ranks(np.isnan(x), counts, below)
-
-
-def _mid_ranks(gaps: Array, counts: Array, below: Array) -> Array:
-    return np.where(gaps, np.nan, (below + counts / 2) / np.maximum(np.sum(~gaps, axis=0), 1))
-
-
-def _ties(values: Array) -> Array:
-    """Return how many distinct values, equal entries and smaller entries each entry's row has."""
-    order = np.argsort(values, axis=1)
-    ordered, is_first = np.take_along_axis(values, order, axis=1), np.ones(values.shape, dtype=bool)
-    is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    starts = np.flatnonzero(is_first)
-    sizes = np.diff(starts, append=values.size)
-    result = np.empty((3, *values.shape), dtype=np.intp)
-    found = (
-        np.cumsum(is_first, axis=1) - 1,
-        sizes.repeat(sizes),
-        starts.repeat(sizes) % len(order.T),
-    )
-    for target, source in zip(result, found, strict=True):
-        np.put_along_axis(target, order, source.reshape(values.shape), axis=1)
-    return result
+    gaps = np.isnan(x)
+    ranks = (rankdata(comparable(x), axis=0) - 0.5) / np.maximum(np.sum(~gaps, axis=0), 1)
+    return np.where(gaps, np.nan, ranks)

@@ -11,6 +11,7 @@ from .progress import Progress, stage_reporter
 from .tasks import in_background, run_tasks
 from .threads import (
     batches,
+    in_calling_thread,
     own_threads,
     threaded_map,
     threaded_product,
@@ -22,6 +23,7 @@ __all__ = [
     "Progress",
     "batches",
     "in_background",
+    "in_calling_thread",
     "own_threads",
     "reserved_heap",
     "run_tasks",

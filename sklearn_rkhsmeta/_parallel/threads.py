@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 from itertools import chain, islice
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +25,53 @@ _CHUNK_ROWS = 2048
 #: until it has seen one freed block as large (mallopt(3)). A larger one would keep more memory.
 _REUSED_BYTES = 2**24
 _n_threads: ContextVar[int] = ContextVar("n_threads", default=1)
+_caller: ContextVar["_Caller | None"] = ContextVar("caller", default=None)
+
+
+class _Caller:
+    """The thread that started a `threaded_map`. While it waits, it makes the calls asked of it."""
+
+    def __init__(self) -> None:
+        #: A call with the future of its result, or None to say that some piece is done.
+        self._requests: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._running: set[Future[Any]] = set()
+
+    def start(
+        self, pool: ThreadPoolExecutor, function: Callable[[Item], Result], item: Item
+    ) -> Future[Result]:
+        def run() -> Result:
+            _caller.set(self)
+            return call_with_threads(1, function, item)
+
+        piece = pool.submit(run)
+        self._running.add(piece)
+        piece.add_done_callback(lambda _: self._requests.put(None))
+        return piece
+
+    def ask(self, call: Callable[[], Result]) -> Result:
+        answer: Future[Result] = Future()
+        self._requests.put((call, answer))
+        return answer.result()
+
+    def wait_for(self, piece: Future[Result], is_wanted: bool = True) -> Future[Result]:
+        while not piece.done():
+            if (request := self._requests.get()) is None:
+                continue
+            call, answer = request
+            if not is_wanted:
+                answer.cancel()
+                continue
+            try:
+                answer.set_result(call())
+            except BaseException as error:  # The piece raises it again, an interrupt included.
+                answer.set_exception(error)
+        self._running.discard(piece)
+        return piece
+
+    def finish(self) -> None:
+        """Let the pieces that are left end, and refuse whatever they ask."""
+        for piece in list(self._running):
+            self.wait_for(piece, is_wanted=False)
 
 
 @contextmanager
@@ -53,16 +101,28 @@ def threaded_map(
     if n_threads == 1 or len(first) < 2 or not worthwhile:
         yield from map(function, chain(first, items))
         return
-    call = partial(call_with_threads, 1, function)
+    caller, pending = _Caller(), deque[Future[Result]]()
     with ThreadPoolExecutor(n_threads) as pool:
-        pending: deque[Future[Result]] = deque(pool.submit(call, item) for item in first)
-        del first
-        for item in items:
-            pending.append(pool.submit(call, item))
-            if len(pending) > n_threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        try:
+            pending.extend(caller.start(pool, function, item) for item in first)
+            del first
+            for item in items:
+                pending.append(caller.start(pool, function, item))
+                if len(pending) > n_threads:
+                    yield caller.wait_for(pending.popleft()).result()
+            while pending:
+                yield caller.wait_for(pending.popleft()).result()
+        finally:  # After an error, the other pieces may still be waiting for this thread.
+            caller.finish()
+
+
+def in_calling_thread(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a user's function in the thread that called the package, even from a `threaded_map`.
+
+    It then sees that thread's settings, such as scikit-learn's, and is never entered twice at once.
+    """
+    caller = _caller.get()
+    return function(*arguments) if caller is None else caller.ask(partial(function, *arguments))
 
 
 def threaded_sums(

@@ -13,7 +13,13 @@ from sklearn.metrics import make_scorer, mean_squared_error
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 
-from sklearn_rkhsmeta import COSSOClassifierCV, RKHSGroupLasso, RKHSMetaModelCV, SobolSelector
+from sklearn_rkhsmeta import (
+    COSSOClassifierCV,
+    MultiOutputMetaModel,
+    RKHSGroupLasso,
+    RKHSMetaModelCV,
+    SobolSelector,
+)
 
 RNG = np.random.default_rng(0)
 X, WEIGHT, LABELS = RNG.random((60, 2)), RNG.random(60) ** 4, np.arange(60) % 6
@@ -130,3 +136,32 @@ def test_the_default_selector_takes_weights_under_routing(routing):
     y = np.where(first_half, X[:, 0], 3 * X[:, 1])
     selector = SobolSelector().fit(X, y, sample_weight=1.0 * first_half)
     assert_array_equal(selector.get_support(), [True, False])
+
+
+def test_many_outputs_get_what_their_estimator_requests(routing):
+    """Nothing is requested on the model of many outputs, and the weights come under an alias."""
+    rng, seen = np.random.default_rng(0), []
+    rows, weight, labels = rng.random((40, 2)), rng.uniform(1, 5, 40), np.arange(40) // 2
+    Y = np.c_[rows[:, 0], rows[:, 1] ** 2] + rng.normal(0, 0.1, (40, 2))
+
+    def cost(truth, predicted, price):
+        seen.append(len(price) == len(truth))
+        return -np.mean(price * (truth - predicted) ** 2)
+
+    scoring = make_scorer(cost).set_score_request(price=True)
+    each = RKHSMetaModelCV(kernel="linear", cv=GroupKFold(2), mu_ratios=[0.01], scoring=scoring)
+    model = MultiOutputMetaModel(each)
+    make_pipeline(model).fit(rows, Y, groups=labels, price=weight)
+    assert set(seen) == {True}
+    with pytest.raises(TypeError, match="cost"):
+        model.fit(rows, Y, groups=labels, price=weight, cost=weight)
+
+    several = MultiOutputMetaModel(RKHSGroupLasso())
+    expected = several.fit(rows, Y, weight).predict(rows)
+    with pytest.raises(UnsetMetadataPassedError):
+        make_pipeline(several).fit(rows, Y, sample_weight=weight)
+    for asked in (
+        MultiOutputMetaModel(RKHSGroupLasso().set_fit_request(sample_weight="mass")),
+        MultiOutputMetaModel(RKHSGroupLasso()).set_fit_request(sample_weight="mass"),
+    ):
+        assert_array_equal(make_pipeline(asked).fit(rows, Y, mass=weight).predict(rows), expected)

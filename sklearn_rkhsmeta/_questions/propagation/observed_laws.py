@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from ..._typing import Array
 from ..sampling.under_law import UnderLaw
@@ -31,5 +31,5 @@ def tilted_weights(
         sizes = np.sqrt((2 * np.arange(1, _DEGREE + 1) + 1) / under.emulator.seen.n_draws[a])
         polynomials = legvander(2 * ndtr(z[:, k]) - 1, _DEGREE)[:, 1:]
         logs += (sizes * rng.standard_normal((n_draws, _DEGREE))) @ polynomials.T
-    tilted = weights * np.exp(logs)
-    return tilted / tilted.sum(axis=1, keepdims=True)
+    with np.errstate(divide="ignore"):  # A point of no weight keeps none.
+        return softmax(np.log(weights) + logs, axis=1)
