@@ -102,8 +102,19 @@ class Single(Separate):
             moved = self._fit.noise_variance(np.where(np.arange(len(inputs)) == a, other, X))
             totals[a] = min(np.mean((moved - noise) ** 2) / (2 * noise.var()), 1.0)
         posterior = self._fit.held_posterior()  # It has the terms that the user left out, too.
+        if (observed := self._observed_variance) is not None:
+            return min(posterior.noise / (observed or 1.0), 1.0), totals
         signal = max(posterior.signal, self._fit.expansion.variances().sum())
         return float(noise.mean() / (noise.mean() + signal or 1.0)), totals
+
+    @property
+    def _observed_variance(self) -> float | None:
+        """The variance of y over the rows, or None if a declared law sets it.
+
+        With correlated columns, the product of their observed laws gives quite another variance.
+        """
+        is_declared = all(each.law.declared for each in self.inputs if each.varies)
+        return None if is_declared else self._fit.observed_variance
 
     @property
     def _fit(self) -> Fitted:
@@ -124,7 +135,8 @@ class Single(Separate):
                 if totals[a] > _DRIVES * totals.max()
             ]
             varies = f" Its size varies with {listing(drivers)}." if drivers else ""
-            yield f"Noise is {_percent(share)} of the variance of y.{varies}"
+            law = " under the input law" if self._observed_variance is None else ""
+            yield f"Noise is {_percent(share)} of the variance of y{law}.{varies}"
             for side, bound in zip(("lower", "upper"), posterior.bounds, strict=True):
                 if np.isfinite(bound):
                     yield f"The response is taken to have the {side} bound {bound:.15g}."

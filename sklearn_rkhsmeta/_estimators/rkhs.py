@@ -128,7 +128,8 @@ class RKHSMetaModelCV(Uncertain, Regressor, SearchModel):  # type: ignore[misc]
         With ``kernel="auto"``, the noise's part of a prediction's standard deviation, as a root
         mean square over the training rows.
     noise_share_ : float or None
-        With ``kernel="auto"``, the share of the variance of y under the input law that is noise.
+        With ``kernel="auto"``, the share of the variance of y that is noise: under the input law
+        if every input's is declared, and otherwise over the training rows.
     noise_total_indices_ : ndarray of shape (n_features,) or None
         With ``kernel="auto"``, the total indices of the noise's variance; zeros if it is constant.
     <search_attributes>

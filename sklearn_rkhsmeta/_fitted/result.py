@@ -45,7 +45,7 @@ class Fitted:
     `indices` has the share of each of its groups by `sobol_method`, the largest first, and
     `overlap` says how far its terms are from orthogonal on the rows. `findings` are the cautions
     that the rows gave, and `design` is what it takes to judge them under another law. The
-    response had this `name`.
+    response had this `name`, and over the rows the `observed_variance`.
     """
 
     inputs: Inputs
@@ -61,6 +61,7 @@ class Fitted:
     failures: Failures | None = None
     atoms: Atoms | None = None
     name: str = "y"
+    observed_variance: float | None = None
 
     @classmethod
     def of(
@@ -109,7 +110,8 @@ class Fitted:
                 c for c in findings if c.kind not in _OF_DESIGN
             ]
         atoms = self._atoms(study) if self.loss.quadratic else None
-        return replace(self, findings=tuple(findings), design=design, atoms=atoms, name=study.name)
+        examined = replace(self, findings=tuple(findings), design=design, atoms=atoms)
+        return replace(examined, name=study.name, observed_variance=study.runs.spread**2)
 
     def _atoms(self, study: Study) -> Atoms | None:
         runs, posterior = study.runs, self.posterior

@@ -69,3 +69,13 @@ def test_intervals_need_a_posterior_and_a_level(g_data):
         model.summary(confidence_level=0.9)
     with pytest.raises(ValueError, match="between 0 and 1"):
         model.summary(confidence_level=90)
+
+
+def test_the_noise_share_is_that_of_the_rows_when_columns_are_correlated():
+    """Under independent columns, the noise would have about twice this share."""
+    rng = np.random.default_rng(0)
+    X, noise = rng.normal(size=(100, 1)) + 0.4 * rng.normal(size=(100, 3)), rng.normal(0, 1.5, 100)
+    y = X.sum(axis=1) + noise
+    model = RKHSMetaModelCV(random_state=0).fit(X, y)
+    assert model.noise_share_ == pytest.approx(noise.var() / y.var(), abs=0.04)
+    assert f"Noise is {model.noise_share_:.0%} of the variance of y." in str(model.summary())
