@@ -116,9 +116,12 @@ class Emulator(ABC):
 
     def quick_link(self, X: Array) -> Array:
         """Return the `link`, for a caller who may ask about a few rows again and again."""
-        if len(X) > _FEW_ROWS or isinstance(self._formula, str):
+        if not self._takes_formula(X):
             return self.link(X)
-        return np.ascontiguousarray(self._formula(Rows.of(X.T)).T)
+        return np.ascontiguousarray(self.formula(Rows.of(X.T)).T)
+
+    def _takes_formula(self, X: Array) -> bool:
+        return len(X) <= _FEW_ROWS and not isinstance(self._formula, str)
 
     @cached_property
     def _formula(self) -> Formula | str:
@@ -166,6 +169,12 @@ class Emulator(ABC):
             others = (a for a in self.inputs.varying if self.inputs[a].levels is None)
             found |= {a: [robust_scale(self.inputs[a].law)] for a in others if a not in found}
         return found
+
+    @cached_property
+    def stepped(self) -> set[int]:
+        """The inputs whose whole numbers have effects, so that the mean jumps between them."""
+        effects = (each for fit in self._fits for each in fit.value_effects)
+        return {each.group[0] for each in effects if not each.is_of_gaps}
 
     def groups_of(self, output: int) -> list[Group]:
         """Return the groups that one output has terms for."""

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from .._diagnostics.caution import Caution
+from .._expansion import Expansion
 from .._fitted.draws import FittedDraws
 from .._fitted.result import Fitted
 from .._learning.posterior.term_draws import DRAW_POINTS
@@ -50,7 +52,7 @@ class Separate(Emulator):
 
     def term(self, X: Array, groups: Sequence[Group], output: int) -> Array:
         k, column = self._places[output]
-        return self._fits[k].expansion.terms(X, groups)[..., column]
+        return self._expansion_at(k, X).terms(X, groups)[..., column]
 
     def term_doubt(self, X: Array, groups: Sequence[Group], output: int) -> tuple[Array, Array]:
         k, column = self._places[output]
@@ -59,7 +61,8 @@ class Separate(Emulator):
         return means[..., column], stds[..., column]
 
     def contributions(self, X: Array) -> Array:
-        found = np.concatenate([contributions(fit.expansion, X) for fit in self._fits], axis=2)
+        expansions = (self._expansion_at(k, X) for k in range(len(self._fits)))
+        found = np.concatenate([contributions(each, X) for each in expansions], axis=2)
         return self._masked(found.swapaxes(1, 2)).swapaxes(1, 2)
 
     def variance(self, X: Array, mean: Array) -> Array:
@@ -90,9 +93,17 @@ class Separate(Emulator):
         own = response_cautions(self.outputs.names, [fit.cautions(law) for fit in self._fits])
         return (*self._cautions_of_outputs(law, variances), *own)
 
-    def from_link(self, f: Array) -> Array:
-        """Return the means of all the outputs, which run along the second axis."""
-        return self.loss.mean(f)
+    def _expansion_at(self, k: int, X: Array) -> Expansion:
+        """Return that of fit k, with components that add up to the `quick_link` at these rows.
+
+        A process of exact runs has huge weights, so the formula rounds its sum to another value.
+        """
+        expansion = self._fits[k].expansion
+        process = next((r for r in expansion.remainders if r.is_shared_out and r.variance), None)
+        if process is None or not self._takes_formula(X):
+            return expansion
+        is_known = self.inputs.unknown(X)[:, process.group].sum(axis=1, keepdims=True) == 0
+        return expansion.plus(_Rounding(process.group, self.quick_link(X)[:, [k]], is_known))
 
     @cached_property
     def _places(self) -> list[tuple[int, int]]:
@@ -134,6 +145,24 @@ class Separate(Emulator):
             if k in each.outputs:
                 return np.maximum(1 - each.failures.probability(X), 1e-6)
         return 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Rounding:
+    """A `Remainder` for one table: it takes the sum to the `predicted` values in some `rows`."""
+
+    group: Group
+    predicted: Array
+    rows: Array
+    variance: float = 0.0
+    bounds: tuple[float, float] = UNBOUNDED
+    is_shared_out: ClassVar[bool] = True
+
+    def values(self, X: Array, f: Array) -> Array:
+        return self.rows * (self.predicted - f)
+
+    def hasty(self) -> "_Rounding":
+        return self
 
 
 class _SeparateDraws(Draws):

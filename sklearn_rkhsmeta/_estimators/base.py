@@ -56,14 +56,15 @@ class AtomicEstimator(BaseEstimator):
 
     def _check_header(self, X: Any) -> None:
         """Give scikit-learn's errors and warnings for other columns than those of fit."""
-        if type(X) is np.ndarray:
-            is_same = X.shape[1:] == (self.n_features_in_,) and "feature_names_in_" not in vars(
-                self
-            )
-        else:
-            is_same = _feature_names(X) == list(getattr(self, "feature_names_in_", ()))
-        if not is_same:
+        if _feature_names(X) != list(getattr(self, "feature_names_in_", ())):
             validate_data(self, X, skip_check_array=True, reset=False)
+
+    def _checked_table(self, X: Any) -> list[RawColumn]:
+        """Read a table, and check its header unless that is plainly the one of fit."""
+        table, unnamed = read_table(X), [None] * self.n_features_in_
+        if [raw.label for raw in table] != list(getattr(self, "feature_names_in_", unnamed)):
+            self._check_header(X)
+        return table
 
     def __getstate__(self) -> dict[str, Any]:
         return with_text_keys(store(with_plain_requests(super().__getstate__())))
@@ -124,9 +125,7 @@ class TableEstimator(AtomicEstimator):
 
     def _encode(self, X: Any) -> Array:
         check_is_fitted(self)
-        table = read_table(X)
-        self._check_header(X)
-        return self._inputs.encode_columns(table)
+        return self._inputs.encode_columns(self._checked_table(X))
 
     @property
     def _inputs(self) -> Inputs:

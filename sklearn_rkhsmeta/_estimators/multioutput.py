@@ -299,9 +299,7 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
         ), outputs
 
     def _encode(self, X: Any) -> Array:
-        table = read_table(X)
-        self._check_header(X)
-        return self._emulator.inputs.encode_columns(table)
+        return self._emulator.inputs.encode_columns(self._checked_table(X))
 
     def _read_validation_outputs(self, X_val: Any, y_val: Any) -> Array | None:
         if (X_val is None) != (y_val is None):

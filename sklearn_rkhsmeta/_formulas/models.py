@@ -8,6 +8,7 @@ import numpy as np
 
 from .._expansion import Expansion
 from .._fitted.scenarios import Intercepts, ScenarioEffects, StackEffects
+from .._fitted.value_effects import ValueEffects
 from .._learning.projection.remainder import ModelRemainder
 from .._outputs.result import FittedOutputs
 from .._typing import Array
@@ -15,7 +16,7 @@ from .dense import dense_mean
 from .learners import stack_mean
 from .rows import Formula, NoFormula, Rows, column, completeness, filling
 from .terms import terms_formula
-from .tracing import clip, if_any, look_up
+from .tracing import clip, if_any, look_up, modulo
 
 #: From the rows and the values f so far, to f with a remainder.
 Addition: TypeAlias = Callable[[Rows, Array], Array]
@@ -99,6 +100,24 @@ def _remainder(remainder: ModelRemainder) -> Addition:
         reach = np.minimum(projected, high) - limit, np.maximum(projected, low) + limit
         missed = clip(model(whole.values, None), *reach) - projected
         return f + remainder.share * is_known(rows) * missed
+
+    return add
+
+
+@_addition.register
+def _value_effects(effects: ValueEffects) -> Addition:
+    usual, gains = column(effects.means[-1]), (effects.means[:-1] - effects.means[-1]).T
+    if effects.is_of_gaps:
+        is_known = completeness(effects.inputs, effects.group)
+        return lambda rows, f: f + usual + gains * (1 - is_known(rows))
+    law, listed = effects.inputs[effects.group[0]].law, column(effects.listed)
+
+    def add(rows: Rows, f: Array) -> Array:
+        whole = np.rint(rows.values.take(effects.group, 0))
+        if law.period is not None:
+            whole = modulo(whole - law.low, float(law.period)) + law.low
+        matches = np.equal(whole, listed).astype(float) * rows.present.take(effects.group, 0)
+        return f + usual + gains @ matches
 
     return add
 

@@ -10,7 +10,7 @@ from .._inputs.inputs import Inputs
 from .._inputs.runs import comparable
 from .._inputs.scales import Scale
 from .._typing import Array
-from .tracing import clip
+from .tracing import clip, modulo
 
 
 class NoFormula(ValueError):
@@ -64,8 +64,7 @@ def unit_map(scales: Sequence[Scale]) -> Map:
         unit = (warp(clip(x, low, high)) - start) / span
         if not wraps_any:
             return unit
-        turns = np.fmod(x - low, period) / period
-        return np.where(wraps, np.where(turns < 0, turns + 1, turns), unit)
+        return np.where(wraps, modulo(x - low, period) / period, unit)
 
     return to_unit
 

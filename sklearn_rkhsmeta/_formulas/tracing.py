@@ -89,7 +89,8 @@ class Traced(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
         if function is np.concatenate:
-            return self.trace.apply("Concat", *operands[0], axis=options.get("axis", 0))
+            parts, axis = operands[0], options.get("axis", 0)
+            return self if len(parts) == 1 else self.trace.apply("Concat", *parts, axis=axis)
         if function is np.clip:
             return clip(*operands)
         return self.trace.apply("Where", *operands) if function is np.where else NotImplemented
@@ -126,6 +127,12 @@ def clip(x: Array, low: Array | float, high: Array | float) -> Array:
     return x if isinstance(high, float) and high == np.inf else np.minimum(x, high)
 
 
+def modulo(x: Array, period: Array | float) -> Array:
+    """Return x % `period`. ONNX has only the remainder that takes the sign of x."""
+    left = np.fmod(x, period)
+    return np.where(left < 0, left + period, left)
+
+
 def look_up(table: Array, positions: Any, axis: int = 0) -> Array:
     """Return a constant's entries at `positions` that depend on the rows."""
     if isinstance(positions, Traced):
@@ -156,7 +163,7 @@ _OPERATORS = {
     **{name: name.title() for name in ("exp", "log", "sqrt", "sin", "tanh", "sign", "equal")},
     **{"add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "negative": "Neg"},
     **{"absolute": "Abs", "minimum": "Min", "maximum": "Max", "matmul": "MatMul"},
-    **{"less": "Less", "greater": "Greater", "isnan": "IsNaN"},
+    **{"less": "Less", "greater": "Greater", "isnan": "IsNaN", "rint": "Round"},
 }
 _COMPOSED: dict[str, Callable[..., Array]] = {
     "power": lambda x, exponent: reduce(np.multiply, [x] * exponent),

@@ -24,7 +24,9 @@ def gradient(emulator: Emulator, X: Array) -> Array:
     width = (1 + 2 * len(moving)) * max(n_outputs, len(inputs))
     for rows in batches(len(X), _CHUNK_FLOATS // width) if moving else ():
         x = X[rows][:, moving].T
-        points = np.array([*map(_neighbours, x, emulator.scales.values())])
+        points = np.array(
+            [_neighbours(X[rows, a], emulator.scales[a], a in emulator.stepped) for a in moving]
+        )
         moved = np.tile(X[rows], (2, len(moving), 1, 1))
         moved[:, np.arange(len(moving)), :, moving] = points
         f = emulator.quick_link(np.vstack([X[rows], moved.reshape(-1, len(inputs))]))
@@ -36,18 +38,21 @@ def gradient(emulator: Emulator, X: Array) -> Array:
     return np.where((inputs.categorical | np.isnan(X))[:, None], np.nan, result)
 
 
-def _neighbours(x: Array, scales: list[Scale]) -> Array:
+def _neighbours(x: Array, scales: list[Scale], is_stepped: bool) -> Array:
     """Return two points beside each value of one input, shape (2, n_rows).
 
     A model has a corner where a scale ends, so both points lie on the same side of it as x. The
-    end itself counts as inside.
+    end itself counts as inside. If the input `is_stepped`, they also round as x does.
     """
-    step = np.maximum(np.min([_step(scale, x) for scale in scales], axis=0), 4 * np.spacing(abs(x)))
+    step = np.min([_step(scale, x) for scale in scales], axis=0)
+    step = np.maximum(np.minimum(step, 0.25) if is_stepped else step, 4 * np.spacing(abs(x)))
     below, above = x - step, x + step
-    goes_up = goes_down = np.zeros(len(x), dtype=bool)
+    goes_up, goes_down = is_stepped & (np.round([below, above]) != np.round(x))
     for low, high in {(scale.low, scale.high) for scale in scales}:
         goes_up = goes_up | ((below < low) & (low <= x)) | ((below <= high) & (high < x))
         goes_down = goes_down | ((x <= high) & (high < above)) | ((x < low) & (low <= above))
+    # Within a step of both a corner and a jump, one side must be chosen.
+    goes_down = goes_down & ~goes_up
     return np.array(
         [np.where(goes_up, x + 2 * step, below), np.where(goes_down, x - 2 * step, above)]
     )

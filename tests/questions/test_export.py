@@ -3,6 +3,7 @@
 import json
 import pickle
 import sys
+from dataclasses import replace
 
 import numpy as np
 import onnx
@@ -15,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import sklearn_rkhsmeta as rk
+from sklearn_rkhsmeta._fitted.value_effects import ValueEffects
 from sklearn_rkhsmeta._formulas.dense import MOVES
 from sklearn_rkhsmeta._learning.dense.parts import Part
 from sklearn_rkhsmeta._saving.plain import _STORED
@@ -83,6 +85,36 @@ def test_every_saved_estimator(number):
     for model in (pickle.loads(stored) for stored, _ in pickle.loads(path.read_bytes())):
         if hasattr(model, "predict"):
             check(model, X)
+
+
+def test_the_parts_of_a_short_table_add_up_to_its_prediction():
+    """These predictions jitter by about 1e-8."""
+    for name, stored, rows, _ in saved_studies.saved(4):
+        if name in ("decades", "bounded", "ripple"):
+            model, X = pickle.loads(stored), np.array(rows)
+            predicted = model.predict(X)
+            for parts in (model.predict_components(X), model.predict_contributions(X)):
+                tolerance = 1e-13 * model.intercept_ + 1e-13 * predicted.max()
+                assert_allclose(parts.sum(axis=1) + model.intercept_, predicted, 0, tolerance)
+
+
+@pytest.mark.parametrize("periodic", [None, {0: 20}])
+def test_effects_of_gaps_and_of_whole_numbers(periodic):
+    X = np.c_[np.tile(np.arange(20.0), 3), np.random.default_rng(0).random(60)]
+    X[:8, 1] = np.nan
+    model = rk.RKHSGroupLasso(periodic=periodic).fit(X, np.cos(X[:, 0] * np.pi / 10))
+    fit = model._fitted
+    for a, listed in enumerate([np.array([0.0, 2.0]), np.array([np.nan])]):
+        means = 1.0 + np.arange(len(listed) + 1)[:, None]
+        effects = ValueEffects((a,), listed, means, means, 0 * means[:, 0], fit.inputs)
+        model._fitted = replace(model._fitted, expansion=model._fitted.expansion.plus(effects))
+    days = np.c_[[1.5, 2, 2.5, 2.5 + 1e-9, -18, 22, np.nan], np.full(7, 0.5)]
+    check(model, np.vstack([X, days]))
+    # The slope is that of the smooth terms, even where the holiday starts and ends.
+    inside = days[:4] + np.array([[1e-3, 0], [0, 0], [-1e-3, 0], [1e-3, 0]])
+    step = np.array([1e-5, 0])
+    expected = (model.predict(inside + step) - model.predict(inside - step)) / 2e-5
+    assert_allclose(model.predict_gradient(days[:4])[:, 0], expected, atol=1e-3)
 
 
 def test_every_part_of_the_dense_process_has_a_formula():
