@@ -133,7 +133,7 @@ def test_the_least_distance_is_that_of_a_general_solver():
     floors = normals @ rng.normal(size=5) - rng.random(12)
     limits = {"type": "ineq", "fun": lambda u: normals @ u - floors}
     expected = minimize(lambda u: u @ u, np.zeros(5), constraints=limits, tol=1e-12).x
-    assert_allclose(programme.least_distance(normals, floors)[0], expected, atol=1e-5)
+    assert_allclose(programme.least_distance(normals, floors), expected, atol=1e-5)
 
 
 def test_a_search_that_is_cut_short_warns(monkeypatch):

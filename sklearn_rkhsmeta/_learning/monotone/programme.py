@@ -1,13 +1,13 @@
 """The nearest coefficients whose slopes have the right signs, by cutting planes (Kelley, 1960)."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import nnls
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._basis.products import ProductFeatures, ProductTerms
 from ..._linalg import Cholesky, evenly_spaced
 from ..._typing import Array
 from .slopes import Slopes
@@ -17,73 +17,111 @@ from .slopes import Slopes
 _STARTS, _LAST_SETS = 128, 16
 #: A round adds at most this many constraints an input.
 _CUTS = 32
-#: The least slope at the constrained points grows by this factor a round, up to this many times.
-_GROWTH, _MOST_ROUNDS = 1.1, 200
+#: A constraint is forgotten once its slope is this many margins.
+_SLACK = 30
+#: The margin starts at this share of its full size, and grows by this factor a round.
+_FIRST_MARGIN, _GROWTH = 0.1, 1.15
+#: At its full size it is also at least this share of the change that the constraints have made.
+_OF_CHANGE = 0.5
+#: Features are dropped once in this many rounds. Their variance may be this share of that change's,
+#: times the number of the round.
+_PERIOD, _DROPPED = 4, 0.00075
+_MOST_ROUNDS = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The `coef`, whose slopes are at least `margin` at the points that were constrained."""
-
-    coef: Array
-    margin: float
-
-
-def is_monotone(coef: Array, slopes: Sequence[Slopes], rng: np.random.Generator) -> bool:
-    return _search(coef, slopes, [each.random_points(1, rng) for each in slopes], rng) is None
+def is_monotone(terms: ProductTerms, signs: Mapping[int, int], rng: np.random.Generator) -> bool:
+    return _search(terms.coef, _slopes(terms.features, signs), None, rng) is None
 
 
 def nearest_monotone(
-    start: Array, metric: Array, slopes: Sequence[Slopes], margin: float, rng: np.random.Generator
-) -> Solution:
-    """Minimise (c − `start`)ᵀ `metric` (c − `start`) until no slope is found below zero.
+    free: ProductTerms,
+    signs: Mapping[int, int],
+    metric: Array,
+    ridge: Array,
+    resolution: float,
+    rng: np.random.Generator,
+) -> tuple[ProductTerms, float]:
+    """Minimise (c − c₀)ᵀ `metric` (c − c₀) + `ridge` · c² until no slope has a wrong sign.
 
-    Each round seeks the worst slopes and constrains them too. They are held at a small `margin`
-    above zero, which also lifts their neighbours, and so ends the search in few rounds.
+    c₀ are the `free` coefficients. Each round seeks the worst slopes and constrains them too. They
+    are held at a margin above zero, which is returned. It lifts their neighbours, and so ends the
+    search, and its full size is √`resolution` over the input's range.
+
+    A product of many functions can be so steep in a corner that its coefficient must be next to
+    zero, which cuts approach very slowly. Such features are dropped once they are small.
     """
-    factor, coef = Cholesky(metric), start
-    normals, at_start = np.empty((0, len(start))), np.empty(0)
-    known = [each.random_points(1, rng) for each in slopes]
-    for _ in range(_MOST_ROUNDS):
-        if (found := _search(coef, slopes, known, rng)) is None:
-            return Solution(coef, margin)
-        known = found
-        cuts = np.vstack([_cuts(*pair, len(coef)) for pair in zip(slopes, found, strict=True)])
-        normals = np.vstack([normals, factor.half_solve(cuts.T).T])
-        at_start, margin = np.r_[at_start, cuts @ start], margin * _GROWTH
-        step, multipliers = least_distance(normals, margin - at_start)
-        coef = start + factor.half_solve(step, transposed=True)
-        is_kept = (multipliers > 0) | (at_start + normals @ step < 2 * margin)
-        normals, at_start = normals[is_kept], at_start[is_kept]
+    terms, alive, pull = free, np.arange(len(free.coef)), metric @ free.coef
+    metric, cuts = metric + np.diag(ridge), np.empty((0, len(alive)))
+    slopes, known, margin, change = _slopes(free.features, signs), None, 0.0, 0.0
+    for number in range(1, _MOST_ROUNDS + 1):
+        if (found := _search(terms.coef, slopes, known, rng)) is None:
+            return terms, margin
+        new = np.vstack([_cuts(*pair, len(alive)) for pair in zip(slopes, found, strict=True)])
+        cuts, known, features = np.vstack([cuts, new]), found, terms.features
+        if number % _PERIOD == 0 and len(new) > _CUTS // 2:  # With fewer, the end is near.
+            kept = _gentle_features(terms, slopes, _DROPPED * number * change**2)
+            alive, cuts, features = alive[kept], cuts[:, kept], features.subset(kept)
+            slopes, known = _slopes(features, signs), None
+        share = min(_FIRST_MARGIN * _GROWTH ** (number - 1), 1.0)
+        margin = max(share * np.sqrt(resolution), share**2 * _OF_CHANGE * change)
+        factor = Cholesky(metric[np.ix_(alive, alive)])
+        centre = factor.solve(pull[alive])
+        step = least_distance(factor.half_solve(cuts.T).T, margin - cuts @ centre)
+        terms = ProductTerms(features, centre + factor.half_solve(step, transposed=True))
+        cuts, change = cuts[cuts @ terms.coef < _SLACK * margin], float(np.linalg.norm(step))
     warnings.warn(
         f"monotonic_cst is not met everywhere after {_MOST_ROUNDS} rounds. Lower max_order, or "
         "list the interactions that the model may hold.",
         ConvergenceWarning,
         stacklevel=2,
     )
-    return Solution(coef, margin)
+    return terms, margin
 
 
-def least_distance(normals: Array, floors: Array) -> tuple[Array, Array]:
-    """Return the shortest u with `normals` u ≥ `floors`, and the constraints' multipliers.
+def _slopes(features: ProductFeatures, signs: Mapping[int, int]) -> list[Slopes]:
+    held = {a for group in features.groups for a in group}
+    return [Slopes(features, a, sign) for a, sign in signs.items() if a in held]
+
+
+def _gentle_features(terms: ProductTerms, slopes: Sequence[Slopes], allowance: float) -> Array:
+    """Return all the features but the interactions with the least variance for their slope.
+
+    The variances of those that are left out add up to no more than the `allowance`.
+    """
+    steepest = np.zeros(len(terms.coef))
+    for each in slopes:
+        steepest[each.held] += each.steepest
+    joint = np.flatnonzero((steepest > 0) & terms.features.factors[:, 1:].any(axis=1))
+    worth = np.abs(terms.coef * terms.features.variances)[joint] / steepest[joint]
+    order = joint[np.argsort(worth, kind="stable")]
+    dropped = order[np.cumsum((terms.coef**2 * terms.features.variances)[order]) <= allowance]
+    return np.setdiff1d(np.arange(len(terms.coef)), dropped)
+
+
+def least_distance(normals: Array, floors: Array) -> Array:
+    """Return the shortest u with `normals` u ≥ `floors`.
 
     It follows from non-negative least squares (Lawson and Hanson, 1974, chapter 23).
     """
     lengths = np.linalg.norm(normals, axis=1)
-    size = np.max(floors / lengths)
+    size = np.abs(floors / lengths).max() or 1.0
     system = np.column_stack([normals, floors / size]) / lengths[:, None]
     # The last column of the triangle is the target, so the problem has no more rows than unknowns.
     target = np.r_[np.zeros(normals.shape[1]), 1.0]
     triangle = np.asarray(np.linalg.qr(np.column_stack([system.T, target]), mode="r"))
     weights = nnls(triangle[:, :-1], triangle[:, -1], maxiter=30 * len(floors))[0]
     residual = weights @ system - target
-    return -size * residual[:-1] / residual[-1], weights
+    return -size * residual[:-1] / residual[-1]
 
 
 def _search(
-    coef: Array, slopes: Sequence[Slopes], known: Sequence[Array], rng: np.random.Generator
+    coef: Array, slopes: Sequence[Slopes], known: Sequence[Array] | None, rng: np.random.Generator
 ) -> list[Array] | None:
-    """Return each input's points of negative slope, or None if a thorough search finds none."""
+    """Return each input's points of negative slope, or None if a thorough search finds none.
+
+    Descents also start from any points that are `known` from the last round.
+    """
+    known = known or [each.random_points(1, rng) for each in slopes]
     for n_sets in (1, _LAST_SETS):
         found = [_falls(*pair, coef, n_sets, rng) for pair in zip(slopes, known, strict=True)]
         if any(points.shape[1] for points in found):

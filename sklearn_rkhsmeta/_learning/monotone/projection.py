@@ -25,16 +25,15 @@ from ...kernels._spectrum import Moments, Spectrum
 from ...kernels._splines import SITES, interpolation_matrix
 from ..projection.remainder import ModelRemainder
 from .programme import is_monotone, nearest_monotone
-from .slopes import Slopes, grid_of
+from .slopes import grid_of
 
 #: A monotone main effect is the learned one plus a cubic spline of this many pieces.
 _PIECES = 32
 #: A change is measured by its mean square on at most this many rows. Added to that are these
 #: multiples of its mean squares under the input law and over the inputs' whole ranges.
-_ROWS, _OF_LAW, _OF_RANGES = 2000, 0.1, 1e-4
-#: The first margin of the slopes is this share of the standard error of the response's mean, and
-#: at least this share of the standard deviation of f.
-_MARGIN, _LEAST_MARGIN = 0.1, 1e-5
+_ROWS, _OF_LAW, _OF_RANGES = 2000, 0.3, 1e-8
+#: No effect below this share of the variance of f is resolved.
+_LEAST_RESOLUTION = 1e-8
 
 
 def monotone_expansion(
@@ -52,7 +51,7 @@ def monotone_expansion(
     """
     terms = _as_products(free.outputs[0])
     rng, rows = np.random.default_rng(0), runs.at_most(_ROWS, seed=0)
-    if is_monotone(terms.coef, _slopes(terms.features, signs), rng):
+    if is_monotone(terms, signs, rng):
         return free
     lacking = {
         a for group in terms.groups for a in group if a in signs and (a,) not in terms.groups
@@ -65,36 +64,26 @@ def monotone_expansion(
     for a in signs:
         terms = _with_free_main_effect(terms, a, inputs[a].model_law)
     terms, f = _with_flat_interactions(terms, inputs), free.without_remainders().predict(rows.X)
-    features, spread = terms.features, np.sqrt(terms.variances().sum())
-    found = nearest_monotone(
-        terms.coef,
-        _metric(features, rows.X, rows.weight * loss.variance(f[:, 0])),
-        _slopes(features, signs),
-        max(_MARGIN * np.sqrt(resolution), _LEAST_MARGIN * spread),
-        rng,
-    )
-    return _finished(ProductTerms(features, found.coef), signs, found.margin, free, rows, loss)
+    features, variance = terms.features, float(terms.variances().sum())
+    metric = _metric(features, rows.X, rows.weight * loss.variance(f[:, 0]))
+    resolution = max(resolution, _LEAST_RESOLUTION * variance)
+    # Before the rows are seen, no feature of an interaction is larger anywhere than all of f.
+    ridge = resolution / variance * _mean_squares(features) * features.factors[:, 1:].any(axis=1)
+    found, margin = nearest_monotone(terms, signs, metric, ridge, resolution, rng)
+    before, after = (_total_variances(each, len(inputs)) for each in (terms, found))
+    # A margin alone gives an input a standard deviation of at most half its size.
+    is_idle = after < np.maximum(resolution, np.minimum(margin**2, before) / 4)
+    for a in signs:
+        found = _with_main_effect(found, a, _main_effect(found, a), np.ones(1))
+    return _like(_averaged_over(found, [a for a in signs if is_idle[a]]), free, rows, loss)
 
 
-def _slopes(features: ProductFeatures, signs: Mapping[int, int]) -> list[Slopes]:
-    held = {a for group in features.groups for a in group}
-    return [Slopes(features, a, sign) for a, sign in signs.items() if a in held]
+def _total_variances(terms: ProductTerms, n_inputs: int) -> Array:
+    return terms.features.totals(terms.coef, n_inputs) * terms.variances().sum()
 
 
-def _finished(
-    terms: ProductTerms,
-    monotone: Collection[int],
-    margin: float,
-    free: Expansion,
-    rows: Runs,
-    loss: Loss,
-) -> Expansion:
-    """Drop each input whose effect is only the margin's, and keep the rows' mean prediction."""
-    sizes = dict(zip(terms.groups, terms.variances(), strict=True))
-    idle = [a for a in monotone if sum(sizes[v] for v in sizes if a in v) < margin**2]
-    for a in monotone:
-        terms = _with_main_effect(terms, a, *_main_effect(terms, a))
-    terms = _averaged_over(terms, idle)
+def _like(terms: ProductTerms, free: Expansion, rows: Runs, loss: Loss) -> Expansion:
+    """Give the terms the bounds of the `free` expansion, and its mean prediction on the rows."""
     f = Expansion.of(np.zeros(1), (terms,)).predict(rows.X)[:, 0]
     means = loss.mean(free.without_remainders().predict(rows.X)[:, 0])
     intercept = float(loss.link(np.array(rows.weight @ means)) - rows.weight @ f)
@@ -155,17 +144,17 @@ def _in_main_effect(features: ProductFeatures, a: int) -> Array:
     return (owners[:, 0] == a) & (owners[:, 1:] < 0).all(axis=1)
 
 
-def _main_effect(terms: ProductTerms, a: int) -> tuple[Spectrum, Array]:
-    """Return an input's main effect as one function, with its coefficient. It may be zero."""
+def _main_effect(terms: ProductTerms, a: int) -> Spectrum:
+    """Return an input's main effect as one function, which may be zero."""
     features, stack = terms.features, terms.features.stack
     own = np.flatnonzero(_in_main_effect(features, a))
     if len(own) == 0:
         joint = stack.spectra[stack.inputs.index(a)]
-        return Spectrum(joint.scale, np.zeros((len(joint.table), 1)), np.zeros(1)), np.ones(1)
+        return Spectrum(joint.scale, np.zeros((len(joint.table), 1)), np.zeros(1))
     main, coef = features.subset(own), terms.coef[own]
     (spectrum,) = main.stack.spectra
     table = spectrum.table[:, main.factors[:, 0] - 1] @ coef[:, None]
-    return Spectrum(spectrum.scale, table, np.array([coef**2 @ main.variances])), np.ones(1)
+    return Spectrum(spectrum.scale, table, np.array([coef**2 @ main.variances]))
 
 
 def _with_main_effect(terms: ProductTerms, a: int, spectrum: Spectrum, coef: Array) -> ProductTerms:
@@ -184,7 +173,7 @@ def _with_free_main_effect(terms: ProductTerms, a: int, law: Law) -> ProductTerm
 
     Those that vanish wherever the law lies are kept: they shape the effect between its values.
     """
-    effect = _main_effect(terms, a)[0]
+    effect = _main_effect(terms, a)
     moments, knots = Moments.of(law, effect.scale), np.linspace(0, 1, _PIECES + 1)
     splines = BSpline.design_matrix(SITES, np.r_[0, 0, 0, knots, 1, 1, 1], 3).toarray()
     table = np.hstack([interpolation_matrix() @ splines[:, 1:], effect.table])
@@ -200,6 +189,11 @@ def _metric(features: ProductFeatures, X: Array, weight: Array) -> Array:
     """Return M, where δᵀ M δ is the size of a change δ of the coefficients. The mean is free."""
     values, weight = features.values(X), weight / weight.sum()
     values = (values - (values @ weight)[:, None]) * np.sqrt(weight)
-    squares = np.concatenate([[1.0], *(np.mean(s.table**2, 0) for s in features.stack.spectra)])
-    diagonal = _OF_LAW * features.variances + _OF_RANGES * squares[features.factors].prod(axis=1)
+    diagonal = _OF_LAW * features.variances + _OF_RANGES * _mean_squares(features)
     return values @ values.T + np.diag(diagonal)
+
+
+def _mean_squares(features: ProductFeatures) -> Array:
+    """Return about those over the inputs' whole ranges, wherever their laws lie."""
+    squares = np.concatenate([[1.0], *(np.mean(s.table**2, 0) for s in features.stack.spectra)])
+    return squares[features.factors].prod(axis=1)

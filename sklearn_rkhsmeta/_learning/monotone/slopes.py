@@ -55,6 +55,14 @@ class Slopes:
             functions = np.searchsorted(np.flatnonzero(stack.owners == b), own.factors[owners == b])
             self._inputs.append((table, np.nonzero(owners == b)[0], functions))
 
+    @property
+    def steepest(self) -> Array:
+        """The largest size of the slope of each feature that is `held`."""
+        sizes = np.ones(len(self.held))
+        for table, holders, functions in self._inputs:
+            sizes[holders] *= np.abs(table).max(axis=1)[functions]
+        return sizes
+
     def random_points(self, n_points: int, rng: np.random.Generator) -> Array:
         """The input's own cells are evenly covered. Each other input is often at an end."""
         points = []
