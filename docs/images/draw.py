@@ -11,11 +11,11 @@ FOLDER = Path(__file__).parent
 
 def main():
     matplotlib.use("agg")
-    page = (FOLDER.parent / "getting-started.md").read_text(encoding="utf-8")
-    names = {}
-    for example in doctest.DocTestParser().get_examples(page):
-        exec(example.source, names)
-    names["figure"].savefig(FOLDER / "study.png", dpi=100)
+    for page, picture in [("getting-started.md", "study.png"), ("pipelines.md", "table.png")]:
+        text, names = (FOLDER.parent / page).read_text(encoding="utf-8"), {}
+        for example in doctest.DocTestParser().get_examples(text):
+            exec(example.source, names)
+        names["figure"].savefig(FOLDER / picture, dpi=100)
     names = runpy.run_path(FOLDER.parent / "examples" / "time_series.py")
     names["figure"].savefig(FOLDER / "time_series.png", dpi=100)
 
