@@ -60,6 +60,11 @@ def test_no_prediction_goes_the_wrong_way_and_the_input_still_interacts(model):
     assert "constraint" not in kinds(model)
 
 
+def test_no_slope_is_wrong_between_the_points_of_the_search(model):
+    fine = FAR.loc[np.repeat([30, 31, 32], 3000)].assign(dose=np.tile(np.linspace(-1, 2, 3000), 3))
+    assert model.predict_gradient(fine)[:, 0].min() > -1e-6
+
+
 def test_the_terms_add_up_and_their_indices_are_their_variances(model):
     rng = np.random.default_rng(0)
     of_law = pd.DataFrame({name: rng.choice(X[name], 40_000) for name in X})

@@ -12,33 +12,46 @@ from ...kernels._splines import SITES
 
 #: No cell of the grid is shorter than this share of a range, since rounding would rule its slope.
 _LEAST_CELL = 1e-4
+#: From a cubic's values at 0, ⅓, ⅔ and 1 to the slopes of its Bézier polygon.
+_BEZIER = np.array([[-11, 18, -9, 2], [7, -27, 27, -7], [-2, 9, -18, 11]]) / 2
 #: A descent visits each input this many times.
 _SWEEPS = 3
 
 
-def grid_of(scale: Scale) -> Array:
-    """Return the values of an input at which its splines are tabulated."""
+def grid_of(scale: Scale, unit: Array = SITES) -> Array:
+    """Return the values of an input at points of [0, 1], by default the splines' own."""
     low, high = scale.warp(np.array([scale.low, scale.high]))
-    return scale.unwarp(low + (high - low) * SITES)
+    return scale.unwarp(low + (high - low) * unit)
 
 
-def _on_a_grid(spectra: Sequence[Spectrum], as_slopes: bool) -> Array:
-    """Return one input's functions, or their slopes in each cell, wherever any of them varies."""
-    scales = sorted({s.scale for s in spectra if s.scale}, key=lambda s: s.high - s.low)
-    grid = np.arange(len(spectra[0].table), dtype=float)
-    if scales:
-        narrow, wide = grid_of(scales[0]), grid_of(scales[-1])
-        start, end = scales[-1](narrow[[0, -1]]) + _LEAST_CELL * np.array([-1, 1])
-        grid = np.r_[wide[start > SITES], narrow, wide[end < SITES]] if scales[1:] else wide
-    table = np.hstack([each.values(grid) for each in spectra]).T
-    return np.diff(table) / np.diff(scales[-1](grid)) if as_slopes else table
+def _values(spectra: Sequence[Spectrum]) -> Array:
+    """Return one input's functions, all on one scale, at its grid or its levels."""
+    scale, n_levels = spectra[0].scale, len(spectra[0].table)
+    grid = np.arange(n_levels, dtype=float) if scale is None else grid_of(scale)
+    return np.hstack([each.values(grid) for each in spectra]).T
+
+
+def _slopes(spectra: Sequence[Spectrum]) -> Array:
+    """Return three slopes of one input's functions in each cell: those of their Bézier polygons.
+
+    A cubic rises throughout a cell if all three do. The interactions may have a narrower scale than
+    the main effect, and the cells are then theirs, and the main effect's beyond.
+    """
+    scales = sorted((each.scale for each in spectra if each.scale), key=lambda s: s.high - s.low)
+    narrow = scales[-1](grid_of(scales[0]))
+    is_below, is_above = narrow[0] - _LEAST_CELL > SITES, narrow[-1] + _LEAST_CELL < SITES
+    edges = np.r_[SITES[is_below], narrow, SITES[is_above]]
+    widths = np.diff(edges)[:, None]
+    grid = grid_of(scales[-1], np.ravel(edges[:-1, None] + widths * np.linspace(0, 1, 4)))
+    values = np.hstack([each.values(grid) for each in spectra]).T
+    return (values.reshape(len(values), -1, 4) @ _BEZIER.T / widths).reshape(len(values), -1)
 
 
 class Slopes:
     """The slope in input `a`, times its `sign`, of a sum of `features`, on a grid of all inputs.
 
-    A point of the grid is a column of integers: a cell of that input, and a value of each other
-    one that it interacts with. The slope is a sum of products of one factor an input, so with the
+    A point of the grid is a column of integers: one of that input's slopes, and a value of each
+    input that it interacts with. The slope is a sum of products of one factor an input, so with the
     other inputs fixed, one input's best value is found by a single matrix product.
     """
 
@@ -51,7 +64,7 @@ class Slopes:
         self._inputs: list[tuple[Array, Array, Array]] = []
         for b in [*sorted(set(stack.inputs) - {a}), a]:
             spectra = [s for c, s in zip(stack.inputs, stack.spectra, strict=True) if c == b]
-            table = sign * _on_a_grid(spectra, True) if b == a else _on_a_grid(spectra, False)
+            table = sign * _slopes(spectra) if b == a else _values(spectra)
             functions = np.searchsorted(np.flatnonzero(stack.owners == b), own.factors[owners == b])
             self._inputs.append((table, np.nonzero(owners == b)[0], functions))
 
