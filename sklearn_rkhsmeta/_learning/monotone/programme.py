@@ -17,8 +17,8 @@ from .slopes import Slopes
 _STARTS, _LAST_SETS = 128, 16
 #: A round adds at most this many constraints an input.
 _CUTS = 32
-#: A constraint is forgotten once its slope is this many margins.
-_SLACK = 30
+#: A constraint is set aside while its slope is over this many margins.
+_SLACK = 1.5
 #: The margin starts at this share of its full size, and grows by this factor a round.
 _FIRST_MARGIN, _GROWTH = 0.1, 1.15
 #: At its full size it is also at least this share of the change that the constraints have made.
@@ -30,7 +30,8 @@ _MOST_ROUNDS = 200
 
 
 def is_monotone(terms: ProductTerms, signs: Mapping[int, int], rng: np.random.Generator) -> bool:
-    return _search(terms.coef, _slopes(terms.features, signs), None, rng) is None
+    found = _search(terms.coef, _slopes(terms.features, signs), None, rng)
+    return not any(points.size for points in found)
 
 
 def nearest_monotone(
@@ -54,10 +55,12 @@ def nearest_monotone(
     metric, cuts = metric + np.diag(ridge), np.empty((0, len(alive)))
     slopes, known, margin, change = _slopes(free.features, signs), None, 0.0, 0.0
     for number in range(1, _MOST_ROUNDS + 1):
-        if (found := _search(terms.coef, slopes, known, rng)) is None:
+        found = _search(terms.coef, slopes, known, rng)
+        if not any(points.size for points in found) and np.all(cuts @ terms.coef >= 0):
             return terms, margin
         new = np.vstack([_cuts(*pair, len(alive)) for pair in zip(slopes, found, strict=True)])
         cuts, known, features = np.vstack([cuts, new]), found, terms.features
+        is_tight = cuts @ terms.coef <= _SLACK * margin
         if number % _PERIOD == 0 and len(new) > _CUTS // 2:  # With fewer, the end is near.
             kept = _gentle_features(terms, slopes, _DROPPED * number * change**2)
             alive, cuts, features = alive[kept], cuts[:, kept], features.subset(kept)
@@ -66,9 +69,10 @@ def nearest_monotone(
         margin = max(share * np.sqrt(resolution), share**2 * _OF_CHANGE * change)
         factor = Cholesky(metric[np.ix_(alive, alive)])
         centre = factor.solve(pull[alive])
-        step = least_distance(factor.half_solve(cuts.T).T, margin - cuts @ centre)
+        tight = cuts[is_tight]
+        step = least_distance(factor.half_solve(tight.T).T, margin - tight @ centre)
         terms = ProductTerms(features, centre + factor.half_solve(step, transposed=True))
-        cuts, change = cuts[cuts @ terms.coef < _SLACK * margin], float(np.linalg.norm(step))
+        change = float(np.linalg.norm(step))
     warnings.warn(
         f"monotonic_cst is not met everywhere after {_MOST_ROUNDS} rounds. Lower max_order, or "
         "list the interactions that the model may hold.",
@@ -116,17 +120,17 @@ def least_distance(normals: Array, floors: Array) -> Array:
 
 def _search(
     coef: Array, slopes: Sequence[Slopes], known: Sequence[Array] | None, rng: np.random.Generator
-) -> list[Array] | None:
-    """Return each input's points of negative slope, or None if a thorough search finds none.
+) -> list[Array]:
+    """Return each input's points of negative slope. If a quick search finds none, search more.
 
     Descents also start from any points that are `known` from the last round.
     """
     known = known or [each.random_points(1, rng) for each in slopes]
     for n_sets in (1, _LAST_SETS):
         found = [_falls(*pair, coef, n_sets, rng) for pair in zip(slopes, known, strict=True)]
-        if any(points.shape[1] for points in found):
-            return found
-    return None
+        if any(points.size for points in found):
+            break
+    return found
 
 
 def _falls(

@@ -1,6 +1,7 @@
 """Searching an expansion for the points where its slope in one input is least."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Slopes:
             functions = np.searchsorted(np.flatnonzero(stack.owners == b), own.factors[owners == b])
             self._inputs.append((table, np.nonzero(owners == b)[0], functions))
 
-    @property
+    @cached_property
     def steepest(self) -> Array:
         """The largest size of the slope of each feature that is `held`."""
         sizes = np.ones(len(self.held))
@@ -97,21 +98,38 @@ class Slopes:
 
         The first `n_pinned` keep their cell of the input itself, so that every cell is examined.
         """
-        points = points.copy()
+        points, shape = points.copy(), (len(self.held), points.shape[1])
+        sizes = coef[self.held] * self.steepest
+        sizes = (sizes / (np.abs(sizes).max() or 1.0)).astype(np.float32)
         for _ in range(_SWEEPS if len(points) > 1 else 1):
             # No input's step needs a division, which a factor of zero would spoil: the product of
             # the factors before it is carried along, and those after it are listed beforehand.
-            after, later = np.ones((len(self.held), points.shape[1])), []
-            for (table, holders, functions), places in zip(
-                self._inputs[::-1], points[::-1], strict=True
+            after, later = np.ones(shape, np.float32), []
+            for (table, holders, functions, _), places in zip(
+                self._single[::-1], points[::-1], strict=True
             ):
                 later.append(after[holders])
-                after[holders] *= table[:, places][functions]
-            before = np.repeat(coef[self.held, None], points.shape[1], axis=1)
-            for k, (table, holders, functions) in enumerate(self._inputs):
-                adder = np.equal.outer(np.arange(len(table)), functions).astype(float)
-                moving = slice(n_pinned if k == len(points) - 1 else 0, None)
-                weights = adder @ (before[holders] * later.pop())[:, moving]
+                after[holders] = later[-1] * table[:, places][functions]
+            before = np.repeat(sizes[:, None], shape[1], axis=1)
+            for k, (table, holders, functions, adder) in enumerate(self._single):
+                own, moving = before[holders], slice(n_pinned if k == len(points) - 1 else 0, None)
+                weights = (adder @ (own * later.pop()))[:, moving]
                 points[k, moving] = np.argmin(weights.T @ table, axis=1)
-                before[holders] *= table[:, points[k]][functions]
-        return points, before.sum(axis=0)
+                before[holders] = own * table[:, points[k]][functions]
+        return points, coef[self.held] @ self.of_features(points)
+
+    @cached_property
+    def _single(self) -> list[tuple[Array, Array, Array, Array]]:
+        """The inputs as a descent takes them, with functions of size 1 in single precision.
+
+        The last entry of each adds up its features by their functions.
+        """
+        return [
+            (
+                (table / (np.abs(table).max(axis=1, keepdims=True) + 1e-300)).astype(np.float32),
+                holders,
+                functions,
+                np.equal.outer(np.arange(len(table)), functions).astype(np.float32),
+            )
+            for table, holders, functions in self._inputs
+        ]
