@@ -21,8 +21,9 @@ _CUTS = 32
 _SLACK = 1.5
 #: The margin starts at this share of its full size, and grows by this factor a round.
 _FIRST_MARGIN, _GROWTH = 0.1, 1.15
-#: At its full size it is also at least this share of the change that the constraints have made.
-_OF_CHANGE = 0.5
+#: At its full size it is also at least this share of the change that the constraints have made,
+#: over the root of the number of inputs: their margins together must not outgrow that change.
+_OF_CHANGE = 0.8
 #: Features are dropped once in this many rounds. Their variance may be this share of that change's,
 #: times the number of the round.
 _PERIOD, _DROPPED = 4, 0.00075
@@ -66,7 +67,9 @@ def nearest_monotone(
             alive, cuts, features = alive[kept], cuts[:, kept], features.subset(kept)
             slopes, known = _slopes(features, signs), None
         share = min(_FIRST_MARGIN * _GROWTH ** (number - 1), 1.0)
-        margin = max(share * np.sqrt(resolution), share**2 * _OF_CHANGE * change)
+        margin = max(
+            share * np.sqrt(resolution), share**2 * _OF_CHANGE * change / len(signs) ** 0.5
+        )
         factor = Cholesky(metric[np.ix_(alive, alive)])
         centre = factor.solve(pull[alive])
         tight = cuts[is_tight]
