@@ -7,7 +7,7 @@ import numpy as np
 
 from .._diagnostics.case import listing
 from .._linalg import evenly_spaced
-from .._sensitivity.tables import Table, group_label, interval_cell
+from .._sensitivity.tables import Table, group_label, inputs_table, interval_cell
 from .._typing import Array, Group
 from ..plot import _canvas as canvas
 from ..plot import component, indices_along_outputs, output_map, sobol_indices
@@ -17,8 +17,8 @@ from .study import LEVEL, ReportedStudy
 
 #: A term is worth a picture if it has this index, and there is room for this many of each order.
 _WORTH_DRAWING, _MAIN_EFFECTS, _PAIRS = 0.005, 9, 4
-#: The inputs drawn as bars, and the interactions listed.
-_BARS, _LISTED = 12, 8
+#: The inputs drawn as bars and as strips, and the interactions listed.
+_BARS, _STRIPS, _LISTED = 12, 8, 8
 #: An input matters from this total index, and so many are named.
 _MATTERS, _NAMED = 0.01, 3
 #: Of many outputs, an input is shown at these quantiles of its law, or at this many levels.
@@ -30,8 +30,8 @@ def indices_section(study: ReportedStudy) -> page.Section:
     text = (
         f"An input's first-order index is the share of the variance of {study.varying} that it "
         "causes alone. Its total index adds what it causes together with others, and its Shapley "
-        "effect only an equal part of that. An input whose total is near zero could be fixed at "
-        "any of its values."
+        "effect only an equal part of that. These are averages over the inputs' laws. An input "
+        "with a small total can still matter much at one design, or in a tail."
     )
     if len(study.output_names) > 1:
         weighting = "equally" if study.emulator.is_standardized else "by their variances"
@@ -43,14 +43,28 @@ def indices_section(study: ReportedStudy) -> page.Section:
         sobol_indices(model, summary.intervals, max_inputs=_BARS, ax=ax)
 
     height = max(2.4, 1 + 0.25 * min(len(summary.total), _BARS))
-    in_row = 1 if len(study.output_names) == 1 else 2
+    in_row = 1 if len(study.output_names) == 1 or study.is_long else 2
     pictures = [page.picture(bars, "The inputs' indices", in_row, height)]
-    if len(study.output_names) > 1:
+    if study.is_long:
+        pictures.append(page.picture(partial(_strips, study), "Each output's indices", 1, 2.6))
+    elif len(study.output_names) > 1:
         each: Any = indices_along_outputs if study.is_curve else output_map
         draw = partial(each, model, max_inputs=6)
         pictures.append(page.picture(lambda ax: draw(ax=ax), "Each output's indices", 2, 3.4))
     parts = [page.paragraph(text), page.row(pictures), page.table(summary._inputs_table())]
     return page.Section("Which inputs matter", parts, _leading_inputs(study))
+
+
+def given_indices_section(study: ReportedStudy) -> page.Section:
+    indices = study.given_indices
+    heading, total = "Which inputs matter under the given law", indices.aggregate[1]
+    if not (named := _named(study, total)):
+        text = f"Under the given law the model finds no variation of {study.varying}."
+        return page.Section(heading, [page.paragraph(text)], text)
+    finding = study.under_law(f"the variance of {study.varying} is due most to {named}.")
+    text = f"{finding} The sections above are under the law of the fit."
+    table = inputs_table(study.input_names, *indices.aggregate, by=total)
+    return page.Section(heading, [page.paragraph(text), page.table(table)], finding)
 
 
 def main_effects_section(study: ReportedStudy) -> page.Section:
@@ -70,7 +84,11 @@ def main_effects_section(study: ReportedStudy) -> page.Section:
     elif study.is_curve:
         text = "Each picture shows the mean curve at a few values of one input."
         draws = {study.input_names[a]: partial(_curves_at, study, a) for a in inputs[:4]}
-        parts = [page.paragraph(text), page.row(page.picture(d, n, 2) for n, d in draws.items())]
+        size = (1, 2.4) if study.is_long else (2, 3.0)
+        parts = [
+            page.paragraph(text),
+            page.row(page.picture(d, n, *size) for n, d in draws.items()),
+        ]
     else:
         text = (
             "Each picture shows the mean of one output as its leading inputs go, one at a time, "
@@ -109,13 +127,17 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.005 else "under 1%"
 
 
+def _named(study: ReportedStudy, total: Array) -> str:
+    leading = [a for a in np.argsort(-total, kind="stable")[:_NAMED] if total[a] >= _MATTERS]
+    return listing([f"{study.input_names[a]} ({total[a]:.0%})" for a in leading])
+
+
 def _leading_inputs(study: ReportedStudy) -> str:
     total = study.summary.total
-    leading = [a for a in np.argsort(-total, kind="stable")[:_NAMED] if total[a] >= _MATTERS]
-    if not leading:
+    if not (named := _named(study, total)):
         return "No input has an effect that the model can find."
-    named = listing([f"{study.input_names[a]} ({total[a]:.0%})" for a in leading])
     text = f"The variance of {study.varying} is due most to {named}, counting interactions."
+    text = f"Under the law of the fit, t{text[1:]}" if study.law_name else text
     largest = study.emulator.indices.total.max(axis=0)
     intervals = study.summary.intervals
     if intervals is not None:
@@ -180,9 +202,23 @@ def _curves_at(study: ReportedStudy, a: int, ax: Axes) -> None:
     x = canvas.output_positions(canvas.axes(ax), study.output_names)
     order = canvas.in_order(x)
     for name, curve in zip(names, _means_at(study, a, values), strict=True):
-        ax.plot(x[order], curve[order], label=name)
+        ax.plot(x[order], curve[order], label=name, linewidth=canvas.line_width(len(order)))
     ax.set(xlabel="output", ylabel="mean")
-    ax.legend(title=canvas.labels([column.name])[0], fontsize="small")
+    canvas.legend_beside(ax, canvas.labels([column.name])[0])
+
+
+def _strips(study: ReportedStudy, ax: Axes) -> None:
+    """Draw each leading input's total index as a strip, since long curves would hide each other."""
+    totals = study.emulator.indices.total
+    shown = np.argsort(-study.summary.total, kind="stable")[:_STRIPS]
+    x = canvas.output_positions(canvas.axes(ax), study.output_names)
+    order = canvas.in_order(x)
+    style = {"cmap": "YlOrRd", "vmin": 0, "vmax": 1, "shading": "nearest"}
+    canvas.colour_map(
+        ax, x[order], np.arange(len(shown)), totals[order][:, shown].T, "total index", **style
+    )
+    ax.set_yticks(range(len(shown)), canvas.labels(study.input_names[a] for a in shown))
+    ax.set(xlabel="output", ylim=(len(shown) - 0.5, -0.5))
 
 
 def _effects_on(study: ReportedStudy, output: int, ax: Axes) -> None:

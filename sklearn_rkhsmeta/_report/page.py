@@ -33,7 +33,8 @@ h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae1; break-after: avoid }
 .caution { background: #fff5e0; border-left: 4px solid #d98a00; padding: .6rem .9rem }
 .pictures { display: flex; flex-wrap: wrap; align-items: flex-start; row-gap: 1rem }
 img { max-width: 100%; break-inside: avoid }
-.table { overflow-x: auto }
+.table { overflow-x: auto; max-width: 100% }
+.pictures .table { margin-right: 2rem }
 table { border-collapse: collapse; margin: .8rem 0; font-size: .9rem;
   font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e4e8ed;
@@ -44,11 +45,12 @@ th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-
 
 @dataclass(frozen=True)
 class Section:
-    """A `heading` and its `parts` as HTML, with any `finding` for the top of the page."""
+    """A `heading` and its `parts` as HTML, with any `finding` and `cautions` for the page's top."""
 
     heading: str
     parts: Sequence[str]
     finding: str = ""
+    cautions: Sequence[str] = ()
 
 
 def document(title: str, subtitle: str, sections: Iterable[Section]) -> str:

@@ -71,6 +71,7 @@ def _of_numbers(study: ReportedStudy, observed: Array, predicted: Array) -> list
     scores, names = study.emulator.scores, canvas.labels(study.output_names)
     if study.is_curve:
         runs = partial(curves, study.model, study.X, study.y, held_out=study.held_out is not None)
+        runs = partial(runs, max_curves=2 if study.is_long else 5)
         pictures = [page.picture(lambda ax: runs(ax=ax), "Observed and predicted curves", 1, 3.6)]
         if not np.isnan(scores).all():
             draw = partial(_scores, study.output_names, scores)
@@ -114,6 +115,6 @@ def _errors(observed: Array, predicted: Array, name: str, ax: Axes) -> None:
 
 def _scores(names: tuple[str, ...], scores: Array, ax: Axes) -> None:
     x = canvas.output_positions(canvas.axes(ax), names)
-    order = canvas.in_order(x)
-    ax.plot(x[order], np.maximum(scores[order], 0), ".-", markersize=3)
+    order, width = canvas.in_order(x), canvas.line_width(len(x))
+    ax.plot(x[order], np.maximum(scores[order], 0), ".-", markersize=2 * width, linewidth=width)
     ax.set(xlabel="output", ylabel="validation R²", ylim=(-0.03, 1.03))

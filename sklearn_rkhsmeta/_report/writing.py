@@ -10,7 +10,13 @@ import numpy as np
 from .._parallel import own_threads
 from ..plot._canvas import import_matplotlib
 from . import page
-from .effects import indices_section, interactions_section, main_effects_section
+from .decision import calibration_section, optimum_section
+from .effects import (
+    given_indices_section,
+    indices_section,
+    interactions_section,
+    main_effects_section,
+)
 from .inputs import inputs_section
 from .law import law_sections
 from .study import ReportedStudy
@@ -25,6 +31,9 @@ def write_report(
     *,
     above: Any = None,
     below: Any = None,
+    input_distribution: Any = None,
+    optimum: Any = None,
+    calibration: Any = None,
     title: str = "Sensitivity study",
 ) -> None:
     """Write a study as one HTML page, which needs no network and holds no script.
@@ -45,8 +54,15 @@ def write_report(
     path : str or path
         The file to write. It is replaced if it exists.
     above, below : float, array-like of shape (n_outputs,), dict or Series, default=None
-        A limit, as in `OutputDistribution.probability`. The page then gives its probability, and
-        for one output what drives it.
+        A limit, as in `OutputDistribution.probability`. Dicts may set upper limits on some outputs
+        and lower ones on others. The page gives the probability of each, and what drives it.
+    input_distribution : distribution, list, dict or Calibration, default=None
+        Another law, as in `propagate`, for the output's law and the limits. A bare value holds its
+        input fixed, as at a chosen design. The indices are given under both laws.
+    optimum : Optimum, default=None
+        A result of `find_optimum`, to show.
+    calibration : Calibration, default=None
+        A result of `calibrate`, to show. One that is the `input_distribution` is shown too.
     title : str, default="Sensitivity study"
         The page's heading.
 
@@ -61,25 +77,31 @@ def write_report(
     ...     "Main effects" in path.read_text(encoding="utf-8")
     True
     """
-    file, study = _read_path(path), ReportedStudy.read(model, X, y)
+    file, study = _read_path(path), ReportedStudy.read(model, X, y, input_distribution)
     if not isinstance(title, str):
         raise ValueError(f"title is {title!r}; give a string.")
     import_matplotlib()
+    law, sections = study.under.law, []
+    if calibration is None and law.joint is not None:
+        calibration = input_distribution
     with own_threads():
-        of_law, cautions = law_sections(study, above, below)
-        sections = [
+        if optimum is not None:
+            sections.append(optimum_section(study, optimum))
+        if calibration is not None:
+            sections.append(calibration_section(study, calibration))
+        of_law = law_sections(study, above, below)
+        sections += [
             validation_section(study),
             indices_section(study),
             main_effects_section(study),
             interactions_section(study),
-            *of_law,
-            inputs_section(study),
         ]
+        if law.changed and law.joint is None:
+            sections.append(given_indices_section(study))
+        sections += [*of_law, inputs_section(study)]
+    cautions = [*study.summary.cautions, *(c for section in sections for c in section.cautions)]
     findings = page.bullets(section.finding for section in sections if section.finding)
-    opening = [
-        _cautions([*study.summary.cautions, *cautions]),
-        page.Section("In short", [findings]),
-    ]
+    opening = [_cautions(list(dict.fromkeys(cautions))), page.Section("In short", [findings])]
     html = page.document(title, _subtitle(study), [*opening, *sections])
     file.write_text(html, encoding="utf-8", errors="replace")
 

@@ -103,12 +103,13 @@ def _fit(ax: Axes, calibration: Calibration) -> None:
         and not experiment.inputs.categorical[conditions.columns[0]]
     ):
         x, label = conditions.values[measured.at, 0], experiment.inputs.names[conditions.columns[0]]
-        lines = [np.flatnonzero(measured.outputs == j) for j in experiment.needed]
+        order = np.argsort(x, kind="stable")
+        lines = [order[measured.outputs[order] == j] for j in experiment.needed]
     if found.discrepancy is not None and found.discrepancy.is_curve:
         x, label = canvas.output_positions(ax, outputs.names)[measured.outputs], "output"
         lines = [np.flatnonzero(measured.at == k) for k in range(len(conditions))]
     for own in lines:
-        (line,) = ax.plot(x[own], mean[own], linewidth=1)
+        (line,) = ax.plot(x[own], mean[own], linewidth=canvas.line_width(len(own)), zorder=3)
         ax.fill_between(
             x[own], low[own], high[own], color=line.get_color(), alpha=0.25, linewidth=0
         )
@@ -121,5 +122,6 @@ def _fit(ax: Axes, calibration: Calibration) -> None:
             0 * centre,
             errors / errors,
         )
-    ax.errorbar(x, centre, errors, fmt=".k", markersize=3, linewidth=0.6)
+    width = canvas.line_width(len(x))
+    ax.errorbar(x, centre, errors, fmt=".", color="0.3", markersize=2 * width, linewidth=width / 2)
     ax.set(xlabel=canvas.labels([label])[0], ylabel=canvas.labels([name])[0] if lines else name)

@@ -36,6 +36,8 @@ _MAX_TICKS, _MAX_WRITTEN = 60, 10
 _MAX_NAMED_OUTPUTS, _MAX_JOINED = 32, 2000
 #: Characters that no font draws, and that an SVG file cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+#: A month, a day or a time as ISO 8601 writes it, and then any time zone.
+_DATE = re.compile(r"(\d{4}-\d\d(?:-\d\d(?:[ T]\d\d:[\d:.]+)?)?)(?:Z|[+-]\d\d:\d\d)?")
 
 
 def drawing(plot: Plot) -> Plot:
@@ -131,9 +133,18 @@ def name_ticks(axis: Any, names: Sequence[str]) -> None:
     axis.set_ticks(range(0, len(names), step), names[::step], **style)
 
 
+def without_midnight(names: Sequence[str]) -> tuple[str, ...]:
+    """Drop the time from names that are all days, such as a frame's daily timestamps."""
+    are_days = all(_DATE.fullmatch(name) and name.endswith(" 00:00:00") for name in names)
+    return tuple(name[:10] if are_days else name for name in names)
+
+
 def named_positions(names: Sequence[str]) -> Array | None:
-    """Return the outputs' names as numbers, if they all are."""
+    """Return the outputs' names as numbers or as dates, if they all are."""
     with suppress(ValueError):
+        dates = [found[1] for name in names if (found := _DATE.fullmatch(name))]
+        if len(dates) == len(names):
+            return np.array(dates, dtype="datetime64[us]")
         named = np.array(names, dtype=object).astype(float)
         if np.isfinite(named).all() and "_" not in "".join(names):
             return named
@@ -141,12 +152,30 @@ def named_positions(names: Sequence[str]) -> Array | None:
 
 
 def output_positions(ax: Axes, names: Sequence[str]) -> Array:
-    """Place outputs along the horizontal axis: at their names if those are numbers, or in order."""
+    """Place outputs along the horizontal axis: at their names if those are places, or in order."""
     if (named := named_positions(names)) is not None:
+        tick_dates(ax, named)
         return named
     if len(names) <= _MAX_NAMED_OUTPUTS:
         name_ticks(ax.xaxis, labels(names))
     return np.arange(len(names))
+
+
+def tick_dates(ax: Axes, positions: Array) -> None:
+    """If the horizontal `positions` are dates, give them labels short enough for a narrow panel."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    if positions.dtype.kind == "M" and ax.xaxis.isDefault_majloc:
+        ax.xaxis_date()
+        locator = AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
+def line_width(n_points: int) -> float:
+    """The lines of long curves are thin, or their wiggles would merge and hide each other."""
+    return float(
+        import_matplotlib().rcParams["lines.linewidth"] * np.interp(n_points, [100, 1000], [1, 0.4])
+    )
 
 
 def in_order(positions: Array) -> Array:

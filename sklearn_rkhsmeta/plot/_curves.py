@@ -82,11 +82,12 @@ def curves(
             )
     places = np.arange(len(emulator.outputs)) if x is None else x
     order, ax = np.argsort(places, kind="stable"), canvas.axes(ax, 7.4)
-    dots = order[:: -(-len(order) // _MOST_DOTS)]
+    canvas.tick_dates(ax, places)
+    dots, width = order[:: -(-len(order) // _MOST_DOTS)], canvas.line_width(len(order))
     for number, row in enumerate(shown):
         mean = predicted[row, order]
-        colour = ax.plot(places[order], mean, label=f"run {row}")[0].get_color()
-        ax.plot(places[dots], observed[row, dots], ".", color=colour, markersize=4)
+        colour = ax.plot(places[order], mean, label=f"run {row}", linewidth=width)[0].get_color()
+        ax.plot(places[dots], observed[row, dots], ".", color=colour, markersize=1 + 2 * width)
         if halves is not None:
             low, high = mean - halves[number, order], mean + halves[number, order]
             ax.fill_between(places[order], low, high, color=colour, alpha=0.2, linewidth=0)

@@ -100,4 +100,5 @@ def _fan(law: OutputDistribution, ax: Axes) -> Axes:
     has_bands = sample_of(law).draws.size
     ax.set(xlabel="output", ylabel="quantile" + (f", with {_interval_name(law)}" * bool(has_bands)))
     canvas.legend_beside(ax)
+    canvas.note_omitted(ax, len(shown), len(law.output_names), "outputs")
     return ax

@@ -44,15 +44,15 @@ def optimum(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
     own = [ax]
     if n_panels > 1:
         grid = canvas.panels(ax, n_rows, n_columns)
-        own = [ax.figure.add_subplot(grid[k]) for k in range(n_panels)]
+        own = [ax.figure.add_subplot(grid[0])]
+        shared = None if pairs else own[0]
+        own += [ax.figure.add_subplot(grid[k], sharey=shared) for k in range(1, n_panels)]
     for panel, (first, second) in zip(own, pairs, strict=False):
         _front(panel, parts, first, second).set(xlabel=names[first], ylabel=names[second])
     for k, (name, each) in enumerate(
         zip(canvas.labels(parts.slices), parts.slices.values(), strict=True)
     ):
         _slice(own[k], each).set(xlabel=name, ylabel="" if k % _IN_A_ROW else names[parts.aimed[0]])
-        if k:
-            own[k].sharey(own[0])
     return ax if pairs or parts.slices else canvas.say(ax, "No input of the design can vary.")
 
 

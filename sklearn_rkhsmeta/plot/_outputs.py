@@ -41,7 +41,7 @@ def indices_along_outputs(
         A fitted model.
     positions : array-like of shape (n_outputs,), default=None
         Where each output lies, such as its time. By default, the outputs' names if they are all
-        numbers, or else their order.
+        numbers or dates, or else their order.
     kind : {"total", "first_order", "shapley"}, default="total"
         The index to draw.
     max_inputs : int or None, default=10
@@ -68,10 +68,12 @@ def indices_along_outputs(
     ax = canvas.axes(ax, 6.4 + canvas.room(names))
     places = np.arange(len(emulator.outputs)) if x is None else x
     order = np.argsort(places, kind="stable")
+    canvas.tick_dates(ax, places)
     marker = "o" if len(emulator.outputs) <= _MARKED_OUTPUTS else ""
     for number, (name, curve) in enumerate(zip(names, values.T, strict=True)):
         dashes = _DASHES[number // _N_COLOURS % len(_DASHES)]
         (line,) = ax.plot(places[order], curve[order], label=name, linestyle=dashes, marker=marker)
+        line.set_linewidth(canvas.line_width(len(order)))
         if bands is not None:
             low, high = np.where(np.isnan(curve), np.nan, bands[:, shown[number]].T)[:, order]
             ax.fill_between(

@@ -17,6 +17,8 @@ from sklearn_rkhsmeta import (
     MultiOutputMetaModel,
     RKHSGroupLasso,
     RKHSMetaModelCV,
+    calibrate,
+    find_optimum,
     plot,
     write_report,
 )
@@ -87,7 +89,8 @@ def test_what_a_model_cannot_give_is_left_out_with_the_reason(tmp_path):
 def test_classes(n_classes, tmp_path):
     labels = pd.qcut(y, n_classes, labels=["<low>", "mid", "high"][:n_classes]).astype(str)
     table = X.assign(shop=["north", "south"] * 15)
-    page = Page(COSSOClassifier().fit(table, labels), table, labels, tmp_path)
+    page = Page(COSSOClassifier().fit(table, labels), table, labels, tmp_path, above=np.inf)
+    assert "The limit" not in page.text
     assert "<low>" in page.drawn[0] and "log-odds" in page.text["Main effects"]
     assert ("P(mid)" if n_classes == 2 else "<low>") in " ".join(page.text.values())
 
@@ -102,6 +105,46 @@ def test_many_outputs(n_outputs, tmp_path):
         write_report(model, X, y, tmp_path / "other.html")
 
 
+def test_limits_on_two_outputs_at_one_design(tmp_path):
+    """With the first input at ½, the limits are passed if the second is over 0.9 or under 0.2."""
+    laws = [stats.uniform(0, 1), stats.beta(1, b=1), "empirical"]
+    Y = pd.DataFrame(
+        X.iloc[:, :2].to_numpy() @ [[1, -1, 0], [1, 1, 1]], columns=["sum", "gap", "b"]
+    )
+    model = MultiOutputMetaModel(RKHSGroupLasso(**LINEAR, input_distribution=laws)).fit(X, Y)
+    limits = {"above": {"sum": 1.4, "b": np.inf}, "below": {"gap": -0.3}}
+    page = Page(model, X, Y, tmp_path, input_distribution={NAMES[0]: 0.5}, **limits)
+    for event, chance in {"sum > 1.4": 0.1, "gap < -0.3": 0.2, "any of them": 0.3}.items():
+        found = re.search(rf"{event} (0\.\d+)", page.text["The limits"])[1]
+        assert float(found) == pytest.approx(chance, abs=0.01)
+    assert f"{NAMES[1]} (100%)" in page.text["Which inputs matter under the given law"]
+    for name in ("uniform(loc=0, scale=1)", "beta(a=1, b=1)", "observed", "fixed at 0.5"):
+        assert name in page.text["What was assumed"]
+    assert not re.search(r"\binf\b", " ".join(page.text.values()))
+
+
+def test_an_optimum_and_a_calibration_are_shown(model, tmp_path):
+    best = find_optimum(model, "maximize", random_state=0)
+    found = calibrate(model, 3.6, error_std=0.05, random_state=0)
+    page = Page(model, X, y, tmp_path, optimum=best, input_distribution=found, above=3.6)
+    assert f"{NAMES[0]} = 1, {NAMES[1]} = 1" in page.text["In short"]
+    assert "did not inform 温度" in page.text["The calibrated inputs"]
+    chance = re.search(r"Under the calibration, .* > 3.6 is (0\.\d+)", page.text["The limit"])[1]
+    assert float(chance) == pytest.approx(0.47, abs=0.1)
+    assert not page.tags & {"script", "b"}
+
+
+def test_dates_stay_dates_along_a_long_curve(tmp_path):
+    days, times = pd.date_range("2019-06-01", periods=600), np.linspace(0, 1, 600)
+    Y = pd.DataFrame(X.iloc[:, :2].to_numpy() @ [1 + times, 1 - times], columns=days)
+    model = MultiOutputMetaModel(RKHSGroupLasso(**LINEAR, input_distribution=stats.uniform()))
+    page = Page(model.fit(X, Y), X, Y, tmp_path, above={days[-1]: 1.5})
+    chance = re.search(r"of 2021-01-20 > 1.5 is (0\.\d+)", page.text["In short"])[1]
+    assert float(chance) == pytest.approx(0.25, abs=0.02)
+    along = [text.split() for text in page.drawn if "output" in text.split()]
+    assert len(along) >= 5 and all("2020" in words for words in along)
+
+
 @pytest.mark.parametrize(
     ("change", "error", "message"),
     [
@@ -109,6 +152,9 @@ def test_many_outputs(n_outputs, tmp_path):
         ({"X": X.iloc[:, :2]}, ValueError, "feature"),
         ({"model": None}, ValueError, "model is a NoneType"),
         ({"above": "high"}, ValueError, "above is 'high'"),
+        ({"optimum": "minimize"}, ValueError, "result of find_optimum"),
+        ({"calibration": {}}, ValueError, "result of calibrate"),
+        ({"input_distribution": {"load": 1}}, ValueError, "the column 'load'"),
         ({"title": 3}, ValueError, "title is 3"),
         ({"path": 3}, ValueError, "path is a int"),
         ({"path": "."}, IsADirectoryError, "path is the folder"),

@@ -112,8 +112,8 @@ class Calibration(Shown):
             if not np.isnan(low):
                 cells = estimate_cells(np.array([median, low, high]), high - low)
             rows.append([name, *cells, f"{ratio:.2f}"])
-        if idle := [name for name, own in self._marginals.items() if own[3] > _UNINFORMED]:
-            notes.append(f"The measurements did not inform {listing(idle)}.")
+        if self._uninformed:
+            notes.append(f"The measurements did not inform {listing(self._uninformed)}.")
         if not likelihood.measured.are_known:
             stds = likelihood.error_stds * np.median(likelihood.sizes(self._found.z)[0])
             ends = dict.fromkeys(f"{each:.2g}" for each in (stds.min(), stds.max()))
@@ -138,6 +138,10 @@ class Calibration(Shown):
         for a, x in zip(columns, joint.T, strict=True):
             laws[a] = Law.listed(x, np.ones(len(x))) if x[0] == x[0] else laws[a]
         return InputLaw(tuple(laws), frozenset(columns), JointSample(columns, joint))
+
+    @property
+    def _uninformed(self) -> list[str]:
+        return [name for name, own in self._marginals.items() if own[3] > _UNINFORMED]
 
     @cached_property
     def _marginals(self) -> dict[str, list[Any]]:

@@ -120,20 +120,9 @@ class OutputDistribution(Shown):
         Estimate
             One probability, with the ends of its interval.
         """
-        sample = self._sample
-        event = Event.within(limits, "limits", sample.outputs, sample.noise)
-        margins = np.full(len(sample.weights), np.inf)
-        of_draws = np.full(sample.draws.shape[1:], np.inf)
-        for j in event.limited.tolist():
-            shift = sample.joint[j] * (len(event.limited) > 1)
-            spread = estimates.std(sample.values[[j]], sample.weights)[0] or 1.0
-            margins = np.minimum(margins, event.margin(sample.values[j] + shift, j) / spread)
-            of_draws = np.minimum(of_draws, event.margin(sample.draws[j] + shift, j))
+        event = Event.within(limits, "limits", self._sample.outputs, self._sample.noise)
         warn(self._cautions_of(event))
-        with own_threads():
-            return Estimate(
-                *estimates.probability(sample, margins, of_draws, self.confidence_level).tolist()
-            )
+        return Estimate(*joint_probability(self, event).tolist())
 
     def _report(self) -> Report:
         return Report(self._title, [self._table], self.cautions, self.notes)
@@ -217,6 +206,20 @@ def probabilities(law: OutputDistribution, event: Event) -> tuple[Array, tuple[C
         return estimates.probability(sample, next(margins), next(margins), law.confidence_level)
 
     return law._each(of_output), law._cautions_of(event)
+
+
+def joint_probability(law: OutputDistribution, event: Event) -> Array:
+    """Return the probability that the event holds for all the limited outputs, and its ends."""
+    sample = law._sample
+    margins = np.full(len(sample.weights), np.inf)
+    of_draws = np.full(sample.draws.shape[1:], np.inf)
+    for j in event.limited.tolist():
+        shift = sample.joint[j] * (len(event.limited) > 1)
+        spread = estimates.std(sample.values[[j]], sample.weights)[0] or 1.0
+        margins = np.minimum(margins, event.margin(sample.values[j] + shift, j) / spread)
+        of_draws = np.minimum(of_draws, event.margin(sample.draws[j] + shift, j))
+    with own_threads():
+        return estimates.probability(sample, margins, of_draws, law.confidence_level)
 
 
 def event_of(law: OutputDistribution, above: Any, below: Any) -> Event:

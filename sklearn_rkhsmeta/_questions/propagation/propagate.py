@@ -71,13 +71,19 @@ def propagate(
             "alone. Pass noise=False."
         )
     under, noise = UnderLaw.read(emulator, input_distribution), bool(noise) and emulator.has_noise
-    with own_threads():
-        sample = sample_outputs(under, noise, level, generator(random_state))
-        cautions = under.cautions()
+    law = distribution_under(under, noise, level, generator(random_state))
     if under.law.changed:
-        warn(tuple(caution for caution in cautions if caution.kind == "design"))
-    notes = tuple(_notes(under, noise))
-    return OutputDistribution(emulator.outputs.names, level, cautions, notes, _sample=sample)
+        warn(tuple(caution for caution in law.cautions if caution.kind == "design"))
+    return law
+
+
+def distribution_under(
+    under: UnderLaw, noise: bool, level: float, rng: np.random.Generator
+) -> OutputDistribution:
+    with own_threads():
+        sample, cautions = sample_outputs(under, noise, level, rng), under.cautions()
+    names, notes = under.emulator.outputs.names, tuple(_notes(under, noise))
+    return OutputDistribution(names, level, cautions, notes, _sample=sample)
 
 
 def _notes(under: UnderLaw, noise: bool) -> Iterator[str]:

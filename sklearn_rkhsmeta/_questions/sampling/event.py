@@ -73,6 +73,16 @@ class Event:
         """The outputs that have a finite limit."""
         return np.flatnonzero(np.isfinite(self.above) | np.isfinite(self.below))
 
+    @property
+    def complement(self) -> "Event":
+        """The other side of each output's limit. No output may have two."""
+        limits = np.array([self.above, self.below])
+        ends, edges = (
+            np.where(np.isfinite(limits), each, [[np.inf], [-np.inf]])[::-1]
+            for each in (limits, np.nextafter(self.edges, [[np.inf], [-np.inf]]))
+        )
+        return Event(ends[0], ends[1], edges)
+
     def holds(self, y: Array, output: int = 0) -> Array:
         return (y > self.edges[0, output]) & (y < self.edges[1, output])
 
