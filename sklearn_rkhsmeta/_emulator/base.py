@@ -136,10 +136,12 @@ class Emulator(ABC):
         return {name: value for name, value in vars(self).items() if name != "_formula"}
 
     @cached_property
-    def terms_only(self) -> Self:
-        """The model without its remainders, which is far quicker and a little less accurate."""
-        mixture = self._state.mixture and replace(self._state.mixture, pooled=())
-        return self._changed(lambda fit: fit.expansion.without_remainders(), mixture=mixture)
+    def rough(self) -> Self:
+        """The model without its fits' remainders, which is far quicker and a little less accurate.
+
+        Components that share a process keep it, since it is quicker than all their terms.
+        """
+        return self._changed(lambda fit: fit.expansion.without_remainders())
 
     @cached_property
     def general(self) -> Self:
@@ -383,9 +385,9 @@ class Emulator(ABC):
         """Return the chance that a run tells fit k anything, if it gives any output."""
         return 1.0
 
-    def _changed(self, expansion: Callable[[Fitted], Expansion], **fields: Any) -> Self:
+    def _changed(self, expansion: Callable[[Fitted], Expansion]) -> Self:
         fits = tuple(replace(fit, expansion=expansion(fit)) for fit in self._fits)
-        return replace(self, _state=replace(self._state, fits=fits, **fields))
+        return replace(self, _state=replace(self._state, fits=fits))
 
     def _masked(self, values: Array, outputs: Which = ALL) -> Array:
         """An output that no run gave is NaN."""

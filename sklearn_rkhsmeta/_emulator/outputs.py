@@ -31,6 +31,11 @@ class OutputSpace:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def titles(self) -> tuple[str, ...]:
+        """The names that the user knows the outputs by."""
+        return (self.alias,) if self.alias else self.names
+
     def shaped(self, values: Array) -> Array:
         """Drop the axis of outputs, which is the second, if the response had none."""
         return values[:, 0] if self.is_scalar else values

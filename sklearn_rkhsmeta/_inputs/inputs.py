@@ -98,6 +98,11 @@ class Inputs:
                 replace(read_column(str(k), x), label=k)
                 for (k, _), x in zip(X.items(), values, strict=True)
             ]
+        elif as_frame(X) is None and np.ndim(X) != 2:
+            raise ValueError(
+                f"{parameter} has shape {np.shape(X)}; give a table, or a dict from input to "
+                f"values such as {{{self.names[0]!r}: [...]}}."
+            )
         else:
             table = read_table(X)
         if table and table[0].label is None:

@@ -50,6 +50,11 @@ class Moments:
 
 def read_input_law(setting: Any, inputs: Inputs) -> InputLaw:
     """Read ``input_distribution``. A column that it leaves out keeps the law of the fit."""
+    if hasattr(setting, "_joint_law"):
+        raise ValueError(
+            "input_distribution is a Calibration, whose inputs are dependent, but Sobol indices "
+            "need independent ones. Give each input a law of its own."
+        )
     if any(each.varies and not len(each.law.nodes) for each in inputs):
         raise ValueError(
             "This model was saved without its inputs' laws. Fit it again to ask what its "

@@ -1,5 +1,7 @@
 """A calibration: its posterior, and its fit to the measurements."""
 
+from typing import Any
+
 import numpy as np
 
 from .._inputs.input import Input
@@ -56,7 +58,9 @@ def calibration(
             if a == b:
                 _marginal(panel, experiment.inputs[a], X[:, a])
             else:
-                panel.plot(X[:, b], X[:, a], ".", markersize=2, alpha=0.3, rasterized=True)
+                x = _placed(panel.xaxis, experiment.inputs[b], X[:, b])
+                y = _placed(panel.yaxis, experiment.inputs[a], X[:, a])
+                panel.plot(x, y, ".", markersize=2, alpha=0.3, rasterized=True)
             panel.set(
                 xlabel=names[b] if a == b or row == size - 1 else "",
                 ylabel=names[a] * (column == 0 < row),
@@ -65,12 +69,29 @@ def calibration(
     return ax
 
 
+def _is_discrete(column: Input) -> bool:
+    return column.levels is not None or len(column.law.nodes) <= _MOST_LEVELS
+
+
+def _name_levels(axis: Any, column: Input) -> None:
+    canvas.name_ticks(axis, canvas.labels(map(cell_text, column.decode(column.law.nodes)), 8))
+
+
+def _placed(axis: Any, column: Input, x: Array) -> Array:
+    """Spread the samples of each level about its tick, so that their number shows."""
+    if not _is_discrete(column):
+        return x
+    _name_levels(axis, column)
+    rng = np.random.default_rng(int(axis.axis_name == "x"))
+    return np.searchsorted(column.law.nodes, x) + rng.uniform(-0.3, 0.3, len(x))
+
+
 def _marginal(ax: Axes, column: Input, x: Array) -> None:
     law = column.law
-    if column.levels is not None or len(law.nodes) <= _MOST_LEVELS:
+    if _is_discrete(column):
         ax.bar(np.arange(len(law.nodes)), np.mean(x[:, None] == law.nodes, axis=0), alpha=0.7)
         ax.plot(law.weights, "_k", markersize=12)
-        canvas.name_ticks(ax.xaxis, canvas.labels(map(cell_text, column.decode(law.nodes)), 8))
+        _name_levels(ax.xaxis, column)
     else:
         ends = np.r_[law.quantile(np.array([0.001, 0.999])), x]
         edges = np.linspace(ends.min(), ends.max(), _N_BINS + 1)

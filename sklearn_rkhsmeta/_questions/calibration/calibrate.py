@@ -18,7 +18,7 @@ from ..arguments import read_confidence_level
 from ..sampling.event import warn
 from ..sampling.under_law import UnderLaw
 from .findings import cautions
-from .measurements import Conditions, Measurements
+from .measurements import Conditions, Measurements, in_order_of
 from .posterior import Experiment, infer
 from .result import Calibration
 
@@ -62,7 +62,7 @@ def calibrate(
         output, which takes repeats, or more measurements than inferred inputs.
     conditions : data frame or dict, default=None
         The inputs that were set in each experiment, with a row for each of `observed`, or one for
-        all. Rows are paired in order.
+        all. Rows are paired in order, unless they have the same pandas labels in another order.
     discrepancy : {"auto", None}, default="auto"
         Whether the simulator may differ from reality, smoothly over the conditions or along a
         curve. The likelihood rejects a discrepancy that is not needed. None trusts the simulator.
@@ -97,6 +97,8 @@ def calibrate(
     if not (discrepancy is None or (isinstance(discrepancy, str) and discrepancy == "auto")):
         raise ValueError(f"discrepancy is {discrepancy!r}; use 'auto' or None.")
     under = UnderLaw.read(emulator, input_distribution).independent("calibrate")
+    observed = in_order_of(conditions, observed)
+    error_std = in_order_of(observed, error_std)
     inputs, given = under.inputs, Conditions.read(conditions, under.inputs, [])
     measured = Measurements.read(observed, error_std, given, emulator.outputs)
     inferred = [
@@ -113,7 +115,7 @@ def calibrate(
             "the sampler has not mixed, so its samples may miss a part of the posterior. The "
             "measurements are very precise for so many inputs; narrow their laws, or fix some."
         )
-        warnings.warn(text.capitalize(), ConvergenceWarning, stacklevel=2)
+        warnings.warn(text[0].upper() + text[1:], ConvergenceWarning, stacklevel=2)
         own = (Caution(text, "mixing"), *own)
     of_model = (each for each in under.cautions() if each.kind != "dependence")
     return Calibration(

@@ -26,7 +26,7 @@ _END = 0.02
 
 def cautions(experiment: Experiment, found: Inferred) -> Iterator[Caution]:
     yield from _misfit(experiment, found)
-    if np.mean(found.likelihood.sizes(found.z)[2] > 0) > _NEEDED:
+    if found.likelihood.has_discrepancy(found.z).mean() > _NEEDED:
         yield Caution(
             "no inputs explain the measurements within their errors, so a discrepancy between the "
             "simulator and reality was learned. Predictions include it. The inputs are then values "
@@ -82,12 +82,14 @@ def _surrogate(experiment: Experiment, found: Inferred) -> Iterator[Caution]:
     errors = measured.variances * likelihood.error_stds**2 * likelihood.sizes(z)[0][:, None] ** 2
     ratio = np.sum(changes**2 / errors) / (likelihood.squares(changes, z)[0].sum() + 1e-300)
     if ratio > _DOMINANT:
-        yield Caution(
+        text = (
             "the model's own error limits the posterior more than the measurements' errors do. "
-            "Runs from suggest_runs(model, n_runs, calibration=...) would narrow it, and may "
-            "move it.",
-            "surrogate",
+            "Runs from suggest_runs(model, n_runs, calibration=...) would narrow it, and may move "
+            "it."
         )
+        if experiment.emulator.has_posterior and experiment.emulator.is_noisy:
+            text += " Much of that error looks like noise between runs, which none would remove."
+        yield Caution(text, "surrogate")
 
 
 def _ends(experiment: Experiment, found: Inferred) -> Iterator[Caution]:
@@ -126,5 +128,5 @@ def cell_name(experiment: Experiment, cell: int) -> str:
         f"{inputs.names[a]}={cell_text(inputs[a].decode(x[None])[0])}"
         for a, x in zip(measured.conditions.columns, values, strict=True)
     ]
-    name = outputs.alias or outputs.names[measured.outputs[cell]]
+    name = outputs.titles[measured.outputs[cell]]
     return f"{name} ({', '.join(settings)})" if len(measured.conditions) > 1 else name

@@ -9,7 +9,7 @@ has the leading directions of the emulator's error, as its draws show them, and 
 the discrepancy. The sizes σ, s and τ are sampled with θ. Time and memory are linear in the cells.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,11 +22,11 @@ from .measurements import Measurements
 #: The emulator's error keeps at most this many directions, and none that the measurements' own
 #: errors exceed by the second factor in variance.
 _MOST_DIRECTIONS, _HIDDEN_DIRECTION = 40, 30.0
-#: This share of each cell's error variance is taken as its own. A covariance that was estimated
-#: from few runs is too sure of its small directions.
-_OWN_SHARE = 0.01
-#: The prior of log s: an emulator errs far more in some places than in others.
-_LOG_SIZE = 0.0, 0.5
+#: This share of each cell's error variance is added as its own, for directions that no draw has.
+_OWN_SHARE = 0.3
+#: log s is this multiple of a normal score, or 0 if that is negative. An emulator errs far more in
+#: some places than in others, but a close fit in many directions does not vouch for the rest.
+_LOG_SIZE = 0.5
 #: The prior chance of a discrepancy. Its size is then log-uniform from about that of the errors up
 #: to this many of the outputs' spreads.
 _DISCREPANT, _LARGEST_DISCREPANCY = 0.2, 2.0
@@ -60,29 +60,24 @@ class Likelihood:
         own = white + _OWN_SHARE * np.mean(errors**2, axis=0)
         diagonal = measured.variances * error_stds**2 + own * measured.are_known
         scaled = errors / np.sqrt(len(errors) * diagonal)
-        mixing, values, directions = randomized_svd(
-            scaled, min(_MOST_DIRECTIONS, *scaled.shape), random_state=0
-        )
+        rank = min(_MOST_DIRECTIONS, *scaled.shape)
+        mixing, values, directions = randomized_svd(scaled, rank, random_state=0)
         kept = values**2 > 1 / _HIDDEN_DIRECTION
-        leading = directions[kept].T * values[kept]
+        leading, mixing = directions[kept].T * values[kept], mixing[:, kept] * len(errors) ** 0.5
         rest = np.maximum(np.sum(scaled**2, axis=0) - np.sum(leading**2, axis=1), 0.0)
         diagonal = diagonal * (1 + rest)
-        factors = np.hstack(
-            [leading / np.sqrt(1 + rest)[:, None], features / np.sqrt(diagonal)[:, None]]
-        )
-        visible = (
-            np.sqrt(np.sum(factors[:, kept.sum() :] ** 2) / max(features.shape[1], 1)) + 1e-300
-        )
+        features = features / np.sqrt(diagonal)[:, None]
+        factors = np.hstack([leading / np.sqrt(1 + rest)[:, None], features])
+        visible = np.sqrt(np.sum(features**2) / max(features.shape[1], 1)) + 1e-300
         least = min(0.3 / visible, 0.1 * _LARGEST_DISCREPANCY)
-        return cls(
-            measured,
-            diagonal,
-            factors,
-            int(kept.sum()),
-            mixing[:, kept] * len(errors) ** 0.5,
-            least,
-            error_stds,
-        )
+        return cls(measured, diagonal, factors, int(kept.sum()), mixing, least, error_stds)
+
+    @cached_property
+    def without_discrepancy(self) -> "Likelihood":
+        return replace(self, factors=self.factors[:, : self.n_directions])
+
+    def has_discrepancy(self, z: Array) -> Array:
+        return (z[:, -1] > -ndtri(_DISCREPANT)) & (self.factors.shape[1] > self.n_directions)
 
     def sizes(self, z: Array) -> tuple[Array, Array, Array]:
         """Return σ, s and τ from the last coordinates of some particles."""
@@ -91,10 +86,7 @@ class Likelihood:
         # The shares of the prior beyond a threshold and beyond z set τ within its range.
         depth = 1 - ndtr(-of_discrepancy) / _DISCREPANT
         tau = self.least_size * (_LARGEST_DISCREPANCY / self.least_size) ** depth.clip(0)
-        is_present = (of_discrepancy > -ndtri(_DISCREPANT)) & (
-            self.factors.shape[1] > self.n_directions
-        )
-        return sigma, np.exp(_LOG_SIZE[0] + _LOG_SIZE[1] * of_emulator), tau * is_present
+        return sigma, np.exp(_LOG_SIZE * of_emulator.clip(0)), tau * self.has_discrepancy(z)
 
     def __call__(self, predicted: Array, z: Array) -> Array:
         """Return the log likelihood of particles at which the cells are `predicted`."""

@@ -114,6 +114,14 @@ class Measurements:
         return by_row[:, self.at, np.searchsorted(needed, self.outputs)]
 
 
+def in_order_of(table: Any, other: Any) -> Any:
+    """If two pandas objects have the same row labels, return the `other` in the first's order."""
+    if not (hasattr(table, "loc") and hasattr(other, "loc") and table.index.is_unique):
+        return other
+    is_alike = len(table) == len(other) and set(table.index) == set(other.index)
+    return other.loc[table.index] if is_alike else other
+
+
 def _read_values(values: Any, parameter: str, outputs: OutputSpace) -> Array:
     """Return a row an experiment and a column an output, with NaN for what is not given."""
     frame, is_single = as_frame(values), len(outputs) == 1
@@ -135,7 +143,9 @@ def _read_values(values: Any, parameter: str, outputs: OutputSpace) -> Array:
             name: read_column(name, x) for name, x in zip(outputs.names, array.T, strict=True)
         }
     lengths = {len(raw.values) for raw in columns.values()}
-    if len(lengths) != 1:
+    if not lengths:
+        raise ValueError(f"{parameter} names no output.")
+    if len(lengths) > 1:
         raise ValueError(
             f"The outputs in {parameter} have the lengths {sorted(lengths)}; give each the same."
         )

@@ -1,16 +1,20 @@
 """The posterior of the inputs, in two passes.
 
-The emulator's error differs from place to place. So a first pass, on the model's terms alone and
+The emulator's error differs from place to place. So a first pass, on the rough model and
 with its error over the whole prior, finds where the posterior lies. The second takes the error
 there.
+
+The first pass trusts the simulator, and is repeated with a discrepancy only if one is then likely.
+While the tempering is under way a large discrepancy explains any residuals best, so particles
+without one would die out even where they are right.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from ..._emulator.base import Emulator
 from ..._inputs.inputs import Inputs
@@ -18,12 +22,22 @@ from ..._typing import Array
 from .discrepancy import Discrepancy
 from .likelihood import N_SIZES, Likelihood
 from .measurements import Conditions, Measurements
-from .sampler import temper
+from .sampler import Particles, temper
 
 #: The numbers of particles in the first pass and in the second.
 _FIRST_PARTICLES, _N_PARTICLES = 250, 1000
+#: Few measurements leave ridges, and cost little. So the first pass then has more particles, as
+#: many as give this number of predicted cells.
+_FIRST_CELLS = 4000
+#: On a thin ridge the moves do little. If the first pass is worth under the first number of draws,
+#: it is repeated with the second number of particles, or with as many as give the third of rows.
+_FEW_DRAWS, _MORE_PARTICLES, _MOST_ROWS = 50, 2000, 40_000
+#: The sampler has mixed if its particles are worth this many draws.
+_MIXED = 100
 #: The emulator's error is drawn this many times, at each of this many particles.
-_N_DRAWS, _N_PLACES = 48, 12
+_N_DRAWS, _N_PLACES = 24, 32
+#: The share a of the error whose correlation fades along the outputs, and over what length l.
+_TAPERED, _TAPER_LENGTH = 0.3, 0.1
 #: An output's error is learned by itself as if this many more readings had shown the common one.
 _POOLING = 2.0
 #: No error is taken to be below this share of its output's spread.
@@ -54,7 +68,7 @@ class Experiment:
 
     def predicted(self, z: Array, is_quick: bool = False) -> Array:
         """Return the cells, shape (n_particles, n_cells)."""
-        emulator = self.emulator.terms_only if is_quick else self.emulator
+        emulator = self.emulator.rough if is_quick else self.emulator
         return self.measured.of_cells(
             emulator.mean(self.at(z, self.measured.conditions), self.needed), self.needed
         )
@@ -72,15 +86,14 @@ class Experiment:
         The other axes are the conditions and all the outputs. The same seed gives the same
         functions.
         """
-        emulator, X = self.emulator, self.at(z[:_N_PLACES], conditions)
+        emulator, X = self.emulator, self.at(z, conditions)
         found = emulator.mean(X)[..., None]
         if emulator.has_posterior:
             found = emulator.draws(_N_DRAWS, np.random.default_rng(seed))(X, self._noise(X, seed))
-        found = np.nan_to_num(
-            found - (emulator.terms_only if is_quick else emulator).mean(X)[..., None]
-        )
+        found = np.nan_to_num(found - (emulator.rough if is_quick else emulator).mean(X)[..., None])
         by_particle = found.reshape(-1, len(conditions), *found.shape[1:])
-        return np.moveaxis(by_particle, 3, 1).reshape(-1, *by_particle.shape[1:3])
+        errors = np.moveaxis(by_particle, 3, 1).reshape(-1, *by_particle.shape[1:3])
+        return errors * _tapers(len(errors), errors.shape[2], seed)[:, None]
 
     def _noise(self, X: Array, seed: int) -> Array | None:
         """A measurement stands for one run, and so has the simulator's noise too."""
@@ -113,61 +126,95 @@ def infer(
     rng: np.random.Generator,
     report: Callable[[str, float], None],
 ) -> Inferred:
-    measured, seed = experiment.measured, int(rng.integers(2**31))
-    z = rng.standard_normal((_FIRST_PARTICLES, len(experiment.inferred) + N_SIZES))
-    prior = experiment.emulator.terms_only.mean(
-        experiment.at(
-            z[: max(_FIRST_PARTICLES // len(measured.conditions), 16)], measured.conditions
-        )
-    )
-    discrepancy = Discrepancy.of(measured, experiment.inputs, prior) if has_discrepancy else None
-    features = np.empty((len(measured), 0))
-    if discrepancy is not None:
-        features = discrepancy.features(measured.conditions, measured.at, measured.outputs)[0]
-    spreads = (
-        np.nan_to_num(prior).std(axis=0)[measured.outputs] + 1e-9 * np.abs(measured.values) + 1e-150
-    )
+    passes = _Passes(experiment, has_discrepancy, rng, report)
+    trusting = passes.rough.without_discrepancy
+    start = passes.first(trusting)
+    gains = passes.logs(passes.rough, True, start.z) - passes.logs(trusting, True, start.z)
+    if softmax(gains) @ passes.rough.has_discrepancy(start.z) < 0.5:
+        found = passes.second(trusting, start)
+        if found.likelihood.has_discrepancy(found.z).mean() < 0.5:
+            return found
+    return passes.second(passes.rough, passes.first(passes.rough))
 
-    def likelihood_at(z: Array, residuals: Array, is_quick: bool) -> Likelihood:
-        errors = experiment.errors(z, measured.conditions, seed, is_quick)[
-            :, measured.at, measured.outputs
-        ]
-        stds = (
-            np.ones(len(measured))
-            if measured.are_known
-            else _error_stds(measured, residuals, spreads)
-        )
-        return Likelihood.of(measured, errors, (_LEAST_ERROR * spreads) ** 2, features, stds)
 
-    def first_logs(z: Array) -> Array:
-        return np.column_stack(
-            [np.zeros(len(z)), first(experiment.predicted(z, True), z) + experiment.log_success(z)]
-        )
+class _Passes:
+    """The first pass has the `rough` likelihood, with its discrepancy or without."""
 
-    def second_logs(z: Array) -> Array:
-        own = [first(experiment.predicted(z, True), z), second(experiment.predicted(z), z)]
-        return np.column_stack(own) + experiment.log_success(z)[:, None]
+    def __init__(
+        self,
+        experiment: Experiment,
+        has_discrepancy: bool,
+        rng: np.random.Generator,
+        report: Callable[[str, float], None],
+    ) -> None:
+        self._experiment, self._rng, self._report = experiment, rng, report
+        measured, self._seed = experiment.measured, int(rng.integers(2**31))
+        n_rows = max(_FIRST_PARTICLES // len(measured.conditions), _N_PLACES)
+        z = rng.standard_normal((n_rows, len(experiment.inferred)))
+        prior = experiment.emulator.rough.mean(experiment.at(z, measured.conditions))
+        spreads = np.nan_to_num(prior).std(axis=0)[measured.outputs]
+        self._spreads = spreads + 1e-9 * np.abs(measured.values) + 1e-150
+        self._discrepancy = None
+        if has_discrepancy:
+            self._discrepancy = Discrepancy.of(measured, experiment.inputs, prior)
+        self.rough = self._likelihood(z[:_N_PLACES], 0.05 * self._spreads, is_quick=True)
 
-    first = likelihood_at(z, 0.05 * spreads, is_quick=True)
-    rough = temper(z, first_logs, rng, lambda power: report("first pass", power), is_final=False)
-    places = rough.z[:_N_PLACES]
-    second = likelihood_at(
-        places, np.median(measured.values - experiment.predicted(rough.z), axis=0), is_quick=False
-    )
-    z = np.tile(rough.z, (_N_PARTICLES // _FIRST_PARTICLES, 1))
-    found = temper(z, second_logs, rng, lambda power: report("second pass", power))
-    predicted = experiment.predicted(found.z)
-    coefficients = second.coefficients(predicted, found.z, rng)
-    return Inferred(
-        found.z,
-        rough.mixed and found.mixed,
-        predicted,
-        second,
-        discrepancy,
-        coefficients,
-        places,
-        seed,
-    )
+    def logs(self, likelihood: Likelihood, is_quick: bool, z: Array) -> Array:
+        predicted = self._experiment.predicted(z, is_quick)
+        return likelihood(predicted, z) + self._experiment.log_success(z)
+
+    def first(self, rough: Likelihood, n_particles: int = 0) -> Particles:
+        usual = min(_FIRST_CELLS // len(self._experiment.measured), _N_PARTICLES)
+        n_particles = max(n_particles, usual, _FIRST_PARTICLES)
+        start = Particles.of_prior(n_particles, len(self._experiment.inferred) + N_SIZES, self._rng)
+        logs, report = partial(self.logs, rough, True), partial(self._report, "first pass")
+        return temper(start, _flat, logs, self._rng, report, is_final=False)
+
+    def second(self, rough: Likelihood, start: Particles) -> Inferred:
+        """Go on from the particles that the first pass found under a `rough` likelihood."""
+        experiment, measured, rng = self._experiment, self._experiment.measured, self._rng
+        n_more = min(_MORE_PARTICLES, _MOST_ROWS // len(measured.conditions))
+        if start.n_effective < _FEW_DRAWS and n_more >= 2 * len(start.z):
+            start = self.first(rough, n_more)
+        places = start.z[:_N_PLACES]
+        residuals = measured.values - experiment.predicted(start.z[:_FIRST_PARTICLES])
+        own = self._likelihood(places, np.median(residuals, axis=0), is_quick=False)
+        old, new = partial(self.logs, rough, True), partial(self.logs, own, False)
+        report = partial(self._report, "second pass")
+        found = temper(start.resized(_N_PARTICLES), old, new, rng, report)
+        z, mixed, predicted = found.z, found.n_effective >= _MIXED, experiment.predicted(found.z)
+        drawn = own.coefficients(predicted, z, rng)
+        return Inferred(z, mixed, predicted, own, self._discrepancy, drawn, places, self._seed)
+
+    def _likelihood(self, places: Array, residuals: Array, is_quick: bool) -> Likelihood:
+        measured, spreads = self._experiment.measured, self._spreads
+        errors = self._experiment.errors(places, measured.conditions, self._seed, is_quick)
+        features, stds = np.empty((len(measured), 0)), np.ones(len(measured))
+        if self._discrepancy is not None:
+            cells = measured.conditions, measured.at, measured.outputs
+            features = self._discrepancy.features(*cells)[0]
+        if not measured.are_known:
+            stds = _error_stds(measured, residuals, spreads)
+        errors, white = errors[:, measured.at, measured.outputs], (_LEAST_ERROR * spreads) ** 2
+        return Likelihood.of(measured, errors, white, features, stds)
+
+
+def _flat(z: Array) -> Array:
+    return np.zeros(len(z))
+
+
+def _tapers(n_draws: int, n_outputs: int, seed: int) -> Array:
+    """Return random factors of mean square 1 that loosen the correlations between outputs.
+
+    A covariance from a few dozen runs has few directions, and precise measurements would trust the
+    emulator wholly in all others. The factors multiply the correlation of outputs a share u of the
+    way apart by 1 − a + a exp(−u / l), as ensemble filters do (Houtekamer and Mitchell, 2001). A
+    cosine whose frequency has Cauchy's law has that exponential correlation.
+    """
+    rng, places = np.random.default_rng(seed), np.arange(n_outputs) / n_outputs
+    rates = rng.standard_cauchy((n_draws, 1)) / _TAPER_LENGTH
+    waves = np.cos(rates * places + rng.uniform(0, 2 * np.pi, (n_draws, 1)))
+    return np.sqrt(1 - _TAPERED) + np.sqrt(2 * _TAPERED) * waves
 
 
 def _error_stds(measured: Measurements, residuals: Array, spreads: Array) -> Array:

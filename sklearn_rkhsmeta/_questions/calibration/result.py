@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..._diagnostics.case import listing
 from ..._diagnostics.caution import Caution
@@ -20,8 +21,8 @@ from .findings import conditions_caution
 from .measurements import Conditions
 from .posterior import Experiment, Inferred, real_outputs
 
-#: The measurements did not inform an input whose interval keeps this share of its prior's width.
-_UNINFORMED = 0.85
+#: The measurements did not inform an input if they moved no interval's probability by this much.
+_UNINFORMED = 0.15
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,6 +112,8 @@ class Calibration(Shown):
             cells = [str(median), "-"]
             if not np.isnan(low):
                 cells = estimate_cells(np.array([median, low, high]), high - low)
+            if np.all(np.mod([median, low, high], 1) == 0):
+                cells = [f"{median:.0f}", f"[{low:.0f}, {high:.0f}]"]
             rows.append([name, *cells, f"{ratio:.2f}"])
         if self._uninformed:
             notes.append(f"The measurements did not inform {listing(self._uninformed)}.")
@@ -141,7 +144,10 @@ class Calibration(Shown):
 
     @property
     def _uninformed(self) -> list[str]:
-        return [name for name, own in self._marginals.items() if own[3] > _UNINFORMED]
+        """A wide interval would not show it, since two sharp modes have one too."""
+        ranks = ndtr(np.sort(self._found.z[:, : len(self._inferred)], axis=0))
+        changes = np.ptp(ranks - np.linspace(0, 1, len(ranks))[:, None], axis=0)
+        return [self._prior.names[a] for a in np.compress(changes < _UNINFORMED, self._inferred)]
 
     @cached_property
     def _marginals(self) -> dict[str, list[Any]]:

@@ -16,6 +16,8 @@ from .goals import Goals
 _CENTRAL = 0.999
 #: A step from a design is between these shares of each range.
 _STEPS = 0.003, 0.4
+#: The range of a continuous input is cut at its quantiles into this many segments.
+_SEGMENTS = 16
 
 
 class Domain(ABC):
@@ -58,8 +60,12 @@ class Box(Domain):
 
     def __init__(self, inputs: Inputs, chosen: list[int]) -> None:
         self._n_inputs, self._chosen = len(inputs), chosen
-        #: For each input, its two ends if it is continuous, and otherwise all its values.
+        #: Some values of each input, and their coordinates. Only a smooth input lies between them.
         self._values, is_smooth = zip(*(_allowed(inputs, a) for a in chosen), strict=True)
+        self._places = [
+            _stretched(values) if own else (np.arange(len(values)) + 0.5) / len(values)
+            for values, own in zip(self._values, is_smooth, strict=True)
+        ]
         self.smooth = np.flatnonzero(is_smooth)
         self._is_unordered = inputs.categorical[chosen]
 
@@ -67,7 +73,7 @@ class Box(Domain):
         X = np.full((len(points), self._n_inputs), np.nan)
         for k, (a, values, u) in enumerate(zip(self._chosen, self._values, points.T, strict=True)):
             if k in self.smooth:
-                X[:, a] = np.interp(u, [0, 1], values)
+                X[:, a] = np.interp(u, self._places[k], values)
             else:
                 X[:, a] = values[np.minimum((u * len(values)).astype(np.intp), len(values) - 1)]
         return X
@@ -77,25 +83,20 @@ class Box(Domain):
         return np.clip(1.1 * unit_points(len(self._chosen), n_points, rng) - 0.05, 0, 1)
 
     def nearest(self, designs: Array) -> Array:
-        points = np.empty((len(designs), len(self._chosen)))
-        for k, (a, values) in enumerate(zip(self._chosen, self._values, strict=True)):
-            places = [0, 1] if k in self.smooth else (np.arange(len(values)) + 0.5) / len(values)
-            points[:, k] = np.nan_to_num(np.interp(designs[:, a], values, places), nan=0.5)
-        return points
+        columns = map(np.interp, designs.T[self._chosen], self._values, self._places)
+        return np.nan_to_num(np.column_stack([*columns]), nan=0.5)
 
     def around(self, points: Array, n_points: int, rng: np.random.Generator) -> Array:
         """Some of the coordinates move: by a normal step, or along the line between two points."""
         start, one, other = points[rng.integers(len(points), size=(3, n_points))]
         sizes = np.exp(rng.uniform(np.log(_STEPS[0]), np.log(_STEPS[1]), (n_points, 1)))
-        steps = sizes * rng.standard_normal(start.shape) + (
-            rng.random((n_points, 1)) < 0.3
-        ) * 0.7 * (one - other)
-        levels = rng.random(start.shape)
-        moves = (levels < rng.random((n_points, 1))) | (levels == levels.min(axis=1, keepdims=True))
+        steps = sizes * rng.standard_normal(start.shape)
+        steps += (rng.random((n_points, 1)) < 0.3) * 0.7 * (one - other)
+        keys = rng.random(start.shape)
+        moves = (keys < rng.random((n_points, 1))) | (keys == keys.min(axis=1, keepdims=True))
         is_drawn = self._is_unordered & (rng.random(start.shape) < 0.5)
-        return np.where(
-            moves, np.where(is_drawn, rng.random(start.shape), start + steps), start
-        ).clip(0, 1)
+        moved = np.where(is_drawn, rng.random(start.shape), start + steps)
+        return np.where(moves, moved, start).clip(0, 1)
 
 
 class Listed(Domain):
@@ -134,7 +135,7 @@ class Listed(Domain):
 
 
 def _allowed(inputs: Inputs, a: int) -> tuple[Array, bool]:
-    """Return the values that an input may be set to, or their ends, and whether those are ends."""
+    """Return values that an input may be set to, and whether those between them are allowed too."""
     column, law = inputs[a], inputs[a].law
     if len(law.nodes) == 0:
         return np.full(1, np.nan), False
@@ -153,4 +154,13 @@ def _allowed(inputs: Inputs, a: int) -> tuple[Array, bool]:
     )
     if is_whole and not law.declared:
         return np.unique(np.linspace(low, high, int(min(high - low, 1e5)) + 1).round()), False
-    return np.array([low, high]), True
+    inner = law.quantile(np.arange(1, _SEGMENTS) / _SEGMENTS).clip(low, high)
+    return np.unique(np.r_[low, inner, high]), True
+
+
+def _stretched(quantiles: Array) -> Array:
+    """Return coordinates halfway between the values' places in their range and their ranks.
+
+    A search then resolves the small values of a law that spans decades, and still reaches a tail.
+    """
+    return (np.linspace(0, 1, len(quantiles)) + (quantiles - quantiles[0]) / np.ptp(quantiles)) / 2

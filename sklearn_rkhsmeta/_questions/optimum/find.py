@@ -26,6 +26,8 @@ from .search import Search
 _REALISATIONS, _N_DRAWS, _DRAWN_REALISATIONS = 2048, 200, 64
 #: A slice through a design has this many points.
 _SLICE_POINTS = 41
+#: An input with a smaller total index than this may lie beyond the runs without a caution.
+_NEGLIGIBLE = 1e-6
 
 
 def find_optimum(
@@ -102,7 +104,7 @@ def find_optimum(
             inputs.names[a]: raw.values
             for a, raw in zip(goals.chosen, read_table(table), strict=True)
         },
-        (space.alias,) if space.alias else space.names,
+        space.titles,
         outputs,
         goals.aimed.tolist(),
         list(dict.fromkeys([*goals.aimed.tolist(), *goals.needed.tolist()])),
@@ -164,7 +166,7 @@ def _slices(
         )
         designs = np.where(np.arange(len(inputs)) == a, values[:, None], design)
         Y = goals.response(
-            emulator.terms_only if goals.uncertain else emulator, designs, realisations.values
+            emulator.rough if goals.uncertain else emulator, designs, realisations.values
         )
         drawn = np.empty(0) if draws is None else draws(inputs.switched_off(designs))[:, place].T
         goal = with_ends(goals.statistic(Y, realisations)[:, place, 0], drawn, level)
@@ -177,7 +179,7 @@ def _slices(
 
 
 def _cautions(goals: Goals, designs: Array, slacks: Array) -> Iterator[Caution]:
-    emulator, names = goals.emulator, goals.emulator.outputs.names
+    emulator, names = goals.emulator, goals.emulator.outputs.titles
     if missed := dict.fromkeys(goals.sides[1][slacks[:-1] < 0].tolist()):
         limits = listing([goals.limits.text(j, names[j], "≤≥") for j in missed])
         yield Caution(
@@ -193,9 +195,8 @@ def _cautions(goals: Goals, designs: Array, slacks: Array) -> Iterator[Caution]:
             "constant",
         )
     is_beyond = is_outside(designs, known_ranges(emulator)).sum(axis=0)
-    if beyond := [
-        emulator.inputs.names[a] for a in goals.chosen if is_beyond[a] and a in emulator.used
-    ]:
+    matters = emulator.indices.total[goals.needed].max(axis=0) > _NEGLIGIBLE
+    if beyond := [emulator.inputs.names[a] for a in goals.chosen if is_beyond[a] and matters[a]]:
         yield Caution(
             f"the best design lies beyond the runs in {listing(beyond)}. The model extrapolates "
             "there, so check it with a run.",
@@ -214,7 +215,7 @@ def _notes(goals: Goals) -> Iterator[str]:
         )
         yield f"{quantile}{'Other o' if quantile else 'O'}utputs are means over {over}."
     if limits := [
-        goals.limits.text(j, emulator.outputs.names[j], "≤≥") for j in goals.limits.limited
+        goals.limits.text(j, emulator.outputs.titles[j], "≤≥") for j in goals.limits.limited
     ]:
         yield f"Feasible is the chance of {listing(limits)}."
     if not emulator.has_posterior:

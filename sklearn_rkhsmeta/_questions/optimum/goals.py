@@ -128,7 +128,7 @@ class Goals:
             return Realisations(self._values(z), evenly, evenly)
 
         def badness(z: Array) -> Array:
-            Y = self.response(self.emulator.terms_only, design[None], self._values(z))
+            Y = self.response(self.emulator.rough, design[None], self._values(z))
             aimed = Y[0, :, self._places(self.aimed), 0].T * np.sign((quantile or 0.5) - 0.5)
             return np.hstack([-self.margins(Y)[0, :, :, 0], aimed[:, : None if quantile else 0]])
 

@@ -65,7 +65,7 @@ class Optimum(Shown):
         predicted = parts.output_rows()
         if self.objective.constraints:
             chances = [f"{p:.6g}" if p > 0.999 else f"{p:.3f}" for p in self.feasible]
-            predicted.append(["feasible", *chances])
+            predicted.insert(min(len(predicted), MAX_ROWS - 1), ["feasible", *chances])
         has_ends = not np.isnan(parts.outputs[1]).all()
         level = f", with {100 * self.confidence_level:g}% intervals" if has_ends else ""
         if n_designs == 1:

@@ -95,7 +95,7 @@ class Search:
         self._goals, self._domain, self._rng = goals, domain, rng
         emulator, self._most_risk = goals.emulator, 1.0
         self.realisations = goals.realisations(_FEW_REALISATIONS, rng)
-        self._source: Emulator | Draws = emulator.terms_only if goals.uncertain else emulator
+        self._source: Emulator | Draws = emulator.rough if goals.uncertain else emulator
         n_designs = int(effort * min(_DESIGNS, _ROWS // len(self.realisations)))
         is_whole = (
             domain.offered is not None

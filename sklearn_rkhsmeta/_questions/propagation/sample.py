@@ -130,7 +130,7 @@ def _block(
 ) -> tuple[Array, Array]:
     """Return points and their weights, stratified by the output if there is only one.
 
-    The model's terms alone cost far less than a draw. So many more points are sorted by them, and
+    The rough model costs far less than a draw. So many more points are sorted by it, and
     of each few neighbours one is chosen to stand for all. That leaves the sample unbiased.
     """
     size = _stratum_size(under)
@@ -139,7 +139,7 @@ def _block(
         return z, law.weights(z)
     z = law.draw(n_rows * size, rng)
     X = under.rows(z[:, -len(under.inputs) :])
-    rough = under.emulator.terms_only.link(X)[:, 0]
+    rough = under.emulator.rough.link(X)[:, 0]
     if usual_noise is not None:
         rough += usual_noise * z[:, 0]
     strata = np.argsort(rough, kind="stable").reshape(n_rows, size)

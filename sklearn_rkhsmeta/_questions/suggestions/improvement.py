@@ -27,6 +27,8 @@ _FEW_DRAWS, _N_REALISATIONS, _MORE_ROWS = 64, 8, 4
 _LISTED_ROWS = 4096
 #: The hinge is smoothed over this share of the spread of a design's improvement.
 _SMOOTHING = 0.1
+#: Points have this many decimals, so that no run differs from another by next to nothing.
+_DECIMALS = 3
 
 
 class Improvement:
@@ -38,65 +40,59 @@ class Improvement:
         self._goals, self._domain, self._rng, self._pending = goals, domain, rng, pending
         emulator, search = goals.emulator, Search(goals, domain, rng, effort=0.25)
         leading = search.leading()
-        self._realisations = goals.realisations(
-            _N_REALISATIONS, rng, domain.designs(leading[:1])[0]
-        )
+        self._realisations = goals.realisations(_N_REALISATIONS, rng, domain.designs(leading)[0])
         self._draws = emulator.draws(_FEW_DRAWS if goals.uncertain else _N_DRAWS, rng, goals.needed)
-        size = max(
-            (_MORE_ROWS * _N_ROWS // len(self._realisations) if goals.uncertain else _N_ROWS),
-            4 * n_runs,
-        )
-        is_whole = (
-            domain.offered is not None
-            and len(domain.offered.rows) * len(self._realisations) <= _LISTED_ROWS
-        )
+        depth = len(self._realisations)
+        size = max(_MORE_ROWS * _N_ROWS // depth if goals.uncertain else _N_ROWS, 4 * n_runs)
+        is_whole = domain.offered is not None and len(domain.offered.rows) * depth <= _LISTED_ROWS
         runs = emulator.seen.rows
-        runs = emulator.inputs.draw(len(emulator.seen.digests[:256]), rng) if runs is None else runs
+        if runs is None:  # An older file does not hold them, so as many rows of the law stand in.
+            runs = emulator.inputs.draw(len(emulator.seen.digests[:256]), rng)
         runs = runs[search.order_of(runs)[: size // 4]]
         self._of_runs = self._measured(np.vstack([runs, pending]))
-        self._points = domain.spread(_LISTED_ROWS if is_whole else size, rng)
+        points = domain.spread(_LISTED_ROWS if is_whole else size, rng)
         if not is_whole:
-            polished = (
-                search.polished(leading) if len(leading) == 1 and not goals.uncertain else leading
-            )
-            near = np.vstack([polished, domain.nearest(runs[:5])])
-            self._points = np.vstack([self._points, polished, domain.around(near, size // 4, rng)])
+            if len(leading) == 1 and not goals.uncertain:
+                leading = search.polished(leading)
+            near = np.vstack([leading, domain.nearest(runs[:5])])
+            points = np.vstack([points, leading, domain.around(near, size // 4, rng)])
+        self._points = points.round(_DECIMALS)
         self._of_points = self._measured(domain.designs(self._points))
         self._anchors = self._draw_anchors()
         for _ in range(0 if is_whole else _N_ROUNDS):
             parents = self._points[self._greedy(min(2 * n_runs, 16), np.zeros(len(self._points)))]
-            more = domain.around(parents, size // 4, rng)
+            more = domain.around(parents, size // 4, rng).round(_DECIMALS)
             self._points = np.vstack([self._points, more])
-            self._of_points = np.concatenate(
-                [self._of_points, self._measured(domain.designs(more))]
-            )
+            self._of_points = np.vstack([self._of_points, self._measured(domain.designs(more))])
 
     def batch(self, n_runs: int) -> tuple[Array, Array]:
         """Return the points of the runs, and their encoded rows."""
-        goals, domain, inputs = self._goals, self._domain, self._goals.under.inputs
-        designs = domain.designs(self._points)
-        labels = (
-            self._points[:, 0]
-            if domain.offered is not None
-            else cells(inputs.switched_off(designs))
-        )
+        goals, offered = self._goals, self._domain.offered
+        designs = self._domain.designs(self._points)
+        rows = goals.under.inputs.switched_off(designs)
+        labels = cells(rows) if offered is None else self._points[:, 0]
         first = np.unique(labels, return_index=True)[1]
-        if len(first) < n_runs and (domain.offered is not None or not goals.uncertain):
-            source = "The input law gave" if domain.offered is None else "candidates has"
+        # Where the uncertain inputs are still to be set, one design can give many runs.
+        is_open = np.isnan(designs[:, goals.uncertain]).all(axis=0).any()
+        if len(first) < n_runs and not is_open:
+            source = "The input law gave" if offered is None else "candidates has"
             raise ValueError(f"{source} only {len(first)} distinct rows, but n_runs is {n_runs}.")
-        rows = inputs.switched_off(designs)
-        if goals.uncertain:
-            rows[:, goals.uncertain] = self._realisations.values[0]
-        ranks = Planner(goals.emulator).ranks(rows, self._pending, is_bold=True) * 1.0
+        ranks = Planner(goals.emulator).ranks(self._completed(designs), self._pending, is_bold=True)
         ranks[np.setdiff1d(np.arange(len(ranks)), first)] = ranks.max() + 1
-        chosen = self._greedy(n_runs, ranks)
-        rows = designs[chosen]
-        for row in rows if goals.uncertain else ():
-            is_unset = np.isnan(row[goals.uncertain])
-            row[goals.uncertain] = np.where(
-                is_unset, self._telling_realisation(row), row[goals.uncertain]
-            )
-        return self._points[chosen], inputs.switched_off(rows)
+        chosen, taken = self._greedy(n_runs, ranks), self._pending
+        for k in chosen if is_open else ():
+            taken = np.vstack([taken, self._telling_run(designs[k], taken)])
+        return self._points[chosen], taken[-n_runs:] if is_open else rows[chosen]
+
+    def _completed(self, designs: Array, values: Array | None = None) -> Array:
+        """Set any uncertain inputs that the designs leave open: to `values`, or to medians."""
+        inputs, uncertain, rows = self._goals.under.inputs, self._goals.uncertain, designs.copy()
+        rows[:, uncertain] = np.where(
+            np.isnan(designs[:, uncertain]),
+            inputs.filled(designs)[:, uncertain] if values is None else values,
+            designs[:, uncertain],
+        )
+        return inputs.switched_off(rows)
 
     def _measured(self, designs: Array) -> Array:
         """Return the costs, then the violation of the limits, shape (n, n_goals + 1, n_draws)."""
@@ -135,26 +131,21 @@ class Improvement:
             best, ranks[chosen[-1]] = np.minimum(best, losses[chosen[-1]]), ranks.max() + 1
         return np.array(chosen)
 
-    def _telling_realisation(self, design: Array) -> Array:
-        """Return values of the uncertain inputs at which a run tells much of a design's worth.
+    def _telling_run(self, design: Array, taken: Array) -> Array:
+        """Return a run of a design, with uncertain inputs at which it tells much of its worth.
 
         They are drawn from the law, by how closely the draws there follow the costs and the slacks.
         """
-        goals, realisations = (
-            self._goals,
-            self._goals.realisations(2 * _N_REALISATIONS, self._rng, design),
-        )
-        Y = goals.response(self._draws, design[None], realisations.values)
-        targets = np.vstack(
-            [
-                goals.costs(Y, realisations)[0],
-                goals.slacks(goals.margins(Y), realisations.of_tail)[0],
-            ]
-        )
+        goals = self._goals
+        realisations = goals.realisations(2 * _N_REALISATIONS, self._rng, design)
+        values = realisations.values
+        Y = goals.response(self._draws, design[None], values)
+        slacks = goals.slacks(goals.margins(Y), realisations.of_tail)
+        targets = np.vstack([goals.costs(Y, realisations)[0], slacks[0]])
         targets -= targets.mean(axis=1, keepdims=True)
         told = np.sum((standardised(Y[0]) @ targets.T) ** 2, axis=(1, 2))
-        told *= ~is_outside(
-            realisations.values, modelled_ranges(goals.emulator)[:, goals.uncertain]
-        ).any(axis=1)
-        chances = (told / (told.max() or 1.0)) ** 4 + 1e-12
-        return realisations.values[self._rng.choice(len(told), p=chances / chances.sum())]
+        told *= ~is_outside(values, modelled_ranges(goals.emulator)[:, goals.uncertain]).any(axis=1)
+        rows = self._completed(np.tile(design, (len(values), 1)), values)
+        ranks = Planner(goals.emulator).ranks(rows, taken, is_bold=True)
+        chances = ((told / (told.max() or 1.0)) ** 4 + 1e-12) * (ranks == ranks.min())
+        return rows[self._rng.choice(len(rows), p=chances / chances.sum())]
