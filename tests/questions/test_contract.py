@@ -175,6 +175,22 @@ def test_suggested_runs(case):
         case.check(np.median(abs(link(runs) - 1.5)), 0, 0.15)
 
 
+def test_the_best_design(case):
+    fixed, goal = {"b": 0.5}, case.by_output("maximize")
+    found = rk.find_optimum(case.model, goal, input_distribution=fixed, random_state=0)
+    case.check(found.inputs[["a", "b"]], [[1, 0.5]])
+    case.check_mean(case.last(found.outputs.value), 2.5)
+    assert np.isfinite(found.outputs.low).all() == case.kind.has_posterior
+
+
+def test_the_inputs_that_match_a_measurement(case):
+    observed, error_std = case.by_output(case.kind.mean(1.5)), 0.02 * case.kind.mean(1.5)
+    settings = {"error_std": error_std, "conditions": {"b": 0.3}, "random_state": 0}
+    found = rk.calibrate(case.model, observed, **settings)
+    case.check(found.samples["a"].median(), 0.6, 0.01)
+    case.check_mean(case.last(found.predict({"b": 0.8}).value), 2.0)
+
+
 def test_the_report(case, tmp_path):
     rk.write_report(case.model, case.X, case.y, tmp_path / "study.html")
     page = (tmp_path / "study.html").read_text(encoding="utf-8")
