@@ -11,7 +11,15 @@ from sklearn.isotonic import IsotonicRegression
 from sklearn.model_selection import GridSearchCV
 
 import sklearn_rkhsmeta as rkhs
+from sklearn_rkhsmeta._basis.products import ProductFeatures, ProductTerms, Stacked
+from sklearn_rkhsmeta._expansion import Expansion
+from sklearn_rkhsmeta._inputs.runs import Runs
+from sklearn_rkhsmeta._inputs.scales import Scale
 from sklearn_rkhsmeta._learning.monotone import programme
+from sklearn_rkhsmeta._learning.monotone.projection import monotone_expansion
+from sklearn_rkhsmeta._solver.losses import SquaredLoss
+from sklearn_rkhsmeta.kernels._spectrum import Spectrum
+from sklearn_rkhsmeta.kernels._splines import SITES, interpolation_matrix
 
 SIGNS = {"dose": 1, "age": -1}
 
@@ -130,6 +138,28 @@ def test_no_effect_of_a_whole_number_or_of_a_scenario_makes_a_bump():
     model = rkhs.COSSORegressorCV(monotonic_cst={"day": 1}, random_state=0).fit(table, target)
     days = table.loc[[20] * 40].assign(day=np.arange(40))
     assert np.diff(model.predict(days)).min() >= 0
+
+
+@pytest.mark.parametrize(
+    "main", [Scale(0.2, 0.7), Scale(-0.1, 9.0, 0.0, 0.1)], ids=["narrower", "warped"]
+)
+def test_a_main_effect_on_another_scale_than_its_interaction(main):
+    """The slope in dose has the sign of age − ½ wherever the main effect is flat."""
+    inputs = rkhs.RKHSGroupLasso().fit(X, y)._fitted.inputs
+
+    def line(scale):
+        return Spectrum(scale, interpolation_matrix() @ (SITES[:, None] - 0.5), np.ones(1) / 12)
+
+    stack = Stacked((0, 0, 1), (line(main), line(Scale(-1.0, 2.0)), line(Scale(0.0, 1.0))))
+    terms = ProductTerms(ProductFeatures(stack, np.array([[1, 0], [2, 3]])), np.array([1.0, 9.0]))
+    free, runs = Expansion.of(np.zeros(1), (terms,)), Runs(inputs.encode(X), y, np.ones(90) / 90)
+    found = monotone_expansion(free, {0: 1}, inputs, runs, SquaredLoss(), 1e-4, None)
+    falls = [
+        largest_fall(lambda X, f=f: f.predict(inputs.encode(X)), FAR, "dose") for f in (free, found)
+    ]
+    assert falls[0] > 0.1
+    assert falls[1] < 1e-6
+    assert (0, 1) in found.groups
 
 
 def test_the_least_distance_is_that_of_a_general_solver():

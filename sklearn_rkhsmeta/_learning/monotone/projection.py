@@ -19,13 +19,14 @@ from ..._expansion import Expansion
 from ..._inputs.inputs import Inputs
 from ..._inputs.laws import Law
 from ..._inputs.runs import Runs
+from ..._inputs.scales import Scale
 from ..._solver.losses import Loss
 from ..._typing import Array
 from ...kernels._spectrum import Moments, Spectrum
 from ...kernels._splines import SITES, interpolation_matrix
 from ..projection.remainder import ModelRemainder
 from .programme import is_monotone, nearest_monotone
-from .slopes import grid_of
+from .slopes import covering, grid_of
 
 #: A monotone main effect is the learned one plus a cubic spline of this many pieces.
 _PIECES = 32
@@ -61,9 +62,9 @@ def monotone_expansion(
     if not terms.groups:
         return Expansion.constant(free.intercepts)
     signs = {a: sign for a, sign in signs.items() if a in terms.features.stack.inputs}
+    terms, f = _with_flat_interactions(terms, inputs), free.without_remainders().predict(rows.X)
     for a in signs:
         terms = _with_free_main_effect(terms, a, inputs[a].model_law)
-    terms, f = _with_flat_interactions(terms, inputs), free.without_remainders().predict(rows.X)
     features, variance = terms.features, float(terms.variances().sum())
     metric = _metric(features, rows.X, rows.weight * loss.variance(f[:, 0]))
     resolution = max(resolution, _LEAST_RESOLUTION * variance)
@@ -129,14 +130,18 @@ def _with_flat_interactions(terms: ProductTerms, inputs: Inputs) -> ProductTerms
             return spectrum
         low, high = min(law.low, law.nodes[0]), max(law.high, law.nodes[-1])
         scale = replace(scale, low=float(max(low, scale.low)), high=float(min(high, scale.high)))
-        table = interpolation_matrix() @ spectrum.values(grid_of(scale))
-        return Spectrum(scale, table, spectrum.eigenvalues)
+        return _on_scale(spectrum, scale)
 
     stack, factors = terms.features.stack, terms.features.factors
     both = Stacked(2 * stack.inputs, (*stack.spectra, *map(narrowed, stack.inputs, stack.spectra)))
     is_joint = factors[:, 1:].any(axis=1, keepdims=True) & (factors > 0)
     features = ProductFeatures(both, factors + is_joint * (len(stack.owners) - 1))
     return ProductTerms(features.subset(np.arange(len(features))), terms.coef)
+
+
+def _on_scale(spectrum: Spectrum, scale: Scale) -> Spectrum:
+    table = interpolation_matrix() @ spectrum.values(grid_of(scale))
+    return Spectrum(scale, table, spectrum.eigenvalues)
 
 
 def _in_main_effect(features: ProductFeatures, a: int) -> Array:
@@ -172,8 +177,12 @@ def _with_free_main_effect(terms: ProductTerms, a: int, law: Law) -> ProductTerm
     """Restate a main effect in functions that are orthogonal under the law and on the whole range.
 
     Those that vanish wherever the law lies are kept: they shape the effect between its values.
+    The effect varies wherever an interaction does, or it could not make up for a wrong slope there.
     """
-    effect = _main_effect(terms, a)
+    effect, stack = _main_effect(terms, a), terms.features.stack
+    scales = [s.scale for b, s in zip(stack.inputs, stack.spectra, strict=True) if b == a]
+    assert effect.scale is not None
+    effect = _on_scale(effect, covering(effect.scale, [each for each in scales if each]))
     moments, knots = Moments.of(law, effect.scale), np.linspace(0, 1, _PIECES + 1)
     splines = BSpline.design_matrix(SITES, np.r_[0, 0, 0, knots, 1, 1, 1], 3).toarray()
     table = np.hstack([interpolation_matrix() @ splines[:, 1:], effect.table])

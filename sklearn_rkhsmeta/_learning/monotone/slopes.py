@@ -1,6 +1,7 @@
 """Searching an expansion for the points where its slope in one input is least."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...kernels._spectrum import Spectrum
 from ...kernels._splines import SITES
 
 #: No cell of the grid is shorter than this share of a range, since rounding would rule its slope.
-_LEAST_CELL = 1e-4
+_LEAST_CELL = 1e-5
 #: From a cubic's values at 0, ⅓, ⅔ and 1 to the slopes of its Bézier polygon.
 _BEZIER = np.array([[-11, 18, -9, 2], [7, -27, 27, -7], [-2, 9, -18, 11]]) / 2
 #: A descent visits each input this many times.
@@ -25,6 +26,12 @@ def grid_of(scale: Scale, unit: Array = SITES) -> Array:
     return scale.unwarp(low + (high - low) * unit)
 
 
+def covering(scale: Scale, others: Sequence[Scale]) -> Scale:
+    """Widen a scale until it holds the ranges of the `others`."""
+    ends = [end for each in (scale, *others) for end in (each.low, each.high)]
+    return replace(scale, low=min(ends), high=max(ends))
+
+
 def _values(spectra: Sequence[Spectrum]) -> Array:
     """Return one input's functions, all on one scale, at its grid or its levels."""
     scale, n_levels = spectra[0].scale, len(spectra[0].table)
@@ -35,15 +42,15 @@ def _values(spectra: Sequence[Spectrum]) -> Array:
 def _slopes(spectra: Sequence[Spectrum]) -> Array:
     """Return three slopes of one input's functions in each cell: those of their Bézier polygons.
 
-    A cubic rises throughout a cell if all three do. The interactions may have a narrower scale than
-    the main effect, and the cells are then theirs, and the main effect's beyond.
+    A cubic rises throughout a cell if all three do. The main effect and the interactions may have
+    different scales, so the knots of each are edges of the cells.
     """
-    scales = sorted((each.scale for each in spectra if each.scale), key=lambda s: s.high - s.low)
-    narrow = scales[-1](grid_of(scales[0]))
-    is_below, is_above = narrow[0] - _LEAST_CELL > SITES, narrow[-1] + _LEAST_CELL < SITES
-    edges = np.r_[SITES[is_below], narrow, SITES[is_above]]
+    scales = list(dict.fromkeys(each.scale for each in spectra if each.scale))
+    whole = covering(max(scales, key=lambda scale: scale.high - scale.low), scales)
+    edges = np.sort(np.concatenate([whole(grid_of(scale)) for scale in scales]))
+    edges = edges[np.diff(edges, prepend=-1) > _LEAST_CELL]
     widths = np.diff(edges)[:, None]
-    grid = grid_of(scales[-1], np.ravel(edges[:-1, None] + widths * np.linspace(0, 1, 4)))
+    grid = grid_of(whole, np.ravel(edges[:-1, None] + widths * np.linspace(0, 1, 4)))
     values = np.hstack([each.values(grid) for each in spectra]).T
     return (values.reshape(len(values), -1, 4) @ _BEZIER.T / widths).reshape(len(values), -1)
 
