@@ -53,22 +53,12 @@ class Discrepancy:
         widths = np.where(
             inputs.categorical[conditions.columns], 0.1, np.maximum(ranges, spreads) + 1e-300
         )
-        places, units = (
-            np.arange(len(scores)) * (1 / len(scores) if is_curve else 10.0),
-            prior.std(axis=0),
-        )
-        own = cls(
-            widths,
-            places,
-            np.maximum(units, 0.1 * units.max() * is_curve),
-            np.empty(0),
-            np.empty(0),
-        )
+        places = np.arange(len(scores)) * (1 / len(scores) if is_curve else 10.0)
+        units = np.maximum(prior.std(axis=0), 0.1 * prior.std(axis=0).max() * is_curve)
+        own = cls(widths, places, units, np.empty(0), np.empty(0))
         points = own._points(conditions, measured.at, measured.outputs)
         chosen, distances = [0], np.full(len(points), np.inf)
-        while len(chosen) < min(
-            len(points), _MOST_FEATURES
-        ):  # Each is the farthest from the others.
+        for _ in range(min(len(points), _MOST_FEATURES) - 1):  # Each is farthest from the rest.
             distances = np.minimum(distances, np.sum((points - points[chosen[-1]]) ** 2, axis=1))
             chosen.append(int(distances.argmax()))
         values, vectors = np.linalg.eigh(_kernel(points[chosen], points[chosen]))

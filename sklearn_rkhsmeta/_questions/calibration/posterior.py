@@ -238,25 +238,18 @@ def real_outputs(experiment: Experiment, found: Inferred, conditions: Conditions
     The measurements tell a part of the emulator's error and of the discrepancy, and the rest of
     each is drawn anew.
     """
-    likelihood, rng, n_outputs = (
-        found.likelihood,
-        np.random.default_rng(found.seed),
-        len(experiment.emulator.outputs),
-    )
+    likelihood, n_outputs = found.likelihood, len(experiment.emulator.outputs)
+    rng = np.random.default_rng(found.seed)
     means = experiment.emulator.mean(experiment.at(found.z, conditions)).reshape(len(found.z), -1)
-    errors = experiment.errors(found.places, conditions, found.seed).reshape(
-        len(likelihood.mixing), -1
-    )
+    errors = experiment.errors(found.places, conditions, found.seed).reshape(-1, means.shape[1])
     loadings = likelihood.mixing.T @ errors / len(errors)
     rest = (errors - likelihood.mixing @ loadings)[rng.integers(len(errors), size=len(means))]
     of_emulator, of_discrepancy = np.hsplit(found.coefficients, [likelihood.n_directions])
     _, s, tau = likelihood.sizes(found.z)
     means += of_emulator @ loadings + s[:, None] * rest
     if found.discrepancy is not None:
-        features, rest = found.discrepancy.features(
-            conditions, *np.divmod(np.arange(means.shape[1]), n_outputs)
-        )
-        means += of_discrepancy @ features.T + tau[:, None] * rest * rng.standard_normal(
-            means.shape
-        )
+        cells = np.divmod(np.arange(means.shape[1]), n_outputs)
+        features, rest = found.discrepancy.features(conditions, *cells)
+        means += of_discrepancy @ features.T
+        means += tau[:, None] * rest * rng.standard_normal(means.shape)
     return means.reshape(len(means), len(conditions), n_outputs)

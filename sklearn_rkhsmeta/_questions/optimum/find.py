@@ -24,8 +24,8 @@ from .search import Search
 #: The outputs at a design are means over the first number of realisations. Their intervals come
 #: from the second number of draws, at the third number of realisations.
 _REALISATIONS, _N_DRAWS, _DRAWN_REALISATIONS = 2048, 200, 64
-#: A slice through a design has this many points.
-_SLICE_POINTS = 41
+#: There are this many slices through a design, of this many points each.
+_N_SLICES, _SLICE_POINTS = 6, 41
 #: An input with a smaller total index than this may lie beyond the runs without a caution.
 _NEGLIGIBLE = 1e-6
 
@@ -85,10 +85,8 @@ def find_optimum(
         goals = Goals.read(UnderLaw.read(emulator_of(model), input_distribution), objective)
         domain = Domain.read(goals, candidates)
         best, feasible = Search(goals, domain, rng).best()
-        inputs, designs = (
-            goals.under.inputs,
-            goals.under.inputs.switched_off(domain.designs(best.points)),
-        )
+        inputs = goals.under.inputs
+        designs = inputs.switched_off(domain.designs(best.points))
         outputs = _outputs_at(goals, designs, level, rng)
         slices = _slices(goals, designs[0], level, rng) if len(goals.aimed) == 1 else {}
         own = tuple(_cautions(goals, designs, best.slacks[0]))
@@ -99,18 +97,12 @@ def find_optimum(
     else:
         table = domain.offered.take(best.points[:, 0], goals.chosen)
     space = goals.emulator.outputs
-    parts = OptimumParts(
-        {
-            inputs.names[a]: raw.values
-            for a, raw in zip(goals.chosen, read_table(table), strict=True)
-        },
-        space.titles,
-        outputs,
-        goals.aimed.tolist(),
-        list(dict.fromkeys([*goals.aimed.tolist(), *goals.needed.tolist()])),
-        slices,
-        tuple(_notes(goals)),
-    )
+    columns = {
+        inputs.names[a]: raw.values for a, raw in zip(goals.chosen, read_table(table), strict=True)
+    }
+    aimed, notes = goals.aimed.tolist(), tuple(_notes(goals))
+    needed = list(dict.fromkeys([*aimed, *goals.needed.tolist()]))
+    parts = OptimumParts(columns, space.titles, outputs, aimed, needed, slices, notes)
     estimate = Estimate(*map(space.shaped, outputs))
     return Optimum(table, estimate, feasible, goals.objective, level, cautions, _parts=parts)
 
@@ -132,10 +124,8 @@ def _outputs_at(goals: Goals, designs: Array, level: float, rng: np.random.Gener
 
     found = np.full((3, len(designs), n_outputs), np.nan)
     tail = None if goals.objective.quantile is None else designs[0]
-    many, few = (
-        goals.realisations(n, rng, tail)
-        for n in (_REALISATIONS if len(designs) == 1 else _REALISATIONS // 8, _DRAWN_REALISATIONS)
-    )
+    many = goals.realisations(_REALISATIONS // (1 if len(designs) == 1 else 8), rng, tail)
+    few = goals.realisations(_DRAWN_REALISATIONS, rng, tail)
     for k, design in enumerate(designs):
         found[0, k] = value = statistic(emulator.mean, design, many)[:, 0]
         if draws is not None:
@@ -151,23 +141,15 @@ def _slices(
     emulator, inputs, slices = goals.emulator, goals.under.inputs, {}
     free = [a for a in goals.chosen if len(inputs[a].law.nodes) > 1 and not np.isnan(design[a])]
     totals = emulator.indices.total[goals.needed].max(axis=0)
-    realisations, place = (
-        goals.realisations(16, rng, design),
-        np.searchsorted(goals.needed, goals.aimed[0]),
-    )
-    draws = (
-        emulator.draws(_N_DRAWS // 2, rng, goals.needed)
-        if emulator.has_posterior and not goals.uncertain
-        else None
-    )
-    for a in sorted(free, key=lambda a: -totals[a])[:6]:
-        values = np.unique(
-            Box(inputs, [a]).designs(np.linspace(0, 1, _SLICE_POINTS)[:, None])[:, a]
-        )
+    realisations = goals.realisations(16, rng, design)
+    place, draws = np.searchsorted(goals.needed, goals.aimed[0]), None
+    if emulator.has_posterior and not goals.uncertain:
+        draws = emulator.draws(_N_DRAWS // 2, rng, goals.needed)
+    source, grid = emulator.rough if goals.uncertain else emulator, np.linspace(0, 1, _SLICE_POINTS)
+    for a in sorted(free, key=lambda a: -totals[a])[:_N_SLICES]:
+        values = np.unique(Box(inputs, [a]).designs(grid[:, None])[:, a])
         designs = np.where(np.arange(len(inputs)) == a, values[:, None], design)
-        Y = goals.response(
-            emulator.rough if goals.uncertain else emulator, designs, realisations.values
-        )
+        Y = goals.response(source, designs, realisations.values)
         drawn = np.empty(0) if draws is None else draws(inputs.switched_off(designs))[:, place].T
         goal = with_ends(goals.statistic(Y, realisations)[:, place, 0], drawn, level)
         slacks = goals.slacks(goals.margins(Y), realisations.of_tail)[..., 0]
@@ -208,12 +190,11 @@ def _notes(goals: Goals) -> Iterator[str]:
     emulator, objective = goals.emulator, goals.objective
     if goals.uncertain:
         over = listing([emulator.inputs.names[a] for a in goals.uncertain])
-        quantile = (
-            ""
-            if objective.quantile is None
-            else f"A goal is its {objective.quantile:.15g} quantile. "
-        )
-        yield f"{quantile}{'Other o' if quantile else 'O'}utputs are means over {over}."
+        if objective.quantile is None:
+            yield f"Outputs are means over {over}."
+        else:
+            yield f"A goal is its {objective.quantile:.15g} quantile over {over}."
+            yield "Any other output is its mean."
     if limits := [
         goals.limits.text(j, emulator.outputs.titles[j], "≤≥") for j in goals.limits.limited
     ]:

@@ -118,10 +118,8 @@ class Goals:
         if not self.uncertain:
             return Realisations(np.empty((1, 0)), np.ones(1), np.ones(1))
         n_uncertain, quantile = len(self.uncertain), self.objective.quantile
-        z, evenly = (
-            ndtri(unit_points(n_uncertain, n_rows, rng).clip(1e-12)),
-            np.full(n_rows, 1 / n_rows),
-        )
+        z = ndtri(unit_points(n_uncertain, n_rows, rng).clip(1e-12))
+        evenly = np.full(n_rows, 1 / n_rows)
         tails = [1 - self.objective.reliability] * len(self.limits.limited)
         tails += [] if quantile is None else [min(quantile, 1 - quantile)]
         if design is None or not tails:
@@ -165,18 +163,15 @@ class Goals:
     def costs(self, Y: Array, realisations: Realisations) -> Array:
         """Return shape (n_designs, n_goals, n_draws)."""
         places = self._places(self.aimed)
-        return (
-            self.statistic(Y[:, :, places], realisations)
-            * (self.signs / self.spreads[places])[:, None]
-        )
+        factors = self.signs / self.spreads[places]
+        return self.statistic(Y[:, :, places], realisations) * factors[:, None]
 
     def margins(self, Y: Array) -> Array:
         """Return how far within each limit Y lies, with the limits in place of the outputs."""
         is_upper, outputs = self.sides
         places, edges = self._places(outputs), self.limits.edges[is_upper, outputs]
-        return (Y[:, :, places] - edges[:, None]) * ((1 - 2 * is_upper) / self.spreads[places])[
-            :, None
-        ]
+        factors = (1 - 2 * is_upper) / self.spreads[places]
+        return (Y[:, :, places] - edges[:, None]) * factors[:, None]
 
     def slacks(self, margins: Array, weights: Array) -> Array:
         """Return the margins that are kept with the chance `reliability`, over the second axis."""

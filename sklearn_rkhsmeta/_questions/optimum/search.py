@@ -6,6 +6,7 @@ measured on draws at the best designs so far, and is kept as a back-off from the
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import cycle
 
 import numpy as np
 from scipy.optimize import minimize
@@ -30,7 +31,12 @@ _DIRECTIONS = 24
 _AUGMENTED, _PENALTY = 0.01, 100.0
 #: A design is too likely to fail above this risk, unless most designs are no safer.
 _RISKY, _SAFER = 0.25, 0.3
+#: The step of a finite difference, as a share of a range.
 _STEP = 1e-4
+#: The most steps of a descent, for one goal and for each direction of a front.
+_OF_ONE_GOAL, _OF_A_FRONT = 20, 8
+#: Its tolerance, in the outputs' spreads. The finite differences could not meet a finer one.
+_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +47,20 @@ class Judged:
     costs: Array
     slacks: Array
 
-    def plus(self, other: "Judged") -> "Judged":
-        return Judged(
-            *(
-                np.vstack(pair)
-                for pair in zip(vars(self).values(), vars(other).values(), strict=True)
-            )
-        )
+    @classmethod
+    def joined(cls, *parts: "Judged") -> "Judged":
+        return cls(*map(np.vstack, zip(*(vars(each).values() for each in parts), strict=True)))
 
     def take(self, rows: Array) -> "Judged":
         return Judged(self.points[rows], self.costs[rows], self.slacks[rows])
 
     def violations(self, back_off: Array | float = 0.0) -> Array:
         return np.maximum(back_off - self.slacks, 0.0).sum(axis=1)
+
+    def directions(self, back_off: Array | float) -> "Directions":
+        """Return those across the feasible designs, or else the nearest."""
+        violations = self.violations(back_off)
+        return Directions.across(self.costs[violations == violations.min()], _DIRECTIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +77,12 @@ class Directions:
     @classmethod
     def across(cls, costs: Array, n_directions: int) -> "Directions":
         ends = costs[np.argmin(costs + 1e-6 * costs.sum(axis=1, keepdims=True), axis=0)]
-        least, n_goals = costs.min(axis=0), costs.shape[1]
-        widths = np.maximum(ends.max(axis=0) - least, 0.01) if n_goals > 1 else np.ones(1)
-        cuts = unit_points(
-            max(n_goals - 1, 1), max(n_directions - n_goals, 2), np.random.default_rng(0)
-        )
-        shares = np.diff(np.sort(cuts[:, : n_goals - 1], axis=1), prepend=0, append=1, axis=1)
-        return cls(
-            np.unique(np.vstack([ends, shares @ ends]), axis=0) if n_goals > 1 else ends, widths
-        )
+        if (n_goals := len(ends)) == 1:
+            return cls(ends, np.ones(1))
+        cuts = unit_points(n_goals - 1, max(n_directions - n_goals, 2), np.random.default_rng(0))
+        shares = np.diff(np.sort(cuts, axis=1), prepend=0, append=1, axis=1)
+        widths = np.maximum(ends.max(axis=0) - costs.min(axis=0), 0.01)
+        return cls(np.unique(np.vstack([ends, shares @ ends]), axis=0), widths)
 
     def scores(self, costs: Array) -> Array:
         """Return shape (n_directions, n_designs)."""
@@ -93,34 +97,27 @@ class Search:
         self, goals: Goals, domain: Domain, rng: np.random.Generator, effort: float = 1.0
     ) -> None:
         self._goals, self._domain, self._rng = goals, domain, rng
-        emulator, self._most_risk = goals.emulator, 1.0
-        self.realisations = goals.realisations(_FEW_REALISATIONS, rng)
+        emulator, self.realisations = goals.emulator, goals.realisations(_FEW_REALISATIONS, rng)
         self._source: Emulator | Draws = emulator.rough if goals.uncertain else emulator
         n_designs = int(effort * min(_DESIGNS, _ROWS // len(self.realisations)))
-        is_whole = (
-            domain.offered is not None
-            and len(domain.offered.rows) * len(self.realisations) <= effort**2 * _LISTED_ROWS
-        )
+        n_listed = np.inf if domain.offered is None else len(domain.offered.rows)
+        is_whole = n_listed * len(self.realisations) <= effort**2 * _LISTED_ROWS
         points = domain.spread(_LISTED_ROWS if is_whole else n_designs, rng)
-        self._most_risk = max(
-            _RISKY, np.quantile(goals.risks(domain.designs(points), self.realisations), _SAFER)
-        )
+        risks = goals.risks(domain.designs(points), self.realisations)
+        self._most_risk = max(_RISKY, np.quantile(risks, _SAFER))
         runs = emulator.seen.rows if emulator.has_posterior and not is_whole else None
-        self.archive = self._judged(
-            points if runs is None else np.vstack([points, domain.nearest(runs[-n_designs // 4 :])])
-        )
+        if runs is not None:
+            points = np.vstack([points, domain.nearest(runs[-n_designs // 4 :])])
+        self.archive = self._judged(points)
         for _ in range(0 if is_whole else _N_GENERATIONS):
             parents = self.archive.points[self.ranked(self.archive)[:, :8].ravel()]
-            self.archive = self.archive.plus(
-                self._judged(domain.around(parents, n_designs // _N_GENERATIONS, rng))
-            )
+            children = domain.around(parents, n_designs // _N_GENERATIONS, rng)
+            self.archive = Judged.joined(self.archive, self._judged(children))
 
     def ranked(self, judged: Judged, back_off: Array | float = 0.0) -> Array:
         """Return the order of the designs along each direction. The feasible come first."""
-        violations = judged.violations(back_off)
-        directions = Directions.across(judged.costs[violations == violations.min()], _DIRECTIONS)
-        scores = directions.scores(judged.costs)
-        return np.lexsort([scores, np.broadcast_to(violations, scores.shape)])
+        scores = judged.directions(back_off).scores(judged.costs)
+        return np.lexsort([scores, np.broadcast_to(judged.violations(back_off), scores.shape)])
 
     def order_of(self, designs: Array) -> Array:
         """Return the order of any designs, the best along each direction first."""
@@ -132,61 +129,40 @@ class Search:
 
     def best(self) -> tuple[Judged, Array]:
         """Return the best design or the front, and each one's chance of meeting the limits."""
-        goals, n_limits = self._goals, len(self._goals.limits.limited)
-        self.realisations = goals.realisations(
-            _MANY_REALISATIONS, self._rng, self._domain.designs(self.leading()[:1])[0]
-        )
+        goals, first = self._goals, self._domain.designs(self.leading())[0]
+        n_rounds, is_front = _N_ROUNDS if len(goals.limits.limited) else 1, len(goals.aimed) > 1
+        self.realisations = goals.realisations(_MANY_REALISATIONS, self._rng, first)
         self._source, source = goals.emulator, self._doubted()
-        depth = 1 if len(goals.aimed) > 1 else 2
-        wide = 1 if goals.uncertain or len(goals.aimed) > 1 else 32
+        n_others = 1 if goals.uncertain or is_front else 32
         back_off, found, chances = np.zeros(self.archive.slacks.shape[1]), [], []
-        points = self.leading(depth=depth)
-        for number in range(_N_ROUNDS if n_limits else 1):
-            polished = self.polished(points, back_off)
-            others = [
-                self.leading(k * back_off, wide)
-                for k in ((1,) if number < _N_ROUNDS - 1 else (1, 2, 8))
-            ]
-            judged = self._judged(np.vstack([polished, *others]))
+        points = self.leading(depth=1 if is_front else 2)
+        for number in range(n_rounds):
+            points = self.polished(points, back_off)
+            # The last round also tries designs that keep further off, in case no other holds.
+            factors = (1, 2, 8) if number == _N_ROUNDS - 1 else (1,)
+            others = [self.leading(factor * back_off, n_others) for factor in factors]
+            judged = self._judged(np.vstack([points, *others]))
             checked, chance = self._checked(judged, source)
             found.append(checked)
             chances.append(chance)
-            lost = np.max(
-                (judged.slacks - checked.slacks)[self._binding(checked, len(polished))], axis=0
-            )
-            back_off = np.where(
-                lost == 0, 0.0, lost + 0.05 * np.abs(lost - back_off) + 1e-3 * np.abs(lost)
-            )
-            points = polished
-        whole = found[0]
-        for each in found[1:]:
-            whole = whole.plus(each)
+            lost = (judged.slacks - checked.slacks)[self._binding(checked, len(points))].max(axis=0)
+            spare = 0.05 * np.abs(lost - back_off) + 1e-3 * np.abs(lost)
+            back_off = np.where(lost == 0, 0.0, lost + spare)
+        whole = Judged.joined(*found)
         kept = np.unique(self.ranked(whole)[:, 0])
         kept = kept[_undominated(whole.costs[kept])]
         kept = kept[np.argsort(whole.costs[kept, 0], kind="stable")]
         return whole.take(kept), np.concatenate(chances)[kept]
 
     def polished(self, points: Array, back_off: Array | float = 0.0) -> Array:
-        """Return a local optimum from each point, along the direction that suits it best."""
+        """Return a local optimum from each point, or for a front one along each direction."""
         if len(self._domain.smooth) == 0:
             return points
-        violations = self.archive.violations(back_off)
-        directions = Directions.across(
-            self.archive.costs[violations == violations.min()], _DIRECTIONS
-        )
-        scores = directions.scores(self._judged(points).costs)
-        pairs = zip(scores.argmin(axis=1), directions.anchors, strict=True)
-        starts = (
-            list(pairs)
-            if len(scores) > 1
-            else [(k, directions.anchors[0]) for k in range(len(points))]
-        )
-        return np.array(
-            [
-                self._descended(points[k], anchor, directions.widths, back_off)
-                for k, anchor in starts
-            ]
-        )
+        directions = self.archive.directions(back_off)
+        if len(directions.anchors) > 1:
+            points = points[directions.scores(self._judged(points).costs).argmin(axis=1)]
+        pairs = zip(points, cycle(directions.anchors))
+        return np.array([self._descended(*pair, directions.widths, back_off) for pair in pairs])
 
     def _descended(
         self, start: Array, anchor: Array, widths: Array, back_off: Array | float
@@ -202,9 +178,8 @@ class Search:
             points[:, smooth] = u + np.vstack([0 * u, np.diag(steps)])
             judged = self._judged(points)
             excess = (judged.costs - anchor) / widths
-            values = np.hstack(
-                [excess + _AUGMENTED * excess.sum(axis=1, keepdims=True), back_off - judged.slacks]
-            )
+            excess += _AUGMENTED * excess.sum(axis=1, keepdims=True)
+            values = np.hstack([excess, back_off - judged.slacks])
             return values[0], (values[1:] - values[0]).T / steps
 
         first = measured(start[smooth].tobytes())[0]
@@ -218,10 +193,10 @@ class Search:
             bounds=[(0, 1)] * len(smooth) + [(None, None), (0, None)],
             constraints={
                 "type": "ineq",
-                "fun": lambda x: extra @ x[-2:] - measured(x[:-2].tobytes())[0] - 1e-7,
+                "fun": lambda x: extra @ x[-2:] - measured(x[:-2].tobytes())[0] - 2 * _TOLERANCE,
                 "jac": lambda x: np.hstack([-measured(x[:-2].tobytes())[1], extra]),
             },
-            options={"maxiter": 30 if n_goals == 1 else 8, "ftol": 1e-7 if n_goals == 1 else 1e-5},
+            options={"maxiter": _OF_ONE_GOAL if n_goals == 1 else _OF_A_FRONT, "ftol": _TOLERANCE},
         )
         point = start.copy()
         point[smooth] = np.nan_to_num(result.x[:-2]).clip(0, 1)
@@ -242,14 +217,10 @@ class Search:
     def _doubted(self) -> Emulator | Draws:
         """Return enough draws to resolve the reliability, or the mean if there is no posterior."""
         goals = self._goals
-        n_draws = (
-            32
-            if goals.uncertain
-            else int(np.clip(20 / (1 - goals.objective.reliability), 400, 4000))
-        )
         if not (goals.emulator.has_posterior and len(goals.limits.limited)):
             return goals.emulator
-        return goals.emulator.draws(n_draws, self._rng, goals.needed)
+        n_draws = int(np.clip(20 / (1 - goals.objective.reliability), 400, 4000))
+        return goals.emulator.draws(32 if goals.uncertain else n_draws, self._rng, goals.needed)
 
     def _checked(self, judged: Judged, source: Emulator | Draws) -> tuple[Judged, Array]:
         """Return the slacks over realisations and draws, and the chance that all limits hold.
