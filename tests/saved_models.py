@@ -24,7 +24,6 @@ def fitted_models():
     regressors = [
         rkhs.RKHSGroupLasso(basis="gram", kernel=rkhs.kernels.Matern(0.5, 2.5), periodic={1: 2}),
         rkhs.RKHSRidgeGroupSparse(basis="spectral", kernel="gaussian"),
-        rkhs.RKHSRidgeGroupSparse(basis="gram", kernel="quad"),
         rkhs.RKHSMetaModelCV(random_state=0),
         rkhs.COSSORegressor(family="gamma", basis="subset", n_basis=9, random_state=0),
         rkhs.COSSORegressorCV(family="poisson", random_state=0),
@@ -39,6 +38,7 @@ def fitted_models():
         *(model.fit(X, y) for model in regressors),
         *(model.fit(X, labels) for model in classifiers),
         several.fit(X, np.outer(y, [1, -2, 3])),
+        rkhs.RKHSRidgeGroupSparse(basis="gram", kernel="quad").fit(X, y),
     ]
 
 

@@ -45,7 +45,7 @@ def test_models_saved_in_every_format_open_whole(number, models):
         assert [name for name in vars(fresh) if not hasattr(model, name)] == []
         if hasattr(model, "sobol_indices_"):
             assert model.summary().groups == model.sobol_indices_
-    assert len(records) == {1: 10, 2: 11, 3: 11, 4: 11, 5: 11}[number]
+    assert len(records) == {1: 10, 2: 11, 3: 11, 4: 11, 5: 12}[number]
 
 
 def test_a_newer_format_is_refused(models, monkeypatch):
