@@ -7,6 +7,7 @@ import pickle
 from dataclasses import dataclass
 
 import numpy as np
+import onnxruntime
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -133,6 +134,20 @@ def test_contributions(case):
     found = case.last(case.model.predict_contributions(NEW))
     expected = (NEW.to_numpy() - 0.5) * [2, 1, 0]
     case.check(found / np.linalg.norm(found), expected / np.linalg.norm(expected))
+
+
+def test_gradients(case):
+    f, mean = link(NEW), case.kind.mean
+    expected = np.outer(mean(f + 1e-4) - mean(f - 1e-4), [2, 1, 0]) / 2e-4
+    found = case.last(case.model.predict_gradient(NEW), axis=1)
+    case.check((found - expected) / expected.max(), 0, 0.04)
+
+
+def test_the_exported_graph(case):
+    session = onnxruntime.InferenceSession(rk.to_onnx(case.model).SerializeToString())
+    found = session.run(None, {name: NEW[name].to_numpy() for name in NEW})[-1]
+    assert_allclose(found, getattr(case.model, "predict_proba", case.model.predict)(NEW), atol=1e-6)
+    case.check_mean(found.reshape(len(NEW), -1)[:, -1], link(NEW))
 
 
 def test_intervals(case):

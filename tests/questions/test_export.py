@@ -249,6 +249,14 @@ def test_the_metadata_holds_the_measured_distance(monkeypatch):
     assert float(found["rms_distance"]) == float(found["max_distance"]) == 0.25
 
 
+def test_a_model_with_no_laws_is_measured_on_rows_with_values(monkeypatch):
+    records = pickle.loads((saved_models.FOLDER / "models-format-1.pickle").read_bytes())
+    model = pickle.loads(records[0][0])
+    mean = type(model._emulator).mean
+    monkeypatch.setattr(type(model._emulator), "mean", lambda self, X: mean(self, X * np.nan))
+    assert float(metadata(rk.to_onnx(model))["rms_distance"]) > 0.5
+
+
 def test_a_formula_is_never_saved():
     model = rk.RKHSGroupLasso().fit(*workshop(30))
     before = pickle.dumps(model)

@@ -62,7 +62,7 @@ def to_onnx(model: Any) -> "ModelProto":
     _check_names(inputs)
     with own_threads():
         trace, results = _traced(emulator, classes)
-        X = _trial_rows(inputs)
+        X = _trial_rows(emulator)
         expected = emulator.outputs.shaped(emulator.mean(X))
     if classes is not None and len(classes) == 2:
         expected = np.column_stack([1 - expected, expected])
@@ -134,9 +134,14 @@ def _traced(emulator: Emulator, classes: Array | None) -> tuple[Trace, dict[str,
     return trace, types
 
 
-def _trial_rows(inputs: Inputs) -> Array:
-    rng = np.random.default_rng(0)
+def _trial_rows(emulator: Emulator) -> Array:
+    inputs, rng = emulator.inputs, np.random.default_rng(0)
     X = inputs.draw(_N_ROWS, rng)
+    for a in np.flatnonzero(np.isnan(X[0])).tolist():  # The oldest files hold no laws.
+        if levels := inputs[a].levels:
+            X[:, a] = rng.integers(len(levels), size=_N_ROWS)
+        elif scales := emulator.scales.get(a):
+            X[:, a] = rng.uniform(scales[0].low, scales[0].high, _N_ROWS)
     gapped, wide, _, _ = np.split(X, 4)
     wide += np.where(inputs.categorical, 0.0, wide - wide.mean(axis=0))
     gapped[np.arange(len(gapped)), rng.integers(len(inputs), size=len(gapped))] = np.nan

@@ -58,7 +58,10 @@ def last_output(model: onnx.ModelProto, columns: Mapping[str, Array]) -> Array:
 def _node(node: Node) -> onnx.NodeProto:
     attributes = {name: _attribute(value) for name, value in node.attributes.items()}
     domain = "ai.onnx.ml" if node.operator == "LabelEncoder" else ""
-    return helper.make_node(node.operator, node.inputs, [node.output], domain=domain, **attributes)
+    # Older runtimes name the nodes that they fuse after these, and refuse two of one name.
+    return helper.make_node(
+        node.operator, node.inputs, [node.output], node.output, domain=domain, **attributes
+    )
 
 
 def _attribute(value: Any) -> Any:
