@@ -124,6 +124,7 @@ def test_a_level_is_inferred_and_a_crash_explains_nothing():
     found = calibrate(model.fit(runs, y), 0.85, error_std=0.01, random_state=0)
     assert np.mean(found.samples["alloy"] == "tin") > 0.9
     assert found.to_frame()["median"].tolist() == ["tin", pytest.approx(0.35, abs=0.005)]
+    assert ["alloy", "tin", "-"] in [row.split()[:3] for row in repr(found).splitlines()]
 
 
 def test_the_posterior_of_a_precise_curve_is_as_wide_as_the_models_error():

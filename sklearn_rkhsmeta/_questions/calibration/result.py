@@ -109,11 +109,12 @@ class Calibration(Shown):
     def _report(self) -> Report:
         likelihood, rows, notes = self._found.likelihood, [], []
         for name, (median, low, high, ratio) in self._marginals.items():
-            cells = [str(median), "-"]
-            if not np.isnan(low):
-                cells = estimate_cells(np.array([median, low, high]), high - low)
-            if np.all(np.mod([median, low, high], 1) == 0):
+            if np.isnan(low):
+                cells = [str(median), "-"]
+            elif np.all(np.mod([median, low, high], 1) == 0):
                 cells = [f"{median:.0f}", f"[{low:.0f}, {high:.0f}]"]
+            else:
+                cells = estimate_cells(np.array([median, low, high]), high - low)
             rows.append([name, *cells, f"{ratio:.2f}"])
         if self._uninformed:
             notes.append(f"The measurements did not inform {listing(self._uninformed)}.")
