@@ -1,8 +1,7 @@
 import matplotlib.pyplot as plt
-import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import settings
+from made_tables import plant_table
 
 from sklearn_rkhsmeta import datasets
 
@@ -24,15 +23,4 @@ def g_data():
 
 @pytest.fixture
 def plant():
-    """A clean table. Its terms' variances are 1/3, 2/3 and 1/4, and `idle` has none."""
-    rng, n = np.random.default_rng(0), 240
-    X = pd.DataFrame(
-        {
-            "heat": rng.permutation(np.linspace(300, 500, n)),
-            "alloy": pd.Categorical(rng.permutation(np.tile(["iron", "tin", "zinc"], n // 3))),
-            "coated": rng.permutation(np.arange(n) % 2 == 0),
-            "idle": rng.permutation(np.linspace(0, 1, n)),
-        }
-    )
-    y = (X["heat"] - 400) / 100 + X["alloy"].cat.codes + X["coated"] + 0.02 * rng.normal(size=n)
-    return X, y.to_numpy()
+    return plant_table(240)

@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from sklearn_rkhsmeta import RKHSGroupLasso
 from sklearn_rkhsmeta._expansion import Expansion
@@ -54,3 +55,18 @@ def cautions_on(X, law="empirical"):
 
 def by_kind(model):
     return {caution.kind: caution for caution in model.summary().cautions}
+
+
+def plant_table(n, seed=0):
+    """A clean table. Its terms' variances are 1/3, 2/3 and 1/4, and `idle` has none."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(
+        {
+            "heat": rng.permutation(np.linspace(300, 500, n)),
+            "alloy": pd.Categorical(rng.permutation(np.tile(["iron", "tin", "zinc"], n // 3))),
+            "coated": rng.permutation(np.arange(n) % 2 == 0),
+            "idle": rng.permutation(np.linspace(0, 1, n)),
+        }
+    )
+    y = (X["heat"] - 400) / 100 + X["alloy"].cat.codes + X["coated"] + 0.02 * rng.normal(size=n)
+    return X, y.to_numpy()

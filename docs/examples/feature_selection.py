@@ -9,7 +9,7 @@ from sklearn_rkhsmeta import RKHSRidgeGroupSparse, SobolSelector
 
 # Only the first five of the twelve inputs matter.
 X, y = make_friedman1(400, n_features=12, noise=1.0, random_state=0)
-selector = SobolSelector(RKHSRidgeGroupSparse())
+selector = SobolSelector(RKHSRidgeGroupSparse(max_order=2))
 pipeline = Pipeline([("select", selector), ("predict", KNeighborsRegressor())])
 search = GridSearchCV(pipeline, {"select__threshold": [0.0, "auto", 0.15]}, cv=3).fit(X, y)
 

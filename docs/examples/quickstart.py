@@ -19,5 +19,5 @@ report("Diabetes", diabetes.feature_names, diabetes.data, diabetes.target)
 
 problem = datasets.g_function(6)
 names = [f"x{a}" for a in range(6)]
-report("g-function", names, *problem.sample(300, noise=0.2, random_state=0))
+report("g-function", names, *problem.sample(150, noise=0.1, random_state=0))
 print("  true values:", ", ".join(f"{s:.3f}" for s in list(problem.sobol_indices.values())[:7]))

@@ -25,6 +25,6 @@ for column, position in enumerate(kept):
     print(f"  input {position:3}: {index:.3f} +/- {error:.3f}, column {column} of the meta-model")
 
 # The other inputs still vary, so any effect that the screening missed shows up as noise.
-X = LAW.ppf(qmc.LatinHypercube(N_INPUTS, seed=0).random(300))
+X = LAW.ppf(qmc.LatinHypercube(N_INPUTS, seed=0).random(60))
 model = RKHSMetaModelCV(input_distribution=LAW, random_state=0).fit(X[:, kept], simulator(X))
 print(model.summary())

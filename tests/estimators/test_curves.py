@@ -69,12 +69,11 @@ def test_the_units_of_y_do_not_matter(model, unit):
     assert std.mean() / unit == pytest.approx(usual_std.mean(), rel=0.5)
 
 
-def test_a_few_outputs_are_pooled_only_if_they_move_together():
+def test_a_few_outputs_that_move_together_are_pooled():
     together = np.outer(X[:, 0], np.arange(1, 7)) + np.outer(X[:, 1] ** 2, np.full(6, 0.3))
     model = many().fit(X, together * np.geomspace(1e-6, 1e6, 6))
     assert model.n_components_ == 2
     assert np.all(model.validation_r2_ > 0.999)
-    assert many().fit(X[:12], X[:12, :2]).n_components_ is None
 
 
 def test_correlated_outputs_that_each_have_a_part_of_their_own_learn_by_themselves():

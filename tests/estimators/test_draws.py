@@ -71,6 +71,7 @@ def test_outputs_that_were_fitted_alone_err_together_and_keep_their_bounds():
     noise = np.random.default_rng(1).normal(0, 0.3, 24)
     Y = np.c_[X[:, 0] + noise, np.maximum(3 * X[:, 1] - 1.2 - noise, 0)]
     model = MultiOutputMetaModel(default()).fit(X, Y)
+    assert model.n_components_ is None
     first, second = model.sample_y([[0.5, 0.8, 0.5]], 500)[0]
     assert np.corrcoef(first, second)[0, 1] < -0.2
     assert model.sample_y(NEW, 50)[:, 1].min() == 0
@@ -106,6 +107,6 @@ def test_too_many_quantiles_are_refused(one):
 
 def test_a_model_with_no_posterior_has_no_draws():
     with pytest.raises(ValueError, match="no posterior"):
-        default(kernel="matern", max_order=1).fit(X, wave(X)).sample_y(NEW)
+        default(kernel="linear", mu_ratios=[0.1], gammas=[0]).fit(X, wave(X)).sample_y(NEW)
     with pytest.raises(ValueError, match="draws"):
         MultiOutputMetaModel(RKHSGroupLasso()).fit(X, ringing(X)).sample_y(NEW)

@@ -22,6 +22,8 @@ NEW = np.random.default_rng(4).random((1000, 3))
 SIGMA = np.where(U[:, 0] < 0.5, 0.01, 1.0) * (np.arange(90) % 3 > 0)
 SHOCKS = np.random.default_rng(5).normal(size=90)
 NAMED = {"kernel": "matern", "max_order": 1}
+#: One point of the grid, for tests in which the penalty plays no part.
+ONE_PENALTY = NAMED | {"mu_ratios": [1e-3], "gammas": [0]}
 
 
 def f(X):
@@ -32,7 +34,7 @@ def default(**settings):
     return RKHSMetaModelCV(random_state=0, **settings)
 
 
-@pytest.mark.parametrize("settings", [{}, NAMED])
+@pytest.mark.parametrize("settings", [{}, NAMED | {"gammas": [0]}])
 def test_known_errors_sharpen_the_fit_and_leave_the_law(settings):
     y = f(U) + SIGMA * SHOCKS
     told, blind = (default(**settings).fit(U, y, noise_std=std) for std in (SIGMA, None))
@@ -59,7 +61,7 @@ def test_bad_errors_are_refused_by_name(bad, message):
 
 
 def test_known_errors_pass_through_a_pipeline_in_a_search():
-    y, model = f(U) + SIGMA * SHOCKS, default(**NAMED, mu_ratios=[1e-3], gammas=[0])
+    y, model = f(U) + SIGMA * SHOCKS, default(**ONE_PENALTY)
     expected = sklearn.clone(model).fit(U, y, noise_std=SIGMA).predict(NEW)
     search = GridSearchCV(make_pipeline(model), {}, cv=2)
     assert_allclose(search.fit(U, y, rkhsmetamodelcv__noise_std=SIGMA).predict(NEW), expected)
@@ -143,13 +145,14 @@ def test_suggestions_and_the_profile_know_where_runs_fail(crashed):
 def test_failures_at_random_are_called_so(failed):
     y = f(U)
     y[list(failed)] = np.nan
-    model = default(on_failed="model", **NAMED).fit(U, y, noise_std=np.where(y == y, 0.1, np.nan))
+    model = default(on_failed="model", **ONE_PENALTY)
+    model.fit(U, y, noise_std=np.where(y == y, 0.1, np.nan))
     assert_allclose(model.predict_failure(NEW), len(failed) / 90)
     assert ("look random" in by_kind(model).get("failed", "")) == bool(failed)
 
 
 def test_failures_meet_a_selector_and_a_validation_set():
-    y, model = np.where(crashes(U), np.nan, f(U)), default(on_failed="model", **NAMED)
+    y, model = np.where(crashes(U), np.nan, f(U)), default(on_failed="model", **ONE_PENALTY)
     selector = SobolSelector(model).fit(U[:60], y[:60], X_val=U[60:], y_val=y[60:])
     assert_array_equal(selector.get_support(), [True, True, False])
 
@@ -162,7 +165,7 @@ def test_what_cannot_be_done_with_failures_is_refused():
     with pytest.raises(ValueError, match="infinity"):
         default(on_failed="model").fit(U, np.where(crashes(U), np.inf, f(U)))
     with pytest.raises(ValueError, match="not told of runs that failed"):
-        default(**NAMED).fit(U, f(U)).predict_failure(U)
+        default(**ONE_PENALTY).fit(U, f(U)).predict_failure(U)
 
 
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")

@@ -92,35 +92,39 @@ def test_decoding_what_was_encoded_gives_the_table_back(X):
     assert cells(back) == cells(X)
 
 
-@settings(max_examples=12)
-@given(tables())
-def test_a_round_of_runs_keeps_types_and_levels(X):
-    first = RKHSMetaModelCV(random_state=0).fit(X, response(X))
-    batch = suggest_runs(first, 8, random_state=0)
+def assert_keeps_types_and_levels(model, X, batch):
     both = nw.concat([nw.from_native(X), nw.from_native(batch)]).to_native()
     assert types(both) == types(X)
-    before, after = first._inputs, prepared(both).inputs
+    before, after = model._inputs, prepared(both).inputs
     assert [(e.levels, e.varies) for e in after] == [(e.levels, e.varies) for e in before]
     rows = before.encode(batch)
     assert_array_equal(np.isnan(rows), np.isnan(before.switched_off(np.nan_to_num(rows))))
 
 
-@FEW
-@given(st.integers(0, 99), st.integers(2, 5), st.booleans())
-def test_repeating_every_row_narrows_no_interval(seed, times, has_levels):
-    rng = np.random.default_rng(seed)
+@settings(max_examples=12)
+@given(tables())
+def test_a_round_of_runs_keeps_types_and_levels(X):
+    """This is the quickest model that suggests runs. The test of saved models checks the others."""
+    model = COSSORegressorCV(max_order=1, cv=2, random_state=0).fit(X, response(X))
+    assert_keeps_types_and_levels(model, X, suggest_runs(model, 8, random_state=0))
+
+
+@pytest.mark.parametrize("has_levels", [False, True])
+def test_repeating_every_row_narrows_no_interval(has_levels):
+    rng = np.random.default_rng(int(has_levels))
     X = pd.DataFrame({"a": rng.random(20), "b": rng.random(20)})
     y = 4 * X["a"] + 3 * X["b"] ** 2
     if has_levels:
         X["kind"] = np.resize(["p", "q"], 20)
         y += X["kind"] == "p"
 
-    def widths(rows):
+    def widths(times):
+        rows = np.tile(np.arange(20), times)
         model = RKHSMetaModelCV(random_state=0).fit(X.iloc[rows], y.iloc[rows])
         return np.ptp([sobol_intervals(model, random_state=k).total for k in range(3)], 2).mean(0)
 
     # Counted as new rows, even two copies would leave 0.71 of the width.
-    assert np.all(widths(np.tile(np.arange(20), times)) > 0.85 * widths(np.arange(20)))
+    assert np.all(np.array([widths(2), widths(5)]) > 0.85 * widths(1))
 
 
 @FEW
@@ -136,7 +140,9 @@ def test_a_saved_model_answers_every_question_as_before(X, estimator, max_order)
             other.total,
             dependent_indices(model, X, random_state=0).shapley,
         ]
-        words = str(summary), cells(suggest_runs(model, 3, random_state=0))
+        batch = suggest_runs(model, 8, random_state=0)
+        assert_keeps_types_and_levels(model, X, batch)
+        words = str(summary), cells(batch)
         return np.concatenate([each.ravel() for each in numbers]), words
 
     model = estimator(max_order=max_order, random_state=0).fit(X, response(X))

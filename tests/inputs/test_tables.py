@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from made_tables import plant_table
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.base import clone
@@ -17,20 +18,39 @@ from sklearn_rkhsmeta import (
     RKHSRidgeGroupSparse,
 )
 
-TRUTH = np.array([1 / 3, 2 / 3, 1 / 4, 0]) / 1.25
+
+def true_indices(n):
+    variances = np.array([np.linspace(-1, 1, n).var(), 2 / 3, 1 / 4, 0])
+    return variances / variances.sum()
 
 
-@pytest.fixture(
-    params=[
+#: Most tests take the first number of rows. Gaps and heavy tails need the second.
+N, N_MORE = 96, 240
+TRUTH = true_indices(N)
+MODELS = {
+    type(model).__name__: model
+    for model in (
         RKHSRidgeGroupSparse(mu_ratio=1e-3),
         RKHSMetaModelCV(random_state=0),
         COSSORegressor(mu_ratio=1e-3, basis="gram"),
         COSSORegressorCV(random_state=0),
-    ],
-    ids=lambda model: type(model).__name__,
-)
+    )
+}
+
+
+@pytest.fixture
+def plant():
+    return plant_table(N)
+
+
+@pytest.fixture(params=MODELS)
 def model(request):
-    return clone(request.param)
+    return clone(MODELS[request.param])
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def fitted(request):
+    return clone(MODELS[request.param]).fit(*plant_table(N))
 
 
 def as_polars(X, alloy):
@@ -85,7 +105,7 @@ def test_codes_can_be_declared_categorical(plant, listed):
 
 def test_many_levels_make_one_input(model):
     rng = np.random.default_rng(0)
-    codes, x, effects = np.arange(300) % 30, rng.random(300), rng.normal(size=30)
+    codes, x, effects = np.arange(120) % 30, rng.random(120), rng.normal(size=30)
     model.fit(pd.DataFrame({"site": [f"s{c}" for c in codes], "x": x}), effects[codes] + 3 * x)
     share = effects.var() / (effects.var() + 9 * x.var())
     assert_allclose(model.total_indices_, [share, 1 - share], atol=0.01)
@@ -101,32 +121,26 @@ def test_a_missing_value_is_averaged_out(plant, model):
         assert model.predict(row)[0] == pytest.approx(model.predict(filled).mean(), abs=1e-8)
 
 
-def test_missing_values_in_training_leave_the_indices(plant, model):
-    X, y = plant
+def test_missing_values_in_training_leave_the_indices(model):
+    X, y = plant_table(N_MORE)
     X = X.astype({"coated": "boolean"}).mask(np.random.default_rng(0).random(X.shape) < 0.03)
-    assert_allclose(model.fit(X, y).total_indices_, TRUTH, atol=0.04)
+    assert_allclose(model.fit(X, y).total_indices_, true_indices(N_MORE), atol=0.04)
 
 
-def test_an_unseen_level_warns_and_is_averaged_out(plant, model):
-    X, y = plant
-    model.fit(X, y)
+def test_an_unseen_level_warns_and_is_averaged_out(plant, fitted):
+    X, model = plant[0], fitted
     with pytest.warns(UserWarning, match="'alloy'.*'gold'"):
         unseen = model.predict(X.assign(alloy="gold"))
     assert_array_equal(unseen, model.predict(X.assign(alloy=None)))
 
 
-def test_a_constant_column_has_index_zero(plant, model):
+def test_a_constant_column_has_index_zero_with_or_without_a_declared_law(plant, model):
     X, y = plant
+    model.set_params(input_distribution={"declared": stats.uniform(0, 1)})
     with pytest.warns(UserWarning, match="'empty' has no values"):
-        model.fit(X.assign(idle=5.0, text="same", empty=np.nan), y)
+        model.fit(X.assign(idle=5.0, declared=0.9, text="same", empty=np.nan), y)
     assert_array_equal(model.total_indices_[3:], 0)
     assert_allclose(model.total_indices_[:4], TRUTH, atol=0.01)
-
-
-def test_a_constant_column_has_index_zero_under_a_declared_law(plant, model):
-    X, y = plant
-    model.set_params(input_distribution={"idle": stats.uniform(0, 1)})
-    assert model.fit(X.assign(idle=0.9), y).total_indices_[3] == 0
 
 
 def test_duplicated_rows_change_nothing(plant, model):
@@ -143,22 +157,17 @@ def test_duplicated_columns_predict_as_one_and_are_flagged(plant, model):
     assert "heat and idle" in model.summary().cautions[0]
 
 
-def test_columns_with_two_or_three_values(plant, model):
+def test_columns_with_two_or_three_values_and_a_large_offset_in_y(plant, model):
     X, y = plant
     numeric = X.assign(alloy=X["alloy"].cat.codes, coated=1.0 * X["coated"])
-    assert_allclose(model.fit(numeric, y).total_indices_, TRUTH, atol=0.01)
-
-
-def test_a_large_offset_in_y(plant, model):
-    X, y = plant
-    assert_allclose(model.fit(X, y + 1e12).total_indices_, TRUTH, atol=0.01)
+    assert_allclose(model.fit(numeric, y + 1e12).total_indices_, TRUTH, atol=0.01)
 
 
 @pytest.mark.parametrize("law", [stats.lognorm(3), stats.cauchy(), stats.pareto(0.7)])
-def test_skewed_and_heavy_tailed_columns(plant, model, law):
-    X, y = plant
+def test_skewed_and_heavy_tailed_columns(model, law):
+    X, y = plant_table(N_MORE)
     X = X.assign(heat=law.ppf((X["heat"] - 299.5) / 201))
-    assert_allclose(model.fit(X, y).total_indices_, TRUTH, atol=0.02)
+    assert_allclose(model.fit(X, y).total_indices_, true_indices(N_MORE), atol=0.02)
 
 
 def test_a_few_wild_outliers(plant, model):
@@ -173,9 +182,8 @@ def test_eight_rows(model):
     assert model.fit(X, 5 * X[:, 1]).total_indices_[1] > 0.9
 
 
-def test_beyond_its_range_a_learned_model_goes_on_for_a_margin_and_any_other_is_flat(plant, model):
-    X, y = plant
-    model.fit(X, y)
+def test_beyond_its_range_a_learned_model_goes_on_for_a_margin_and_any_other_is_flat(plant, fitted):
+    X, model = plant[0], fitted
     end, margin, far = (model.predict(X.assign(heat=heat)) for heat in (500, 600, 1e300))
     assert_array_equal(far, margin)
     if getattr(model, "kernel", None) == "auto":  # Here with the true slope.
@@ -195,7 +203,7 @@ def test_a_constant_response_gives_a_constant_model(plant, model):
 
 
 def test_a_declared_law_sets_the_indices(model):
-    X = np.column_stack([np.random.default_rng(0).random(80), np.arange(80) % 2])
+    X = np.column_stack([np.random.default_rng(0).random(40), np.arange(40) % 2])
     laws = [stats.beta(2, 2), stats.bernoulli(0.1)]
     for categorical in ([], [1]):
         model.set_params(input_distribution=laws, categorical_features=categorical)

@@ -5,6 +5,7 @@ from scipy.linalg import hadamard
 from scipy.stats import gmean, qmc, uniform
 
 from sklearn_rkhsmeta import RKHSMetaModelCV, datasets
+from sklearn_rkhsmeta._learning import candidates
 
 
 def fit(X, y, **settings):
@@ -67,7 +68,8 @@ def test_pure_noise_gives_a_nearly_constant_model():
     assert quiet >= 5
 
 
-def test_the_rich_parts_do_not_remember_the_rows_held_out_past_the_pilot():
+def test_the_rich_parts_do_not_remember_the_rows_held_out_past_the_pilot(monkeypatch):
+    monkeypatch.setattr(candidates, "_NOISY", np.inf)  # Pure noise would skip those parts.
     tables = np.random.default_rng(0).normal(size=(2, 520, 16))
     assert max(fit(t[:, 1:], t[:, 0]).validation_r2_ for t in tables) < 0.04
 

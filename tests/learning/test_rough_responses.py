@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import lognorm, norm, qmc, uniform
 
 from sklearn_rkhsmeta import RKHSMetaModelCV, sobol_intervals
+from sklearn_rkhsmeta._learning import candidates
 
 
 def latin(n, d):
@@ -217,9 +218,10 @@ def test_kernels_are_learned_for_a_few_kinked_effects_in_much_noise():
     assert np.mean(errors) < 0.09
 
 
-def test_many_rows_are_learned_alike_on_any_number_of_workers():
-    X = pd.DataFrame({"a": latin(520, 1)[:, 0], "k": np.resize(["p", "q"], 520)})
-    y = np.sin(4 * X["a"]) * (1 + (X["k"] == "p")) + np.random.default_rng(0).normal(0, 0.1, 520)
+def test_many_rows_are_learned_alike_on_any_number_of_workers(monkeypatch):
+    monkeypatch.setattr(candidates, "PILOT_SITES", 50)  # More sites than this count as many.
+    X = pd.DataFrame({"a": latin(60, 1)[:, 0], "k": np.resize(["p", "q"], 60)})
+    y = np.sin(4 * X["a"]) * (1 + (X["k"] == "p")) + np.random.default_rng(0).normal(0, 0.1, 60)
     assert_array_equal(*(fit(X, y, n_jobs=n_jobs).predict(X) for n_jobs in (None, 2)))
 
 

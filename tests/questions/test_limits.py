@@ -12,6 +12,7 @@ import sklearn_rkhsmeta as rk
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
 UNIT = dict.fromkeys("ab", stats.uniform())
+LINEAR = {"kernel": "linear", "mu_ratios": [1e-6], "gammas": [0]}
 
 
 def fitted(laws, function, n_runs, seed=3, **settings):
@@ -61,7 +62,7 @@ def test_a_strict_limit_leaves_out_the_whole_tie():
 
 
 def test_a_limit_keeps_its_digits():
-    model = fitted(UNIT, lambda X: 2e8 + 9 * X["a"] + X["b"], 12)
+    model = fitted(UNIT, lambda X: 2e8 + 9 * X["a"] + X["b"], 12, **LINEAR)
     assert "200000004.5" in str(rk.exceedance_indices(model, above=200_000_004.5)).replace(",", "")
 
 

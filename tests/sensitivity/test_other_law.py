@@ -52,7 +52,7 @@ def test_halved_ranges_of_the_ishigami_function_match_its_own_indices():
     problem = datasets.ishigami()
     model = RKHSMetaModelCV(input_distribution=problem.input_distribution, random_state=0)
     half = stats.uniform(-np.pi / 2, np.pi)
-    summary = model.fit(*problem.sample(200, random_state=0)).summary(input_distribution=half)
+    summary = model.fit(*problem.sample(100, random_state=0)).summary(input_distribution=half)
     mean, variance, first_order, total = on_a_grid(problem.function, [half] * 3)
     assert_allclose([summary.first_order, summary.total], [first_order, total], atol=0.01)
     assert_allclose([summary.mean, summary.variance], [mean, variance], rtol=0.01)
