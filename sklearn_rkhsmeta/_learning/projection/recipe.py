@@ -31,6 +31,8 @@ REMAINDER_SHARE, UNREADABLE = 0.05, 5e-4
 _COSTLY, _EXACT, _OF_NOISE = 0.04, 1e-12, 0.25
 #: A surrogate is a few groups if the least of them is this many times the next.
 _STANDING_OUT = 20.0
+#: The others may hold this many times its held-out error, which says little of the law's corners.
+_SPURIOUS = 6.0
 #: Each input is varied through this many points.
 _N_SECTIONS = 12
 
@@ -108,7 +110,7 @@ def _evaluated(
 
 
 def leading_groups(learner: Learner, problem: Problem, error: float) -> dict[Group, float]:
-    """Return a dense surrogate's few leading groups, if all the others are within its `error`.
+    """Return a dense surrogate's few leading groups, if the others are of the size of its `error`.
 
     That error and the groups' variances are shares of the variance of y.
     """
@@ -123,6 +125,6 @@ def leading_groups(learner: Learner, problem: Problem, error: float) -> dict[Gro
     order = np.argsort(-variances)
     ranked = np.r_[variances[order], tolerance / _STANDING_OUT]
     for count in 1 + np.flatnonzero(ranked[:-1] > _STANDING_OUT * ranked[1:]):
-        if count < len(problem.runs) / 4 and ranked[count:].sum() < 2 * error:
+        if count < len(problem.runs) / 4 and ranked[count:].sum() < _SPURIOUS * error:
             return {fit.features.groups[k]: float(variances[k]) for k in order[:count]}
     return {}
