@@ -1,7 +1,8 @@
 """The search for the best designs: an evolution, then sequential quadratic programming.
 
-It runs on the model's mean, which is quick. What the model's doubt takes from each margin is
-measured on draws at the best designs so far, and is kept as a back-off from the limits.
+It runs on the model's mean, or with uncertain inputs on the rough model, which are quick. What the
+model's doubt takes from each margin is measured on draws at the best designs so far, and is kept as
+a back-off from the limits.
 """
 
 from dataclasses import dataclass
@@ -98,7 +99,7 @@ class Search:
     ) -> None:
         self._goals, self._domain, self._rng = goals, domain, rng
         emulator, self.realisations = goals.emulator, goals.realisations(_FEW_REALISATIONS, rng)
-        self._source: Emulator | Draws = emulator.rough if goals.uncertain else emulator
+        self._source = emulator.rough if goals.uncertain else emulator
         n_designs = int(effort * min(_DESIGNS, _ROWS // len(self.realisations)))
         n_listed = np.inf if domain.offered is None else len(domain.offered.rows)
         is_whole = n_listed * len(self.realisations) <= effort**2 * _LISTED_ROWS
@@ -132,7 +133,7 @@ class Search:
         goals, first = self._goals, self._domain.designs(self.leading())[0]
         n_rounds, is_front = _N_ROUNDS if len(goals.limits.limited) else 1, len(goals.aimed) > 1
         self.realisations = goals.realisations(_MANY_REALISATIONS, self._rng, first)
-        self._source, source = goals.emulator, self._doubted()
+        source = self._doubted()
         n_others = 1 if goals.uncertain or is_front else 32
         back_off, found, chances = np.zeros(self.archive.slacks.shape[1]), [], []
         points = self.leading(depth=1 if is_front else 2)
