@@ -109,7 +109,8 @@ def learn_regression(
     if len(features) == 0:
         return replace(nothing, posterior=posterior)
     least_visible = own_error / (len(runs) if unaided is None else _BASELINE_RUNS)
-    hidden = 0.0 if study.inputs.is_declared else _HIDDEN_SHARE * posterior.noise / len(runs)
+    noise = min(posterior.noise, posterior.error)  # The second goes by the most precise rows.
+    hidden = 0.0 if study.inputs.is_declared else _HIDDEN_SHARE * noise / len(runs)
     mus = [2 * (s * least_visible + hidden) / criterion.largest_term for s in _DROPPED_SHARES]
     return Learned(
         criterion,

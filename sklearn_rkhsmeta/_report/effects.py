@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from .._diagnostics.case import listing
 from .._linalg import evenly_spaced
@@ -225,7 +226,7 @@ def _effects_on(study: ReportedStudy, output: int, ax: Axes) -> None:
     indices = study.emulator.indices.first_order[output]
     leading = [a for a in np.argsort(-indices)[:5] if indices[a] >= _WORTH_DRAWING]
     # An input keeps its colour from one picture to the next.
-    ranks = np.argsort(np.argsort(-study.emulator.indices.first_order.max(axis=0)))
+    ranks = rankdata(-study.emulator.indices.first_order.max(axis=0), "ordinal") - 1
     if not leading:
         canvas.say(ax, "No input has a visible effect by itself.")
     for a, name in zip(leading, canvas.labels(study.input_names[a] for a in leading), strict=True):

@@ -77,7 +77,7 @@ def test_every_saved_study(number):
         check(pickle.loads(stored), hard_rows(np.array(rows)), tolerance=JITTER)
 
 
-@pytest.mark.parametrize("number", [1, 4])
+@pytest.mark.parametrize("number", [1, 4, 5])
 def test_every_saved_estimator(number):
     X = saved_models.table()[0]
     X[0, 0], X[1, 2], X[2, 2], X[3, 1] = np.nan, "unseen", None, 50.0

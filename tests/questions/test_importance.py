@@ -13,6 +13,7 @@ from sklearn_rkhsmeta._questions.sampling.importance import (
     Space,
     law_of_events,
     law_of_tails,
+    weighted_quantiles,
 )
 
 #: A function of standard normal inputs, and the value that it passes with a small probability.
@@ -55,7 +56,7 @@ def test_weighted_quantiles_are_those_of_repeated_rows():
     rng, levels = np.random.default_rng(0), np.array([0.013, 0.507, 0.961])
     samples, counts = rng.normal(size=(3, 40)), rng.integers(1, 5, 40)
     expected = np.quantile(samples.repeat(counts, axis=1), levels, axis=1, method="inverted_cdf")
-    assert_array_equal(estimates.quantiles(samples, counts / counts.sum(), levels), expected.T)
+    assert_array_equal(weighted_quantiles(samples, counts / counts.sum(), levels), expected.T)
 
 
 def test_with_no_doubt_in_the_model_an_interval_is_that_of_the_sampling():
