@@ -25,9 +25,6 @@ _N_DRAWS, _N_ROWS, _N_ROUNDS = 256, 1024, 3
 _FEW_DRAWS, _N_REALISATIONS, _MORE_ROWS = 64, 8, 4
 #: A list is judged whole up to this many rows.
 _LISTED_ROWS = 4096
-#: The draws of a goal keep this share of their spread. With doubt that is wide enough to hold, a
-#: short campaign spends too many of its runs in far corners (De Ath et al., 2021).
-_EXPLORATION = 0.5
 #: The hinge is smoothed over this share of the spread of a design's improvement.
 _SMOOTHING = 0.1
 #: Points have this many decimals, so that no run differs from another by next to nothing.
@@ -103,9 +100,7 @@ class Improvement:
         Y = goals.response(self._draws, designs, realisations.values)
         worst = goals.margins(Y).min(axis=2, keepdims=True, initial=np.inf)
         violations = np.maximum(-goals.slacks(worst, realisations.of_tail), 0.0)
-        costs = goals.costs(Y, realisations)
-        costs = _EXPLORATION * costs + (1 - _EXPLORATION) * costs.mean(axis=2, keepdims=True)
-        return np.concatenate([costs, violations], axis=1)
+        return np.concatenate([goals.costs(Y, realisations), violations], axis=1)
 
     def _draw_anchors(self) -> Array:
         """Give each draw a direction of its own across the front, so that a batch covers it all."""
