@@ -57,7 +57,7 @@ _TRUSTED_CLAIM, _LEAST_SHARE, _LEAST_ERROR = 1.5, 0.05, 1e-8
 _DROPPED_SHARES, _GAMMA_SHARE = (0.003, 0.03, 0.3), 0.003
 #: With no declared law, a short model is worth more than terms that the noise hides. Those below
 #: this share of the noise's variance over the number of rows are always dropped.
-_HIDDEN_SHARE = 0.3
+_HIDDEN_SHARE = 0.1
 #: A baseline shows small terms as this many runs would.
 _BASELINE_RUNS = 10_000
 

@@ -101,3 +101,15 @@ def test_the_selector_finds_a_class_that_three_inputs_set_together():
     y = np.where(X[:, 0] ^ X[:, 2] ^ X[:, 5], "pass", "fail")
     selector = rkhs.SobolSelector(threshold="auto").fit(X, y)
     assert selector.get_support(indices=True).tolist() == [0, 2, 5]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_levels_that_never_meet_are_priced_by_their_own_effects(seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({"size": rng.random(400), "flat": rng.random(400) < 0.1})
+    X["auction"] = (rng.random(400) < 0.15) & ~X["flat"]
+    is_bargain = X["auction"] & (X["size"] > 0.8)
+    y = np.exp(X["size"] - 0.3 * X["flat"] - is_bargain) * rng.gamma(100, 0.01, 400)
+    model = rkhs.COSSORegressorCV(family="gamma", random_state=0).fit(X, y)
+    new = pd.DataFrame({"size": [0.3, 0.95], "flat": True, "auction": True})
+    assert_allclose(np.log(model.predict(new)), [0.0, -0.35], atol=0.4)

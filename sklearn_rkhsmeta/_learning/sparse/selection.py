@@ -32,6 +32,8 @@ _SHARE_OF_BEST = 0.1
 _LEAST_BATCH = 4
 #: Two proposals whose fits correlate this well explain the same thing.
 _ALIASED = 0.98
+#: An interaction of levels enters only if the rows support this share of it.
+_LEAST_SUPPORT = 0.4
 #: Kernels are reconsidered in one round of this many, and at the end.
 _KERNEL_PERIOD = 4
 #: A search hopes for no more than this many further rounds as good as its last.
@@ -45,6 +47,7 @@ class Selection:
         self._evidence, self._scope, self._given_screen = evidence, scope, screen
         self._values: dict[tuple[int, Spectrum], Array] = {}
         self._levels: dict[tuple[Spectrum, ...], Array] = {}
+        self._supports: dict[Group, float] = {}
         self._n_drops: Counter[Group] = Counter()
 
     def run(self, max_rounds: int, needed_error: float = np.inf) -> bool:
@@ -108,7 +111,26 @@ class Selection:
 
     def _is_open(self, group: Group) -> bool:
         is_new = group not in self._evidence.variances and self._n_drops[group] < 2
-        return is_new and self._scope.allows(group)
+        return is_new and self._scope.allows(group) and self._support(group) > _LEAST_SUPPORT
+
+    def _support(self, group: Group) -> float:
+        """Return the share of a group's prior variance that lies in cells of levels that have rows.
+
+        A term is centred, so what it fits in one cell it must undo in others. Where rare levels
+        never meet, it does so many times over, and no row objects. A level of probability p holds
+        p (1 − 2p + Σp²) / (1 − Σp²) of its input's variance.
+        """
+        library, X = self._evidence.library, self._evidence.runs.X
+        factors = tuple(a for a in group if library.inputs[a].varies and not library.has_choice(a))
+        if len(factors) > 1 and factors not in self._supports:
+            rows = X[:, factors]
+            seen, shares = np.unique(rows[~np.isnan(rows).any(axis=1)], axis=0), 1.0
+            for a, x in zip(factors, seen.T, strict=True):
+                law = library.laws[a]
+                p, same = np.interp(x, law.nodes, law.weights), law.weights @ law.weights
+                shares = shares * p * (1 - 2 * p + same) / max(1 - same, 1e-300)
+            self._supports[factors] = float(np.sum(shares))
+        return self._supports.get(factors, 1.0)
 
     def _proposals(self) -> list[Proposal]:
         evidence, model = self._evidence, self._evidence.variances
