@@ -12,7 +12,7 @@ PACKAGE = Path(sklearn_rkhsmeta.__file__).parent
 LAYERS = [
     *("_typing", "_limits", "_linalg", "_seeds", "_parallel", "_inputs", "kernels", "_basis"),
     *("_solver", "_expansion", "_criterion", "_specification", "_learning", "_search"),
-    *("_sensitivity", "_diagnostics", "_recipes", "_fitted", "_outputs", "_formulas"),
+    *("_sensitivity", "_diagnostics", "_fitted", "_recipes", "_outputs", "_formulas"),
     "_emulator",
     *("_screening", "_saving", "_questions", "_estimators", "datasets", "plot", "_report"),
 ]

@@ -14,7 +14,6 @@ from .._diagnostics.caution import unwarned
 from .._diagnostics.rounding import without_rounding
 from .._emulator.single import Single
 from .._fitted.result import Fitted
-from .._fitted.scenarios import ScenarioEffects
 from .._inputs.inputs import Inputs
 from .._inputs.response import failed_rows, read_clusters, read_noise, read_weights, successes
 from .._inputs.runs import Runs
@@ -204,10 +203,8 @@ class ANOVAModel(Explained, TableEstimator):
     def _stopping(self, verbose: bool = False) -> Stopping:
         return Stopping(self.tol, self.max_iter, verbose)
 
-    def _result(
-        self, fit: Fit, inputs: Inputs, runs: Runs, scenarios: ScenarioEffects | None = None
-    ) -> Fitted:
-        return Fitted.of(fit, inputs, runs, self._loss, self.sobol_method, scenarios)
+    def _result(self, fit: Fit, inputs: Inputs, runs: Runs) -> Fitted:
+        return Fitted.of(fit, inputs, runs, self._loss, self.sobol_method)
 
     def _adopt(self, fitted: Fitted, fit: Fit, mu_max: float) -> None:
         """Take on a result as this model's, and set the public attributes."""

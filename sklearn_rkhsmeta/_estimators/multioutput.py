@@ -14,7 +14,7 @@ from .._diagnostics.caution import warn_of
 from .._diagnostics.rounding import without_rounding
 from .._emulator.access import emulator_of, view_of
 from .._emulator.base import Emulator
-from .._inputs.outputs import Outputs, read_outputs
+from .._inputs.outputs import Outputs, read_known_outputs, read_outputs
 from .._inputs.response import read_weights
 from .._inputs.table import read_table
 from .._outputs.pooling import move_together
@@ -226,7 +226,7 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
         X : array-like or data frame of shape (n_samples, n_features)
             The inputs.
         y : array-like or data frame of shape (n_samples, n_outputs)
-            The outputs.
+            The outputs. A frame's columns are matched by name.
         sample_weight : array-like of shape (n_samples,), default=None
             The rows' weights.
 
@@ -235,10 +235,12 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
         float
             The mean over the outputs that have two values or more.
         """
-        if self.on_failed == "raise":
-            return float(super().score(X, y, sample_weight))
-        predicted = emulator_of(self).mean(self._encode(X))
-        Y = read_outputs(y, len(predicted), allows_gaps=True).values
+        emulator = emulator_of(self)
+        predicted, allows_gaps = self.predict(X), self.on_failed == "model"
+        predicted = predicted.reshape(len(predicted), -1)
+        Y = read_known_outputs(y, emulator.outputs.names, len(predicted), "y", allows_gaps)
+        if not allows_gaps:
+            return float(r2_score(Y, predicted, sample_weight=sample_weight))
         weight, is_seen = read_weights(sample_weight, len(Y)), ~np.isnan(Y - predicted)
         scores = [
             r2_score(Y[rows, j], predicted[rows, j], sample_weight=weight[rows])
@@ -306,15 +308,8 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
             raise ValueError("Only one of X_val and y_val was given; pass both or neither.")
         if y_val is None:
             return None
-        outputs = read_outputs(
-            y_val, len(read_table(X_val)[0].values), "y_val", self.on_failed == "model"
-        )
-        if outputs.names != self.output_names_.tolist():
-            raise ValueError(
-                f"y_val has {len(outputs.names)} outputs, from {outputs.names[0]!r}; it needs the "
-                f"{self.n_outputs_} outputs of y, with the same names in the same order."
-            )
-        return outputs.values
+        names, n_rows = self.output_names_.tolist(), len(read_table(X_val)[0].values)
+        return read_known_outputs(y_val, names, n_rows, "y_val", self.on_failed == "model")
 
     def _uses_components(self, task: OutputTask) -> bool:
         """A few unlike outputs are better alone, each with its own warp, bounds and inputs."""

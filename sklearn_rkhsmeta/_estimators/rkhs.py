@@ -15,7 +15,8 @@ from .._learning.posterior.regression import RegressionPosterior
 from .._learning.student import with_student_noise
 from .._learning.warps import UNBOUNDED
 from .._parallel import own_threads
-from .._recipes.job import Method, Tuned
+from .._recipes.finish import Finished
+from .._recipes.job import Method
 from .._recipes.meta_model import META_MODEL
 from .._search.grid import Trial
 from .._solver.working_set import Penalty
@@ -219,8 +220,8 @@ class RKHSMetaModelCV(Uncertain, Regressor, SearchModel):  # type: ignore[misc]
         study = with_student_noise(study)
         return replace(study, runs=replace(study.runs, y=study.runs.y.clip(*bounds)))
 
-    def _adopt_tuned(self, study: Study, tuned: Tuned) -> None:
-        super()._adopt_tuned(study, tuned)
+    def _adopt_finished(self, study: Study, finished: Finished) -> None:
+        super()._adopt_finished(study, finished)
         if self.noise_distribution == "student":  # It has allowed for them.
             findings = tuple(each for each in self._fitted.findings if each.kind != "outliers")
             self._fitted = replace(self._fitted, findings=findings)

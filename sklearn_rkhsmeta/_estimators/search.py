@@ -12,23 +12,18 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from .._diagnostics.caution import warn_of
-from .._expansion import Expansion
-from .._fitted.scenarios import Effects, Intercepts, ScenarioEffects, StackEffects
-from .._fitted.value_effects import spikes_of, with_value_effects
 from .._inputs.inputs import Inputs
 from .._inputs.response import without_failures
 from .._inputs.runs import Runs
 from .._inputs.study import Study
 from .._inputs.table import read_table
 from .._learning.dense.pooled import Guide
-from .._learning.learned import Validation
-from .._learning.posterior.regression import RegressionPosterior
 from .._learning.student import without_wild_values
-from .._learning.warps import UNBOUNDED
-from .._recipes.job import Job, Method, Tuned
+from .._recipes.finish import Finished, finished_fit
+from .._recipes.job import Job, Method
 from .._recipes.meta_model import guided
 from .._search.choice import SearchSettings
-from .._search.grid import Trial, mean_deviance, null_deviance
+from .._search.grid import Trial
 from .._search.results import cv_results
 from .._search.splits import Holdout, folds_of_clusters, given_splits, separate_set
 from .._solver.working_set import Penalty
@@ -40,9 +35,6 @@ from .model import ANOVAModel
 from .parameters import read_penalties
 from .routing import route, search_router
 from .scoring import ScoredTable, UserScorer
-
-#: The terms are fitted again without spikes that hold this share of the held-out error.
-_WORTH_A_REFIT = 0.2
 
 
 @with_parameters
@@ -139,13 +131,9 @@ class SearchModel(ANOVAModel):
                     held_out = without_wild_values(study, held_out)
                 holdout = separate_set(study.runs, held_out)
                 scored = ScoredTable(X_val, y_val, routed.scorer)
-            tuned = model._tune(study, holdout, scored, guide)
-            if holdout is None and (smoother := model._without_spikes(study, tuned)):
-                both = tuned, model._tune(smoother, holdout, scored, guide)
-                tuned = max(
-                    both, key=lambda t: model._effects(study, t, t.choice.fit.expansion)[1].r2
-                )
-            model._adopt_tuned(study, tuned)
+            method = self._method if guide is None else guided(guide)
+            job = model._job(study, holdout, scored)
+            model._adopt_finished(study, finished_fit(method, job, self.sobol_method))
             if not is_output:
                 model._learn_failures(study)
             warn_of(model._fitted.cautions(), stacklevel=4)
@@ -177,17 +165,14 @@ class SearchModel(ANOVAModel):
     def _specification(self) -> Specification:
         return replace(super()._specification(), monotonic_cst=self.monotonic_cst)
 
-    def _tune(
-        self, study: Study, holdout: Holdout | None, scored: ScoredTable, guide: Guide | None
-    ) -> Tuned:
+    def _job(self, study: Study, holdout: Holdout | None, scored: ScoredTable) -> Job:
         def make_scorer(holdout: Holdout, mu_max: float) -> UserScorer | None:
             if self.scoring is None:
                 return None
             scorer, inputs = get_scorer(self.scoring), study.inputs.compact
             return UserScorer(scorer, self._twin(), inputs, scored, holdout, mu_max)
 
-        job = Job(study, self._specification(), self._settings(), holdout, make_scorer)
-        return (self._method if guide is None else guided(guide)).tune(job)
+        return Job(study, self._specification(), self._settings(), holdout, make_scorer)
 
     def _as_modelled(self, study: Study) -> Study:
         """Only a model that is told of the noise or the bounds has anything to change or check."""
@@ -216,86 +201,14 @@ class SearchModel(ANOVAModel):
         y, weight = self._read_response(y_val, np.ones(len(X)), reset=False)
         return Runs(X, y, weight / weight.sum())
 
-    def _scenario_effects(self, study: Study, tuned: Tuned) -> ScenarioEffects | None:
-        """A model that the user has limited gets an intercept for each scenario, and no more.
-
-        If a monotone input helps to define the scenarios, even that would be a bump along it.
-        """
-        specification, posterior = self._specification(), tuned.posterior
-        if study.scenarios is None or not self.refit:
-            return None
-        if specification.signs(study.inputs).keys() & set(study.scenarios.columns):
-            return None
-        limits = self.mus, self.mu_ratios
-        effects: Effects
-        if (
-            isinstance(posterior, RegressionPosterior)
-            and specification.is_unlimited
-            and not specification.is_monotone
-            and all(each is None for each in limits)
-        ):
-            effects = StackEffects(posterior)
-        else:
-            effects = Intercepts.of(study, specification.response, tuned.choice.fit.expansion)
-        bounds = UNBOUNDED if posterior is None else posterior.bounds
-        return ScenarioEffects.of(study, effects, bounds)
-
-    def _effect_inputs(self, study: Study, terms: Expansion) -> list[int]:
-        """A model that the user has limited gets effects of values only in its main effects."""
-        limits = self.groups, self.max_groups, self.mus, self.mu_ratios
-        is_free = all(each is None for each in limits)
-        return [a for a in range(len(study.inputs)) if is_free or (a,) in terms.groups]
-
-    def _without_spikes(self, study: Study, tuned: Tuned) -> Study | None:
-        """Take any effects of whole numbers out of y: they bend the terms, and pass for noise."""
-        if not (self.refit and isinstance(tuned.posterior, RegressionPosterior)):
-            return None
-        runs, terms = study.runs, tuned.choice.fit.expansion
-        monotone = self._specification().signs(study.inputs)
-        allowed = [a for a in self._effect_inputs(study, terms) if a not in monotone]
-        spikes = spikes_of(terms, study, allowed)
-        y = (runs.y - spikes).clip(*tuned.posterior.bounds)
-        is_worth = spikes.var() > _WORTH_A_REFIT * tuned.posterior.error
-        return replace(study, runs=replace(runs, y=y)) if is_worth else None
-
-    def _effects(
-        self, study: Study, tuned: Tuned, terms: Expansion
-    ) -> tuple[Expansion, Validation]:
-        """Return the `terms` with any effects of single values, and the score of both together."""
-        assert tuned.posterior is not None
-        response, bounds = self._specification().response, tuned.posterior.bounds
-        allowed, validation = self._effect_inputs(study, terms), tuned.validation
-        monotone = list(self._specification().signs(study.inputs))
-        expansion, added = with_value_effects(terms, study, response, allowed, monotone, bounds)
-        held_out = (validation.predictions + added).clip(*bounds)
-        tested = np.flatnonzero(~np.isnan(held_out).any(axis=1))
-        is_same = expansion is terms and tuned.choice.criterion.runs.y is study.runs.y
-        if is_same or len(tested) == 0:
-            return expansion, validation
-        rows = study.runs.take(tested).by_precision
-        error = mean_deviance(response, held_out[tested], rows)
-        r2 = 1 - error / (null_deviance(response, rows) or 1.0)
-        return expansion, replace(validation, r2=r2, predictions=held_out)
-
-    def _adopt_tuned(self, study: Study, tuned: Tuned) -> None:
-        choice, validation = tuned.choice, tuned.validation
-        runs = study.runs if self.refit else choice.criterion.runs
-        fitted = self._result(choice.fit, study.inputs, runs, self._scenario_effects(study, tuned))
-        solved = [v for v in fitted.expansion.without_remainders().groups if v not in tuned.added]
-        weights = dict(zip(solved, choice.criterion.mu_weights(solved), strict=True))
-        if tuned.posterior is not None and self.refit:
-            expansion, validation = self._effects(study, tuned, fitted.expansion)
-            fitted = fitted if expansion is fitted.expansion else fitted.analysed(expansion, runs)
-        fitted = replace(fitted, validation_r2=validation.r2, posterior=tuned.posterior)
-        is_stacked = isinstance(tuned.posterior, RegressionPosterior)
-        fitted = fitted.examined(study, validation if is_stacked else None)
-        fitted = replace(fitted, findings=tuned.findings + fitted.findings)
-        self._adopt(fitted, choice.fit, tuned.mu_max)
+    def _adopt_finished(self, study: Study, finished: Finished) -> None:
+        tuned, choice, validation = finished.tuned, finished.tuned.choice, finished.validation
+        self._adopt(finished.fitted, choice.fit, tuned.mu_max)
         held_out = np.full((study.n_given, self._n_outputs), np.nan)
         held_out[study.rows] = validation.predictions
         self.validation_r2_, self.held_out_predictions_ = validation.r2, self._from_link(held_out)
         self.kernels_, self.relevances_ = tuned.kernels, tuned.relevances
-        self.mu_weights_ = {group: weights.get(group, 0.0) for group in self.groups_}
+        self.mu_weights_ = finished.mu_weights
         self._adopt_trials(choice.search.trials, choice.best)
         self._warn_unless_converged(choice.fit.gap)
         worst = max(trial.gap for trials in choice.search.trials.values() for trial in trials)

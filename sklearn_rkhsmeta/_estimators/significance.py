@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.outputs import read_outputs
+from .._inputs.outputs import read_known_outputs
 from .._inputs.response import failed_rows, read_noise, read_weights, successes
 from .._inputs.study import Study
 from .._inputs.table import read_table
@@ -81,7 +81,7 @@ def _study(
 
 def _targets(model: MultiOutputMetaModel, X: Any, y: Any) -> Iterator[Array]:
     """Yield the response of each of the `estimators_`: an output, or a component's scores."""
-    Y = read_outputs(y, len(read_table(X)[0].values), allows_gaps=True).values
+    Y = read_known_outputs(y, model.output_names_.tolist(), len(read_table(X)[0].values))
     if model.components_ is None:
         yield from Y.T
         return

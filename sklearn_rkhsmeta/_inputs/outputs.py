@@ -1,5 +1,6 @@
 """Reading a response of several outputs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +47,25 @@ def read_outputs(y: Any, n_rows: int, name: str = "y", allows_gaps: bool = False
     names = [raw.name for raw in table]
     _check_finite(values, names, name, allows_gaps)
     return Outputs(values, names, dtypes, len(shape) == 1)
+
+
+def read_known_outputs(
+    y: Any, names: Sequence[str], n_rows: int, name: str = "y", allows_gaps: bool = True
+) -> Array:
+    """Return values of the outputs `names`. If they had labels, a frame is matched by those."""
+    given = read_outputs(y, n_rows, name, allows_gaps)
+    if len(given.names) != len(names):
+        raise ValueError(
+            f"{name} has {len(given.names):,} outputs, but the model has {len(names):,}."
+        )
+    if as_frame(y) is None or len(names) == 1:
+        return given.values
+    places = {label: j for j, label in enumerate(given.names)}
+    if (lacking := next((label for label in names if label not in places), None)) is None:
+        return given.values[:, [places[label] for label in names]]
+    if all(label == f"y{j}" for j, label in enumerate(names)):
+        return given.values
+    raise ValueError(f"{name} has no column {lacking!r}, which is one of the model's outputs.")
 
 
 def _as_array(y: Any, name: str) -> Array:

@@ -88,7 +88,7 @@ def learn_regression(
         baseline = Baseline.read(specification.baseline, study.inputs)
         found += corrected_candidates(study, problem, baseline, report)
         stacked, unaided = Stacked.of(problem, found, is_open), stacked
-    posterior, own_error = _posterior(study, problem, stacked, tempered)
+    posterior, own_error = _posterior(study, problem, stacked, tempered, places)
     if unaided is not None:
         rows = problem.folds[0].rows.by_precision
         errors = (mean_square_error(rows, each.held_out[0].mean) for each in (unaided, stacked))
@@ -166,18 +166,19 @@ def _beats_the_mean(problem: Problem, held_out: Sequence[Moments]) -> bool:
 
 
 def _posterior(
-    study: Study, problem: Problem, stacked: Stacked, runs: Runs
+    study: Study, problem: Problem, stacked: Stacked, runs: Runs, places: Array
 ) -> tuple[RegressionPosterior, float]:
     """Join the stack and the noise model, and scale the error bars to the held-out errors.
 
     Also return the stack's error without the noise. One extreme run can raise a held-out error far
     above what the stack claims, and it is then still projected closely. The `runs` are the
     problem's, without the errors of their gaps: those are not the simulator's, nor the surrogate's.
+    Run i of the study is their row `places[i]`.
     """
     inputs, model, tested = study.inputs, stacked.model, runs.take(problem.folds[0].tested)
     kept = complete_rows(tested)
     if study.is_wild is not None:
-        is_wild = np.bincount(study.runs.shuffled(study.seed)[1], study.is_wild) > 0
+        is_wild = np.bincount(places, study.is_wild) > 0
         kept = kept[~is_wild[problem.folds[0].tested[kept]]]
     rows, held_out = tested.take(kept), stacked.held_out[0].take(kept)
     fitted = model.thinned(2).moments(rows.X)

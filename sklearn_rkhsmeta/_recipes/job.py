@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from .._basis.choice import check_gram_memory
@@ -16,6 +17,7 @@ from .._parallel import stage_reporter
 from .._search.choice import Choice, SearchSettings, choose_penalties
 from .._search.grid import Scorer
 from .._search.splits import Holdout, random_fifths
+from .._solver.losses import Response
 from .._specification import Specification
 from .._typing import Array, Group
 from .monotone import constrained, constraint_cautions
@@ -33,6 +35,15 @@ class Job:
     holdout: Holdout | None
     make_scorer: Callable[[Holdout, float], Scorer | None]
 
+    @property
+    def response(self) -> Response:
+        return self.specification.response
+
+    @cached_property
+    def signs(self) -> dict[int, int]:
+        """The sign of each monotone input."""
+        return self.specification.signs(self.study.inputs)
+
     def held_out(self, n_rows: int) -> Holdout:
         return self.holdout or random_fifths(self.study, n_rows, self.specification.has_classes)
 
@@ -47,13 +58,13 @@ class Job:
         return replace(self, study=study, holdout=holdout)
 
     def choose(self, criterion: Criterion, grid: Grid, holdout: Holdout) -> Choice:
-        scorer, response = self.make_scorer(holdout, criterion.mu_max), self.specification.response
-        choice = choose_penalties(criterion, grid, response, holdout, scorer, self.settings)
+        scorer = self.make_scorer(holdout, criterion.mu_max)
+        choice = choose_penalties(criterion, grid, self.response, holdout, scorer, self.settings)
         return self.without_rounding(choice)
 
     def without_rounding(self, choice: Choice) -> Choice:
-        loss = self.specification.response.loss
-        return replace(choice, fit=without_negligible(choice.fit, self.study.runs, loss, VALIDATED))
+        fit = without_negligible(choice.fit, self.study.runs, self.response.loss, VALIDATED)
+        return replace(choice, fit=fit)
 
     def tune_learned(self, learned: Learned, holdout: Holdout) -> "Tuned":
         criterion, grid = learned.criterion, learned.grid
@@ -69,12 +80,11 @@ class Job:
 
     def _monotone(self, choice: Choice, mu_max: float, learned: Learned) -> "Tuned":
         study, posterior, free = self.study, learned.posterior, choice.fit.expansion
-        signs = self.specification.signs(study.inputs)
-        choice = constrained(choice, signs, study, posterior, self.specification.max_groups)
+        choice = constrained(choice, self.signs, study, posterior, self.specification.max_groups)
         learned = replace(learned, posterior=posterior.recentred())
         return replace(
             self.tuned(choice, mu_max, learned.kernels, learned),
-            findings=constraint_cautions(free, signs, study, posterior),
+            findings=constraint_cautions(free, self.signs, study, posterior),
             added=frozenset(choice.fit.expansion.groups) - frozenset(free.groups),
         )
 

@@ -9,6 +9,7 @@ from sklearn.base import is_classifier
 from .._emulator.access import emulator_of, encoded
 from .._emulator.base import Emulator
 from .._emulator.indices import OutputIndices
+from .._inputs.outputs import read_known_outputs
 from .._inputs.response import read_response
 from .._learning.posterior.base import row_digests
 from .._questions.sampling.under_law import UnderLaw
@@ -16,7 +17,7 @@ from .._questions.summary import Summary
 from .._sensitivity.sets import Partition
 from .._typing import Array
 from ..plot._canvas import without_midnight
-from ..plot._many import held_out_of, read_observed
+from ..plot._many import held_out_of
 
 #: The coverage of every interval in a report.
 LEVEL = 0.9
@@ -48,7 +49,7 @@ class ReportedStudy:
         if is_classifier(model):
             read_response(y, len(rows))
         else:
-            Y = read_observed(emulator.outputs, y, len(rows))
+            Y = read_known_outputs(y, emulator.outputs.names, len(rows))
         under = UnderLaw.read(emulator, input_distribution)
         return cls(model, X, y, emulator, rows, Y, input_distribution, under)
 

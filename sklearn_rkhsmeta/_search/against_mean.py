@@ -26,7 +26,7 @@ def or_constant(
     A few held-out rows cannot show a weak effect, so any `fuller` holdout has the last word.
     """
     search = choice.search
-    if settings.mus or settings.mu_ratios or not choice.fit.expansion.groups:
+    if settings.has_grid or not choice.fit.expansion.groups:
         return choice
     if _beats_the_mean(search, n_inputs):
         return choice

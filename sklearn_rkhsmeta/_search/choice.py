@@ -32,6 +32,11 @@ class SearchSettings:
     n_jobs: int | None = None
     verbose: bool = False
 
+    @property
+    def has_grid(self) -> bool:
+        """Whether the user gave the values of μ."""
+        return bool(self.mus or self.mu_ratios)
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:

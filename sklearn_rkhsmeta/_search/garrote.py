@@ -199,7 +199,7 @@ def choose_by_garrote(
 
     The final fit is certified on the convex criterion, with the weights μ'_v that the pass implies.
     """
-    if settings.mus or settings.mu_ratios:
+    if settings.has_grid:
         return None
     if len(plan.candidates) > _MOST_GROUPS or runs.spread == 0:
         return None

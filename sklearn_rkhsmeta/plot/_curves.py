@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._emulator.access import encoded
+from .._inputs.outputs import read_known_outputs
 from .._parallel import own_threads
 from .._questions.arguments import read_confidence_level
 from . import _canvas as canvas
 from ._canvas import Axes
 from ._checks import check_limit
-from ._many import held_out_of, many_outputs, read_observed, read_positions
+from ._many import held_out_of, many_outputs, read_positions
 
 #: An observed curve is drawn as at most this many dots.
 _MOST_DOTS = 200
@@ -64,7 +65,7 @@ def curves(
     check_limit(max_curves, "max_curves")
     level = None if confidence_level is None else read_confidence_level(confidence_level)
     emulator, rows = many_outputs(model), encoded(model, X)
-    observed = read_observed(emulator.outputs, Y, len(rows))
+    observed = read_known_outputs(Y, emulator.outputs.names, len(rows))
     x = read_positions(positions, emulator.outputs)
     with own_threads():
         predicted = held_out_of(model, len(rows)) if held_out else emulator.mean(rows)

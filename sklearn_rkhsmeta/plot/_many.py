@@ -8,8 +8,6 @@ import numpy as np
 from .._emulator.access import emulator_of
 from .._emulator.base import Emulator
 from .._emulator.outputs import OutputSpace
-from .._inputs.outputs import read_outputs
-from .._inputs.table import as_frame
 from .._typing import Array
 from . import _canvas as canvas
 
@@ -31,18 +29,6 @@ def read_output(emulator: Emulator, output: Any) -> int:
 
 def classes_of(model: Any) -> list[Any]:
     return getattr(model, "classes_", np.empty(0)).tolist()
-
-
-def read_observed(outputs: OutputSpace, Y: Any, n_rows: int) -> Array:
-    """Return the response, with a frame's columns matched to the outputs by name."""
-    given = read_outputs(Y, n_rows, allows_gaps=True)
-    if len(given.names) != len(outputs):
-        raise ValueError(f"y has {len(given.names):,} outputs, but the model has {len(outputs):,}.")
-    if as_frame(Y) is None or len(outputs) == 1 or outputs.names[0] == "y0" not in given.names:
-        return given.values
-    return given.values[
-        :, np.argsort([outputs.position(name, "A column of y") for name in given.names])
-    ]
 
 
 def held_out_of(model: Any, n_rows: int) -> Array:

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._emulator.access import emulator_of, encoded
 from .._emulator.base import Emulator
-from .._inputs.outputs import read_outputs
+from .._inputs.outputs import read_known_outputs, read_outputs
 from .._inputs.response import read_response
 from .._parallel import own_threads
 from .._questions.arguments import read_confidence_level
 from .._typing import Array
 from . import _canvas as canvas
 from ._canvas import Axes
-from ._many import classes_of, held_out_of, read_observed, read_output
+from ._many import classes_of, held_out_of, read_output
 
 
 @canvas.drawing
@@ -92,7 +92,7 @@ def _of_numbers(
     if np.ndim(y) == 1:
         observed = read_outputs(y, len(rows), allows_gaps=True).values[:, 0]
     else:
-        observed = read_observed(emulator.outputs, y, len(rows))[:, j]
+        observed = read_known_outputs(y, emulator.outputs.names, len(rows))[:, j]
     kept = np.flatnonzero(~np.isnan(observed - predicted))
     if len(kept) == 0:
         raise ValueError(f"y has no value of {name!r} that is predicted.")

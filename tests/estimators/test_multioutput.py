@@ -153,6 +153,22 @@ def test_a_validation_set_scores_the_components():
     assert model.fit(X[:100], Y[:100], X_val=X[100:], y_val=Y[50:100]).validation_r2_.max() < 0
 
 
+@pytest.mark.parametrize("on_failed", ["raise", "model"])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_scored_outputs_are_matched_by_name(frame, on_failed):
+    Y = {"load": X[:, 0], "mass": 3 * X[:, 1], "cost": X[:, 2] ** 2}
+    turned = frame({name: Y[name] for name in ("mass", "cost", "load")})
+    estimator = RKHSMetaModelCV(kernel="matern", max_order=1, mu_ratios=[1e-4], gammas=[0])
+    model = MultiOutputMetaModel(estimator, on_failed=on_failed)
+    model.fit(X, frame(Y), X_val=X, y_val=turned)
+    assert model.validation_r2_.min() > 0.99
+    assert model.score(X, turned) == model.score(X, np.column_stack([*Y.values()])) > 0.99
+    with pytest.raises(ValueError, match="y has no column 'cost'"):
+        model.score(X, frame({"load": Y["load"], "mass": Y["mass"], "price": Y["cost"]}))
+    # Outputs that had no labels have none to match.
+    assert model.fit(X, np.column_stack([*Y.values()])).score(X, frame(Y)) > 0.99
+
+
 def test_a_link_keeps_the_outputs_apart():
     Y = np.exp(np.outer(X[:40, 0], np.linspace(1, 2, 33)))
     model = MultiOutputMetaModel(COSSORegressor(family="gamma")).fit(X[:40, :1], Y)
