@@ -9,10 +9,10 @@ from .._basis.products import ProductTerms
 from .._fitted.result import Fitted
 from .._outputs.mixture import Mixture
 from .._parallel import batches
-from .._sensitivity.decomposition import decompose
+from .._sensitivity.decomposition import Decomposition, decompose
 from .._sensitivity.indices import by_input
 from .._sensitivity.other_law import InputLaw
-from .._sensitivity.remainders import Corrections, Sampling, Split, attribute
+from .._sensitivity.remainders import PILOT_POINTS, Corrections, Sampling, Split, attribute
 from .._sensitivity.sets import Partition
 from .._typing import Array, Group
 
@@ -58,7 +58,7 @@ class OutputTerms:
         parts = decompose([each.outputs[0] for each in expansions], law.laws, law.changed)
         means = np.array([each.intercepts[0] for each in expansions]) + parts.means
         variances = _quadratic_forms(parts.covariances, loadings)
-        found = _corrections(fits, mixture, law, partition)
+        found = _corrections(fits, mixture, parts, law, partition)
         remainders = None
         if found is not None:
             means += found.means
@@ -84,7 +84,11 @@ def _quadratic_forms(matrices: Array, loadings: Array) -> Callable[[slice], Arra
 
 
 def _corrections(
-    fits: Sequence[Fitted], mixture: Mixture, law: InputLaw, partition: Partition
+    fits: Sequence[Fitted],
+    mixture: Mixture,
+    parts: Decomposition,
+    law: InputLaw,
+    partition: Partition,
 ) -> Corrections | None:
     """Sample the remainders as closely as the output that owes most to them needs."""
     if mixture.shared is None or not any(fit.expansion.remainders for fit in fits):
@@ -94,7 +98,9 @@ def _corrections(
     loadings = loadings / np.sqrt(wholes + _FAINT * wholes.mean() + 1e-300)
     known = np.array([sum(r.variance for r in fit.expansion.remainders) for fit in fits])
     split, least = _split(fits, mixture), float(np.max(known @ loadings**2))
-    sampling = Sampling.of(split, law.laws, loadings, least, _EFFORT, not law.changed)
+    sizes = np.tensordot(parts.covariances, loadings @ loadings.T, 2).clip(0)
+    pilot = Sampling(PILOT_POINTS, loadings, by_input(parts.groups, sizes, len(law.laws))[1])
+    sampling = pilot.sized(split, law.laws, least, _EFFORT, not law.changed)
     sets = [tuple(a for a in own if len(law.laws[a].nodes) > 1) for own in partition.members]
     return None if sampling is None else Corrections.of(split, law.laws, sets, sampling)
 

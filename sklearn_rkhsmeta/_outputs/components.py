@@ -47,7 +47,8 @@ class PooledComponents:
 
         if not numbers:
             return []
-        sampling = Sampling(_POINTS, np.diag(1 / self.shared.spreads))
+        totals = joint.features.totals(np.linalg.norm(joint.coef, axis=0), len(laws))
+        sampling = Sampling(_POINTS, np.diag(1 / self.shared.spreads), totals)
         found = Corrections.of(split, laws, single_inputs(laws), sampling)
         return [self._result(k, found) for k in numbers]
 

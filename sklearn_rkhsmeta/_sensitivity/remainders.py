@@ -5,10 +5,12 @@ makes are sampled, and their errors are in proportion to r.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from .._expansion import Attribution, Expansion
 from .._inputs.inputs import unit_points
@@ -17,11 +19,13 @@ from .._typing import Array, Group
 from .indices import by_input
 
 #: A remainder's size is measured on this many points. Below this share it moves no index.
-_PILOT_POINTS, _NEGLIGIBLE = 512, 5e-4
+PILOT_POINTS, _NEGLIGIBLE = 512, 5e-4
 #: It is sampled at this many points for a share of 1, within these bounds.
 _POINTS_A_SHARE, _POINT_BOUNDS = 100_000, (128, 4096)
 #: A set starts with this share of them. They double until its total index has this standard error.
 _FIRST_SHARE, _TOLERANCE = 1 / 16, 0.005
+#: The normal scores of an input with all the variance are sampled this much more widely.
+_SPREADING = 0.5
 #: The shares of the first-order corrections that are tried in turn.
 _GIVING_WAY = (1.0, 0.7, 0.4, 0.0)
 
@@ -31,7 +35,7 @@ Split = Callable[[Array], tuple[Array, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """How closely to sample: at most `n_points` for a set.
+    """How to sample: at most `n_points` for a set, steered by the inputs' total indices `totals`.
 
     The `judged` combinations of the functions, one a column, have unit variance. The sampled
     covariance of e and r is multiplied by `trust`.
@@ -39,37 +43,68 @@ class Sampling:
 
     n_points: int
     judged: Array
+    totals: Array
     trust: float = 1.0
 
-    @classmethod
-    def of(
-        cls,
-        split: Split,
-        laws: Sequence[Law],
-        judged: Array,
-        least: float,
-        effort: int,
-        is_own_law: bool,
+    def sized(
+        self, split: Split, laws: Sequence[Law], least: float, effort: int, is_own_law: bool
     ) -> "Sampling | None":
-        """Return None if the remainders are negligible.
+        """Size the sample by these points as a pilot. Return None for negligible remainders.
 
         They are known to hold the share `least`, which a rare extreme can hide from a pilot. Under
         the law of the fit, a remainder of share s is nearly orthogonal to the terms: their
         covariance is about s. Its sampling error is about √(s / n), so it is shrunk by
         n s / (n s + 1).
         """
-        r = split(_points(laws, _PILOT_POINTS)[0])[1] @ judged
-        size = max(float(np.mean(r**2, axis=0).max()), least)
+        pilot = self.points(laws)[0]
+        squares = (split(pilot.X)[1] @ self.judged) ** 2
+        size = max(float(np.max(pilot.weights @ squares)) / self.n_points, least)
         if size < _NEGLIGIBLE:
             return None
         n_points = effort * 2 ** round(np.log2(np.clip(_POINTS_A_SHARE * size, *_POINT_BOUNDS)))
-        return cls(n_points, judged, n_points * size / (n_points * size + is_own_law))
+        return replace(self, n_points=n_points, trust=1 / (1 + is_own_law / (n_points * size)))
 
-    def suffice(self, changes: Array) -> bool:
+    def points(self, laws: Sequence[Law]) -> tuple["_Points", "_Points"]:
+        """Return two independent samples, by importance sampling of the inputs' normal scores.
+
+        A remainder is largest in the tails and corners of the inputs that matter, so their scores
+        are spread out. Those inputs also get the first Sobol coordinates, which are the evenest.
+        """
+        unit = unit_points(2 * len(laws), self.n_points, np.random.default_rng(0))
+        places = np.argsort(np.argsort(-self.totals, kind="stable"))
+        z = ndtri(unit.clip(1e-12)).reshape(self.n_points, -1, 2).transpose(2, 0, 1)[..., places]
+        spreads = 1 + _SPREADING * np.sqrt(self.totals / (self.totals.sum() or 1.0))
+        log_ratios = np.log(spreads) - (spreads**2 - 1) * z**2 / 2
+        first, second = (
+            np.column_stack([law.quantile(u) for law, u in zip(laws, own.T, strict=True)])
+            for own in ndtr(spreads * z)
+        )
+        return _Points(first, log_ratios[0]), _Points(second, log_ratios[1])
+
+    def suffice(self, changes: Array, weights: Array) -> bool:
         """Whether these `changes` of e and r, shape (2, n, K), are enough for a total index."""
         d_e, d_r = changes @ self.judged
-        error = np.std(d_r * (d_r / 2 + self.trust * d_e), axis=0).max() / np.sqrt(len(d_r))
-        return bool(error < _TOLERANCE or len(d_r) >= self.n_points)
+        added = weights[:, None] * d_r * (d_r / 2 + self.trust * d_e)
+        error = np.std(added, axis=0).max() / np.sqrt(len(added))
+        return bool(error < _TOLERANCE or len(added) >= self.n_points)
+
+
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """Rows `X`, and for each value the log of its law's density over the one it was drawn from."""
+
+    X: Array
+    log_ratios: Array
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.exp(self.log_ratios.sum(axis=1))
+
+    def taking(self, inputs: Group, other: "_Points") -> "_Points":
+        """Return these rows, with the `other` rows' values of some `inputs`."""
+        X, log_ratios = self.X.copy(), self.log_ratios.copy()
+        X[:, inputs], log_ratios[:, inputs] = other.X[:, inputs], other.log_ratios[:, inputs]
+        return _Points(X, log_ratios)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,27 +125,32 @@ class Corrections:
     ) -> "Corrections":
         """With Δ the change as a set takes its values from B in place of A, a total variance is
         E Δ² / 2, and a first-order one is Cov(f(B), Δ). An empty set is skipped."""
-        A, B = _points(laws, sampling.n_points)
-        at_a, at_b = np.array(split(A)), np.array(split(B))
-        centres = (at_a + at_b).mean(axis=1, keepdims=True) / 2
+        A, B = sampling.points(laws)
+        at_a, at_b = np.array(split(A.X)), np.array(split(B.X))
+        mass = A.weights.sum() + B.weights.sum()
+        centres = ((A.weights @ at_a + B.weights @ at_b) / mass)[:, None]
         first, total = np.zeros((2, len(sets), at_a.shape[2], at_a.shape[2]))
 
-        def added(e: Array, r: Array) -> Array:
-            """Return what r adds to Σ (e + r) (e + r)ᵀ."""
-            return _symmetric(r, r + 2 * sampling.trust * e)
+        def added(values: Array, weights: Array) -> Array:
+            """Return what r adds to Σ w (e + r) (e + r)ᵀ, from the `values` of e and r."""
+            e, r = values
+            return _symmetric(r, r + 2 * sampling.trust * e, weights)
 
-        sums, count = added(*(at_a - centres)) + added(*(at_b - centres)), 2 * len(A)
+        sums = added(at_a - centres, A.weights) + added(at_b - centres, B.weights)
         for k in (k for k, own in enumerate(sets) if own):
-            moved = np.where(np.isin(np.arange(len(laws)), sets[k]), B, A)
-            n = max(int(_FIRST_SHARE * len(A)), _POINT_BOUNDS[0])
-            found = np.array(split(moved[:n]))
-            while not sampling.suffice(found - at_a[:, :n]):
-                found, n = np.hstack([found, np.array(split(moved[n : 2 * n]))]), 2 * n
-            (d_e, d_r), r_b = found - at_a[:, :n], at_b[1, :n] - centres[1]
-            total[k] = added(d_e, d_r) / (2 * n)
-            first[k] = sampling.trust * _symmetric(r_b, 2 * d_e + d_r) / n
-            sums, count = sums + added(*(found - centres)), count + n
-        return cls(centres[1, 0], sums / count, first, total)
+            moved = A.taking(sets[k], B)
+            of_pairs = A.weights * np.exp(B.log_ratios[:, sets[k]].sum(axis=1))
+            n = max(int(_FIRST_SHARE * sampling.n_points), _POINT_BOUNDS[0])
+            found = np.array(split(moved.X[:n]))
+            while not sampling.suffice(found - at_a[:, :n], of_pairs[:n]):
+                found, n = np.hstack([found, np.array(split(moved.X[n : 2 * n]))]), 2 * n
+            changes, r_b = found - at_a[:, :n], at_b[1, :n] - centres[1]
+            total[k] = added(changes, of_pairs[:n]) / (2 * n)
+            of_both = A.weights[:n] * B.weights[:n]
+            first[k] = sampling.trust * _symmetric(r_b, 2 * changes[0] + changes[1], of_both) / n
+            sums += added(found - centres, moved.weights[:n])
+            mass += moved.weights[:n].sum()
+        return cls(centres[1, 0], sums / mass, first, total)
 
 
 def single_inputs(laws: Sequence[Law]) -> list[Group]:
@@ -137,7 +177,9 @@ def with_remainders(
         return e, whole.predict(X) - e
 
     judged = np.eye(len(expansion.outputs)) / np.sqrt(variance)
-    sampling = Sampling.of(split, laws, judged, known / variance, effort, effort == 1)
+    totals = by_input(list(terms), np.array([*terms.values()]), len(laws))[1]
+    pilot = Sampling(PILOT_POINTS, judged, totals)
+    sampling = pilot.sized(split, laws, known / variance, effort, effort == 1)
     if sampling is None:
         return None
     found = Corrections.of(split, laws, single_inputs(laws), sampling)
@@ -204,12 +246,6 @@ def _covering(totals: Array, whole: float) -> dict[Group, float]:
     return groups
 
 
-def _points(laws: Sequence[Law], n_points: int) -> list[Array]:
-    unit = unit_points(2 * len(laws), n_points, np.random.default_rng(0))
-    columns = [law.quantile(u) for law, u in zip([*laws, *laws], unit.T, strict=True)]
-    return np.hsplit(np.column_stack(columns), 2)
-
-
-def _symmetric(left: Array, right: Array) -> Array:
-    product = left.T @ right
+def _symmetric(left: Array, right: Array, weights: Array) -> Array:
+    product = left.T * weights @ right
     return (product + product.T) / 2

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from sklearn_rkhsmeta import RKHSMetaModelCV
+from sklearn_rkhsmeta import RKHSGroupLasso, RKHSMetaModelCV
 from sklearn_rkhsmeta._sensitivity.indices import by_input
-from sklearn_rkhsmeta._sensitivity.remainders import attribute
+from sklearn_rkhsmeta._sensitivity.remainders import Corrections, Sampling, attribute, single_inputs
 
 TERMS = {(0,): 0.5, (1,): 0.1, (2,): 0.1, (0, 1): 0.1, (0, 2): 0.1, (0, 1, 2): 0.1}
 
@@ -37,3 +38,20 @@ def test_replicated_sites_that_predict_nothing_of_each_other_name_no_input():
         model = RKHSMetaModelCV(random_state=0).fit(X, y + 0.2 * rng.normal(size=90))
         n_named += model.total_indices_.any()
     assert n_named <= 1
+
+
+@pytest.mark.parametrize("totals", [[0, 0, 0], [0.7, 0.4, 0.1], [0, 0, 1]])
+@pytest.mark.filterwarnings("ignore::sklearn_rkhsmeta.SensitivityWarning")
+def test_corrections_are_right_however_the_sample_is_steered(totals):
+    """With standard normal inputs, e = a and r = a / 2 + b² + a c."""
+    model = RKHSGroupLasso(input_distribution=stats.norm()).fit(np.eye(3), np.arange(3.0))
+
+    def split(X):
+        a, b, c = np.hsplit(X, 3)
+        return a, a / 2 + b**2 + a * c
+
+    laws, sampling = model._fitted.inputs.laws, Sampling(2**14, np.ones((1, 1)), np.array(totals))
+    found = Corrections.of(split, laws, single_inputs(laws), sampling)
+    assert_allclose([found.means[0], found.covariance[0, 0]], [1, 4.25], rtol=0.02)
+    assert_allclose(found.total.ravel(), [2.25, 2, 1], rtol=0.03)
+    assert_allclose(found.first_order.ravel(), [1.25, 2, 0], atol=0.1)
