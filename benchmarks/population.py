@@ -1,7 +1,7 @@
 """How often the default is wrong about itself, on generated studies with known answers.
 
-Usage: python benchmarks/population.py [responses | curves | ablations | curve-ablations]
-[FIRST LAST]
+Usage: python benchmarks/population.py [responses | curves | ablations | step-ablations |
+curve-ablations] [FIRST LAST]
 """
 
 import sys
@@ -102,10 +102,10 @@ def crps(mean, std, observed):
     )
 
 
-def measure(number, families, mechanism=None, checks_consistency=True):
+def measure(number, families, mechanism=None, checks_consistency=True, has_steps=False):
     """A curve is judged on the outputs that have a tenth of the mean variance or more."""
     warnings.simplefilter("ignore")
-    study = Study.numbered(number, families)
+    study = Study.numbered(number, families, has_steps)
     X, y, new, observed = study.rows()
     truth, model = study.mean(new), RKHSMetaModelCV(input_distribution=study.laws, random_state=0)
     model = model if y.ndim == 1 else MultiOutputMetaModel(model)
@@ -174,13 +174,13 @@ def by_family(families, numbers):
     print("\n" + ", ".join(f"{table[name].sum()} {name}" for name in FAULTS))
 
 
-def ablations(families, mechanisms, numbers):
+def ablations(families, mechanisms, numbers, has_steps=False):
     """The error and the CRPS are over those of the whole default."""
-    whole = scored(numbers, families, None, False)
+    whole = scored(numbers, families, None, False, has_steps)
     header("without", "error", "worst", "CRPS", "claimed", "bars", "intervals", "with a fault")
     row("nothing", "1", "1", "1", *figures(whole))
     for mechanism in mechanisms:
-        table = scored(numbers, families, mechanism, False)
+        table = scored(numbers, families, mechanism, False, has_steps)
         ratios, crps = table.ratio / whole.ratio, gmean(table.crps / whole.crps)
         row(
             mechanism, f"{gmean(ratios):.2f}", f"{ratios.max():.1f}", f"{crps:.2f}", *figures(table)
@@ -196,5 +196,7 @@ if __name__ == "__main__":
         by_family(CURVES, range(*ends or [16]))
     if "ablations" in parts:
         ablations(RESPONSES, ABLATIONS, range(*ends or [60]))
+    if "step-ablations" in parts:
+        ablations(RESPONSES, ["the part Wiggles"], range(*ends or [45]), has_steps=True)
     if "curve-ablations" in parts:
         ablations(CURVES, CURVE_ABLATIONS, range(*ends or [24]))
