@@ -139,10 +139,8 @@ class Learner(ABC):
     def mean(self, X: Array, clusters: Array | None = None) -> Array:
         return np.mean([normal.y_mean for normal in self.normals(X, False, clusters)], axis=0)
 
-    def moments(
-        self, X: Array, clusters: Array | None = None, with_variance: bool = True
-    ) -> Moments:
-        return Moments.mixed([normal.in_y for normal in self.normals(X, with_variance, clusters)])
+    def moments(self, X: Array, clusters: Array | None = None) -> Moments:
+        return Moments.mixed([normal.in_y for normal in self.normals(X, True, clusters)])
 
     def beliefs(self, X: Array, weight: float, noise: Array | None) -> Iterator[Belief]:
         """Yield the processes of t, whose variance matters as much as the warp stretches it.

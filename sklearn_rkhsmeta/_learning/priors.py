@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from math import comb, log
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -132,14 +133,15 @@ def waviness_cost(length: float) -> float:
 
 def main_effects_centre(variances: Mapping[Group, float]) -> float | None:
     """Return the centre of the main effects' log variances, if there are any."""
-    logs = np.log([variance for group, variance in variances.items() if len(group) == 1])
-    if len(logs) == 0:
+    # Searches ask this very often, and of so few numbers that arrays would only slow it.
+    logs = [log(variance) for group, variance in variances.items() if len(group) == 1]
+    if not logs:
         return None
-    centre = logs.mean()
+    centre, width = sum(logs) / len(logs), float(LOG_VARIANCE.degrees * LOG_VARIANCE.scale**2)
     for _ in range(10):
-        weights = LOG_VARIANCE.precision(logs - centre)
-        centre = weights @ logs / np.sum(weights)
-    return float(centre)
+        weights = [1 / (width + (each - centre) ** 2) for each in logs]
+        centre = sum(map(mul, weights, logs)) / sum(weights)
+    return centre
 
 
 def group_price(group: Group, model: Collection[Group], n_inputs: int, n_allowed: int) -> float:

@@ -59,11 +59,8 @@ class Stack:
         means = [each.mean(X, clusters) for each in self.learners]
         return np.clip(self._weighted(means), *self.bounds)
 
-    def moments(
-        self, X: Array, clusters: Array | None = None, with_variance: bool = True
-    ) -> Moments:
-        parts = [each.moments(X, clusters, with_variance) for each in self.learners]
-        mixed = Moments.mixed(parts, self.weights)
+    def moments(self, X: Array, clusters: Array | None = None) -> Moments:
+        mixed = Moments.mixed([each.moments(X, clusters) for each in self.learners], self.weights)
         return replace(mixed, mean=np.clip(mixed.mean, *self.bounds))
 
     def quantiles(

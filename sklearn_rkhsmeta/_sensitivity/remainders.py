@@ -19,9 +19,9 @@ from .._typing import Array, Group
 from .indices import by_input
 
 #: A remainder's size is measured on this many points. Below this share it moves no index.
-PILOT_POINTS, _NEGLIGIBLE = 512, 5e-4
+PILOT_POINTS, _NEGLIGIBLE = 256, 5e-4
 #: It is sampled at this many points for a share of 1, within these bounds.
-_POINTS_A_SHARE, _POINT_BOUNDS = 100_000, (128, 4096)
+_POINTS_A_SHARE, _POINT_BOUNDS = 50_000, (128, 4096)
 #: A set starts with this share of them. They double until its total index has this standard error.
 _FIRST_SHARE, _TOLERANCE = 1 / 16, 0.005
 #: The normal scores of an input with all the variance are sampled this much more widely.
@@ -170,11 +170,13 @@ def with_remainders(
     variance = sum(terms.values()) + known
     if not expansion.remainders or variance == 0:  # Random effects alone name no input.
         return None
-    own, whole = expansion.without_remainders(), expansion.hasty()
+    own, remainders = expansion.without_remainders(), expansion.hasty().remainders
 
     def split(X: Array) -> tuple[Array, Array]:
-        e = own.predict(X)
-        return e, whole.predict(X) - e
+        e = f = own.predict(X)
+        for each in remainders:
+            f = f + each.values(X, f)
+        return e, f - e
 
     judged = np.eye(len(expansion.outputs)) / np.sqrt(variance)
     totals = by_input(list(terms), np.array([*terms.values()]), len(laws))[1]

@@ -37,7 +37,7 @@ def test_a_normal_law_has_its_density_and_its_moments():
     normal, z = Normal(rng.normal(size=4), axes, spreads), rng.normal(size=(5, 4))
     covariance = np.eye(4) + axes * (spreads**2 - 1) @ axes.T
     expected = stats.multivariate_normal(normal.mean, covariance).logpdf(z)
-    assert_allclose(normal.log_ratio(z), expected - stats.norm.logpdf(z).sum(axis=1))
+    assert_allclose(normal.log_ratio(z.T), expected - stats.norm.logpdf(z).sum(axis=1))
     root = normal.moved(np.eye(4)) - normal.mean
     assert_allclose(root.T @ root, covariance)
 

@@ -46,7 +46,8 @@ class ErrorPaths:
 
     def _features(self, e: Embedding, doubts: Array | None = None) -> Array:
         """Return them at the points of `e`, shape (n_features, n_points)."""
-        waves = self._sizes * np.cos(e.z @ self._frequencies + self._phases)
+        angles = e.z @ self._frequencies + self._phases
+        waves = self._sizes * np.cos(angles, dtype=self._kriging.least_dtype)
         if doubts is not None:
             waves *= np.exp(-np.outer(doubts, self._squared_rates) / 2)
         return np.hstack([waves, e.features]).T * e.amplitude

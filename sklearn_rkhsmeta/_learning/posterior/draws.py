@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._basis.products import ProductFeatures
 from ..._typing import Array
+from ..learner import Moments, Normal
 from .base import PosteriorDraws
 from .term_draws import FITTED_FEATURES, TermDraws, projected
 from .undiscovered import HiddenTerm, biased
@@ -61,8 +63,9 @@ class StackDraws(PosteriorDraws):
         scores: Array | None = None,
         clusters: Array | None = None,
     ) -> Array:
-        posterior, filled = self._posterior, self._inputs.filled(X)
-        own = posterior.model.thinned(1).moments(filled, clusters, with_variance=False)
+        posterior, normals = self._posterior, self._normals(self._inputs.filled(X), clusters)
+        own = Moments.mixed([first.in_y for first, *_ in normals], posterior.model.weights)
+        own = replace(own, mean=own.mean.clip(*posterior.bounds))
         noise = posterior.new_noise(X, own, clusters)
         unexplained = np.minimum(posterior.unexplained(X, own.mean), noise)
         errors = self._hidden(X) * np.sqrt(unexplained)
@@ -70,7 +73,7 @@ class StackDraws(PosteriorDraws):
             left = self._noise_sizes * (noise - np.outer(self._hidden.shares, unexplained))
             errors += scores * np.sqrt(left)
         stds = None if scores is None else np.sqrt(noise)
-        values, mean = self._values(filled, shocks, errors, stds, clusters)
+        values, mean = self._values(normals, shocks, errors, stds, clusters)
         if posterior.is_recentred:
             values += predicted[:, 0] - mean
         return values.T[:, None]
@@ -78,7 +81,8 @@ class StackDraws(PosteriorDraws):
     def terms(self, X: Array, shocks: Array | None = None) -> TermDraws:
         """What the features miss, of a path or of the mean, is counted with the hidden term."""
         posterior, (features, coef) = self._posterior, self._with_spare_functions()
-        values, mean = self._values(X, self.shocks(X) if shocks is None else shocks, 0.0, None)
+        shocks = self.shocks(X) if shocks is None else shocks
+        values, mean = self._values(self._normals(X), shocks, 0.0, None)
         deviations, missed = projected(values - mean, features, X)
         missed += posterior.missed + self._hidden.shares * posterior.unexplained(X, mean).mean()
         return TermDraws(features, coef[None], deviations[None], missed, self._hidden.members)
@@ -90,9 +94,13 @@ class StackDraws(PosteriorDraws):
                 result[draws] = paths(X)
         return result
 
+    def _normals(self, X: Array, clusters: Array | None = None) -> list[list[Normal]]:
+        """Return the law of each process of each learner."""
+        return [learner.normals(X, True, clusters) for learner in self._posterior.model.learners]
+
     def _values(
         self,
-        X: Array,
+        normals: list[list[Normal]],
         shocks: Array,
         errors: Array | float,
         stds: Array | None,
@@ -104,7 +112,6 @@ class StackDraws(PosteriorDraws):
         and bounds. Without the `stds` of a new observation, a draw is the mean over the noise.
         """
         stack, scale = self._posterior.model, np.sqrt(self._posterior.calibration(clusters))
-        normals = [learner.normals(X, True, clusters) for learner in stack.learners]
         means = [[each.y_mean for each in own] for own in normals]
         mean = stack.weights @ [np.mean(own, axis=0) for own in means]
         result, errors = np.empty_like(shocks), np.broadcast_to(errors, shocks.shape)

@@ -65,5 +65,7 @@ class HiddenTerm:
     def __call__(self, X: Array) -> Array:
         """Return shape (n_draws, n_rows). The variance of each draw is its share."""
         ranks = np.nan_to_num([law.position(x) for law, x in zip(self._laws, X.T, strict=True)])
-        angles = (2 * np.pi * ((self._periods @ ranks + self._phases) % 1)).astype(np.float32)
+        turns = self._periods @ ranks + self._phases
+        turns -= np.floor(turns)  # Single precision is quick, and holds only a small angle well.
+        angles = np.multiply(turns, 2 * np.pi, dtype=np.float32)
         return np.sqrt(2 * self.shares / _N_WAVES)[:, None] * np.cos(angles).sum(axis=0)

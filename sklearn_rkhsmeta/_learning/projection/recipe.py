@@ -112,7 +112,8 @@ def _evaluated(
 def leading_groups(learner: Learner, problem: Problem, error: float) -> dict[Group, float]:
     """Return a dense surrogate's few leading groups, if the others are of the size of its `error`.
 
-    That error and the groups' variances are shares of the variance of y.
+    That error and the groups' variances are shares of the variance of y. One group alone is left to
+    the greedy search, which cannot miss it.
     """
     if learner.groups or not learner.kernels:
         return {}
@@ -125,6 +126,6 @@ def leading_groups(learner: Learner, problem: Problem, error: float) -> dict[Gro
     order = np.argsort(-variances)
     ranked = np.r_[variances[order], tolerance / _STANDING_OUT]
     for count in 1 + np.flatnonzero(ranked[:-1] > _STANDING_OUT * ranked[1:]):
-        if count < len(problem.runs) / 4 and ranked[count:].sum() < _SPURIOUS * error:
+        if 1 < count < len(problem.runs) / 4 and ranked[count:].sum() < _SPURIOUS * error:
             return {fit.features.groups[k]: float(variances[k]) for k in order[:count]}
     return {}

@@ -24,6 +24,8 @@ _FAMILIES = {0.5: 3.0, 1.5: 1.4, 2.5: 1.0, np.inf: 0.6}
 _WAVE_LENGTH = 0.4
 #: An input's kinds of kernel can be told apart if its effect is this many times its noise.
 _TELLING = 30.0
+#: A spectrum goes down to this share of the least eigenvalue that rises above the noise.
+_FINER = 1e-4
 
 
 class KernelEvidence:
@@ -69,14 +71,17 @@ class KernelEvidence:
         twin._state = Likelihood(covariance, runs.y, effort)
         return twin
 
-    def structure(self) -> Structure:
+    def structure(self, n_rows: float = np.inf) -> Structure:
+        """Its spectra are as fine as a fit to `n_rows` could use."""
         hyper = self._state.hyper
+        visible = hyper.noise / (n_rows * max(self.variances.values(), default=1.0))
+        cutoff = float(np.clip(_FINER * visible, FINE, ROUGH / 10))
         interacting = {a for group in self.variances if len(group) > 1 for a in group}
         return Structure(
             dict(self.variances),
             dict(hyper.choices),
-            {g[0]: self.spectrum(g[0], 1, FINE) for g in self.variances if len(g) == 1},
-            {a: self.spectrum(a, 2, FINE) for a in sorted(interacting)},
+            {g[0]: self.spectrum(g[0], 1, cutoff) for g in self.variances if len(g) == 1},
+            {a: self.spectrum(a, 2, cutoff) for a in sorted(interacting)},
             hyper.noise,
             0.0 if self.runs.clusters is None else hyper.clusters / hyper.noise,
         )

@@ -93,7 +93,8 @@ class SparseFit:
     def refit(self, runs: Runs, fold: int) -> SparseProcess:
         rows, structure = self._rows(runs, SEARCH_ROWS), self.structure
         if self.learned is not None:
-            structure = refit_kernels(self.learned, rows.head(_KERNEL_ROWS), self.scope)
+            learned = refit_kernels(self.learned, rows.head(_KERNEL_ROWS), self.scope)
+            structure = learned.structure(len(runs))
         elif rows.spread > 0:
             structure = refit_groups(
                 self.library, rows, _SQUARES, self.scope, structure

@@ -107,11 +107,11 @@ def refit_groups(
     return evidence
 
 
-def refit_kernels(found: KernelEvidence, rows: Runs, scope: Scope) -> Structure:
+def refit_kernels(found: KernelEvidence, rows: Runs, scope: Scope) -> KernelEvidence:
     """Fit the kernels too, with the shapes that they share."""
     evidence = found.on(rows, Effort(_KERNEL_SECONDS))
     Selection(evidence, scope).settle()
-    return evidence.structure()
+    return evidence
 
 
 def search_kernels(

@@ -80,10 +80,12 @@ class Normal:
         return self.mean + z + (z @ self.axes * (self.spreads - 1)) @ self.axes.T
 
     def log_ratio(self, z: Array) -> Array:
-        """Return the log of this density over the standard normal one."""
-        along = z @ self.axes - self.mean @ self.axes
-        stretch = along**2 @ (1 - self.spreads**-2) / 2 - np.log(self.spreads).sum()
-        return z @ self.mean - self.mean @ self.mean / 2 + stretch
+        """Return the log of this density over the standard normal one, at the columns of z."""
+        result = self.mean @ z - (self.mean @ self.mean / 2 + np.log(self.spreads).sum())
+        if len(self.spreads):
+            along = self.axes.T @ z - (self.mean @ self.axes)[:, None]
+            result += np.dot((1 - self.spreads**-2) / 2, np.square(along, out=along))
+        return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +124,7 @@ class SamplingLaw:
 
     def ratio(self, z: Array) -> Array:
         """Return this density over the standard normal one."""
-        steered, total = np.asfortranarray(z[:, : self.space.n_steered]), np.zeros(len(z))
+        steered, total = z[:, : self.space.n_steered].T.copy(), np.zeros(len(z))
         for normal in self.normals:
             total += normal.share * np.exp(np.clip(normal.log_ratio(steered), -300, 300))
         return total
