@@ -22,6 +22,11 @@ NEW = 0.1 + 0.8 * rk.initial_runs(LAWS, 20, random_state=1)
 TOTALS = [0.8, 0.2, 0.0]
 
 
+def evenly(n_rows):
+    """Many rows, which `initial_runs` would take seconds to optimise."""
+    return pd.DataFrame(stats.qmc.Halton(len(LAWS), seed=2).random(n_rows), columns=list(LAWS))
+
+
 def link(X):
     return np.asarray(2 * X["a"] + X["b"])
 
@@ -110,7 +115,7 @@ class Case:
 @pytest.fixture(scope="module", params=KINDS)
 def case(request):
     kind = KINDS[request.param]
-    X = rk.initial_runs(LAWS, kind.n_runs, random_state=0)
+    X = evenly(kind.n_runs)
     y = kind.response(X, np.random.default_rng(0))
     return Case(kind, pickle.loads(pickle.dumps(kind.make().fit(X, y))), X, y)
 
@@ -177,7 +182,7 @@ def test_what_drives_an_exceedance(case):
 
 def test_dependent_inputs(case):
     output = {"output": "y"} if case.is_many else {}
-    rows = rk.initial_runs(LAWS, 400, random_state=2)
+    rows = evenly(400)
     found = rk.dependent_indices(case.model, rows, random_state=0, **output)
     case.check(found.shapley, TOTALS, 0.05)
 

@@ -21,6 +21,10 @@ def fitted(laws, function, n_runs, seed=3, **settings):
     return (rk.MultiOutputMetaModel(model) if np.ndim(y) == 2 else model).fit(X, y)
 
 
+def evenly(n_rows):
+    return pd.DataFrame(stats.qmc.Sobol(2, seed=0).random(n_rows), columns=list(UNIT))
+
+
 @pytest.fixture(scope="module")
 def law():
     def outputs(X):
@@ -89,14 +93,14 @@ def test_the_intervals_of_a_law_are_those_of_the_draws():
     noise = np.random.default_rng(0).normal(0, 0.4, 50)
     model = fitted(UNIT, lambda X: np.cos(4 * X["a"]) * (1 + X["b"]) + noise, 50)
     stated = rk.propagate(model, noise=False, random_state=0).quantile(0.98)
-    draws = model.sample_y(rk.initial_runs(UNIT, 1000, random_state=0), 400, noise=False)
+    draws = model.sample_y(evenly(1024), 400, noise=False)
     drawn = np.quantile(np.quantile(draws, 0.98, axis=0), [0.05, 0.95])
     assert_allclose(drawn, [stated.low, stated.high], atol=0.2 * (stated.high - stated.low))
 
 
 def test_a_constant_fit_still_draws_functions():
     model = fitted(UNIT, lambda X: np.sin(90 * X["a"] + 70 * X["b"]), 10)
-    draws = model.sample_y(rk.initial_runs(UNIT, 100), 100, noise=False)
+    draws = model.sample_y(evenly(128), 100, noise=False)
     assert not model.total_indices_.any()
     assert draws.std(axis=0).mean() > 0.15
 

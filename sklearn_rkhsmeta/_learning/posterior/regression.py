@@ -101,7 +101,7 @@ class RegressionPosterior(Posterior):
 
     def observation(self, X: Array, predicted: Array, scores: Array) -> Array:
         stds = np.sqrt(self.noise_at(X, predicted) + self.noise_model.unshown)
-        noise = self.model.thinned(2).noise(self.seen.inputs.filled(X), stds, scores)
+        noise = self.model.thinned(None).noise(self.seen.inputs.filled(X), stds, scores)
         return np.clip(predicted + noise, *self.bounds)
 
     def variance(self, X: Array, predicted: Array, clusters: Array | None = None) -> Array:
