@@ -57,7 +57,7 @@ def no_activity(predicted, *_):
 #: For each mechanism, a private name under `_learning`, and a replacement that turns it off.
 ABLATIONS = {
     "stacking": ("stacking._bagged_weights", only_the_best),
-    "refits on the folds": ("problem.Problem.validated", without_refits),
+    "refits on the folds": ("problem.LearningProblem.validated", without_refits),
     "the first sparse search": ("candidates._sparse", lambda *_: {}),
     "learned sparse kernels": ("sparse.recipe.SparseFit.with_kernels", lambda *_: None),
     "the sparse search from a dense fit": ("candidates.leading_groups", lambda *_: {}),

@@ -35,7 +35,7 @@ class Remainder(Protocol):
     def values(self, X: Array, f: Array) -> Array:
         """Return what it adds to the values f so far, shape (n_rows, n_outputs)."""
 
-    def hasty(self) -> "Remainder":
+    def in_float32(self) -> "Remainder":
         """Return the same, rounded as far as is harmless to a sampled index."""
 
 
@@ -82,8 +82,8 @@ class Expansion:
         used = {group for terms in self.outputs for group in terms.groups}
         return Expansion(self.intercepts, self.outputs, tuple(v for v in self.groups if v in used))
 
-    def hasty(self) -> "Expansion":
-        return replace(self, remainders=tuple(each.hasty() for each in self.remainders))
+    def in_float32(self) -> "Expansion":
+        return replace(self, remainders=tuple(each.in_float32() for each in self.remainders))
 
     def predict(self, X: Array) -> Array:
         """Return f, shape (n_rows, n_outputs), in memory that does not grow with the groups."""

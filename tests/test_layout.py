@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import sklearn_rkhsmeta
@@ -42,6 +43,12 @@ def test_nothing_private_is_imported_from_other_libraries():
                 names |= {f"{getattr(node, 'module', '')}.{alias.name}" for alias in node.names}
     assert "sklearn.base.BaseEstimator" in names
     assert not [name for name in names if re.search(r"\._[a-z]", name)]
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_public_name_is_listed():

@@ -20,7 +20,7 @@ class Terms(Protocol):
         """Return Var f_v under the input law."""
 
 
-class Rows(Protocol):
+class BasisRows(Protocol):
     """A basis on a run of training rows, few enough to hold their features."""
 
     @property
@@ -47,7 +47,7 @@ class Basis(Protocol):
     #: The precision that serves for the products of features within a chunk.
     dtype: type
 
-    def chunks(self, n_features: int = 0) -> Iterator[Rows]:
+    def chunks(self, n_features: int = 0) -> Iterator[BasisRows]:
         """Yield the training rows in runs, on each of which the caller may hold `n_features`."""
 
     def rank(self, number: int) -> int:

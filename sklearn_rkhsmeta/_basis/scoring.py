@@ -45,7 +45,7 @@ class Tile:
         return (stacked[self.tails] @ heads.T).ravel()[self.entries].astype(float)
 
 
-class Stack:
+class FeatureOrder:
     """The order of the stacked features, and the input that owns each. `cutoffs` is by order."""
 
     def __init__(self, spectra: Sequence[Array], cutoffs: Mapping[int, float]) -> None:

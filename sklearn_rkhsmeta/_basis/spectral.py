@@ -13,7 +13,7 @@ from .._parallel import batches, threaded_map, threaded_sums
 from .._typing import Array, Group
 from ..kernels._space import Space
 from ..kernels._spectrum import Spectrum
-from .scoring import Stack, Tile
+from .scoring import FeatureOrder, Tile
 from .tensor import Products, SpectralTerms, TensorTerm, leading_products
 
 #: The most features that the numeric inputs of a group contribute, whatever the cut-off.
@@ -143,8 +143,8 @@ class SpectralBasis:
         return np.sqrt(squares)
 
     @cached_property
-    def _stack(self) -> Stack:
-        return Stack([s.eigenvalues for s in self.layout.joint], self.layout.order_cutoffs)
+    def _stack(self) -> FeatureOrder:
+        return FeatureOrder([s.eigenvalues for s in self.layout.joint], self.layout.order_cutoffs)
 
     def _products(
         self, residual: Array, tiles: Sequence[Tile], numbers: Sequence[int], chunk: "_SpectralRows"
@@ -199,7 +199,7 @@ class _SpectralRows:
             self._transposes[group] = design.T
         return (self._transposes[group] @ residual) @ table
 
-    def stacked(self, stack: Stack) -> Array:
+    def stacked(self, stack: FeatureOrder) -> Array:
         if self._stacked is None:
             stacked: Array = np.empty((len(stack.owners), len(self._X)), self._dtype)
             for a, places in enumerate(stack.places):

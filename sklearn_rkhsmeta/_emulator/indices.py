@@ -117,7 +117,7 @@ def _split(fits: Sequence[Fitted], mixture: Mixture) -> Split:
             e[rows, pooled] += (coef @ products[0].features.values(X[rows])).T
         for k in set(range(len(fits))) - set(pooled):
             e[:, k] = terms[k].predict(X)[:, 0]
-        return e, mixture.components(fits, X, is_hasty=True) - e
+        return e, mixture.components(fits, X, allows_float32=True) - e
 
     return split
 

@@ -161,7 +161,7 @@ class _Rounding:
     def values(self, X: Array, f: Array) -> Array:
         return self.rows * (self.predicted - f)
 
-    def hasty(self) -> "_Rounding":
+    def in_float32(self) -> "_Rounding":
         return self
 
 

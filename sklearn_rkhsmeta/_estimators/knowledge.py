@@ -12,8 +12,8 @@ from .._typing import Array
 _LISTED_ROWS = 10
 
 
-def told(model: Any) -> list[str]:
-    """Return the parameters by which the model was told something that only learning can use."""
+def prior_knowledge(model: Any) -> list[str]:
+    """Return the names of the parameters that are set, of those that only learning can use."""
     names = ["baseline"] if getattr(model, "baseline", None) is not None else []
     if read_bounds(getattr(model, "response_bounds", None)) not in (None, UNBOUNDED):
         names.append("response_bounds")
@@ -23,7 +23,9 @@ def told(model: Any) -> list[str]:
 
 
 def check_learns(model: Any) -> None:
-    if (names := told(model)) and not (isinstance(model.kernel, str) and model.kernel == "auto"):
+    if (names := prior_knowledge(model)) and not (
+        isinstance(model.kernel, str) and model.kernel == "auto"
+    ):
         raise ValueError(
             f"{names[0]} needs kernel='auto', but kernel is {model.kernel!r}. A named kernel "
             "gives the papers' method, which has no place for it."

@@ -22,7 +22,7 @@ from .._typing import Array
 from .answers import Uncertain
 from .base import AtomicEstimator
 from .constraints import BOOLEAN, COUNT, INTEGER, NONE, VERBOSITY, one_of
-from .knowledge import told
+from .knowledge import prior_knowledge
 from .model import result_of
 from .output_fits import FEW_OUTPUTS, fit_components, fit_separately
 from .output_result import fitted_outputs
@@ -236,7 +236,7 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
             The mean over the outputs that have two values or more.
         """
         emulator = emulator_of(self)
-        predicted, allows_gaps = self.predict(X), self.on_failed == "model"
+        predicted, allows_gaps = np.asarray(self.predict(X)), self.on_failed == "model"
         predicted = predicted.reshape(len(predicted), -1)
         Y = read_known_outputs(y, emulator.outputs.names, len(predicted), "y", allows_gaps)
         if not allows_gaps:
@@ -276,7 +276,7 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
                 "RKHSMetaModelCV(), or None."
             )
         self._estimator._check_parameters()
-        if "baseline" in told(self._estimator):
+        if "baseline" in prior_knowledge(self._estimator):
             raise ValueError(
                 "The estimator has a baseline, which is of one response. Fit one RKHSMetaModelCV "
                 "for each output, each with a baseline of its own."
@@ -322,7 +322,7 @@ class MultiOutputMetaModel(Uncertain, MetaEstimatorMixin, RegressorMixin, Atomic
                     "for their principal components. Use n_components=None."
                 )
             return False
-        if asked == "auto" and told(estimator) and self.n_outputs_ <= FEW_OUTPUTS:
+        if asked == "auto" and prior_knowledge(estimator) and self.n_outputs_ <= FEW_OUTPUTS:
             return False
         if asked is None or isinstance(asked, str):
             if asked is None or not is_linear or self.n_outputs_ > FEW_OUTPUTS:

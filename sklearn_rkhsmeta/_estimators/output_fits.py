@@ -19,7 +19,7 @@ from .._outputs.principal import MAX_COMPONENTS, PrincipalComponents, Truncation
 from .._outputs.separate_errors import SeparateErrors
 from .._parallel import Progress, batches, stage_reporter
 from .._typing import Array
-from .knowledge import check_learns, check_within, told
+from .knowledge import check_learns, check_within, prior_knowledge
 from .model import result_of
 from .output_task import ComponentTask, OutputFits, OutputTask, fit_columns
 from .pooled_fits import fit_pooled
@@ -109,13 +109,13 @@ def fit_components(task: OutputTask, n_components: int | None) -> OutputFits:
 
 
 def _for_components(task: OutputTask) -> tuple[OutputTask, tuple[float, float]]:
-    """What the estimator was told is of each output, and not of a component.
+    """Prior knowledge is of each output, and not of a component.
 
     So its bounds are returned, to cut the predictions at. With Student's noise, wild readings are
     first brought in.
     """
     estimator, Y, rows = task.estimator, task.Y, task.study.rows
-    if not (names := told(estimator)):
+    if not (names := prior_knowledge(estimator)):
         return task, UNBOUNDED
     assert isinstance(estimator, RKHSMetaModelCV)
     check_learns(estimator)

@@ -35,8 +35,7 @@ class Regressor(RegressorMixin, ANOVAModel):
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The inputs. A missing value is averaged out. Predictions are flat beyond the range of
-            an input's law. With ``kernel="auto"`` and an empirical law, `RKHSMetaModelCV` first
-            goes on for a margin of at most half that range.
+            an input's law. A learned or a polynomial kernel first goes on for a margin.
 
         Returns
         -------

@@ -175,7 +175,7 @@ class SearchModel(ANOVAModel):
         return Job(study, self._specification(), self._settings(), holdout, make_scorer)
 
     def _as_modelled(self, study: Study) -> Study:
-        """Only a model that is told of the noise or the bounds has anything to change or check."""
+        """Only a model that takes bounds, or a law of the noise, changes or checks anything."""
         return study
 
     def _learn_failures(self, study: Study) -> None:

@@ -113,7 +113,7 @@ class ScenarioEffects:
             result[rows] = closeness[:, None] * self.effects.values(X[rows], scenarios, f[rows])
         return result if self.bounds == UNBOUNDED else np.clip(f + result, *self.bounds) - f
 
-    def hasty(self) -> "ScenarioEffects":
+    def in_float32(self) -> "ScenarioEffects":
         return self
 
     def _scaled(self, values: Array) -> Array:

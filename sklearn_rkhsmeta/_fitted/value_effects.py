@@ -86,7 +86,7 @@ class ValueEffects:
         effects = self.means[self.places(X)]
         return effects if self.bounds == UNBOUNDED else np.clip(f + effects, *self.bounds) - f
 
-    def hasty(self) -> "ValueEffects":
+    def in_float32(self) -> "ValueEffects":
         return self
 
 

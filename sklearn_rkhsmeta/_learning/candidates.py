@@ -16,15 +16,15 @@ from .cross_validation import Candidate, mean_square_error
 from .dense.kriging import Kriging
 from .dense.recipe import (
     PILOT_SITES,
-    Draws,
     Mode,
+    RichDraws,
     RichMode,
     from_short_lengths,
     on_more_sites,
     plain_process,
     with_direction,
 )
-from .problem import Problem
+from .problem import LearningProblem
 from .projection.recipe import leading_groups
 from .sparse.recipe import SparseFit
 
@@ -48,7 +48,7 @@ _DIRECTED_SITES = 150
 
 
 def candidates(
-    problem: Problem, report: Callable[[str], None], n_jobs: int | None = None
+    problem: LearningProblem, report: Callable[[str], None], n_jobs: int | None = None
 ) -> list[Candidate]:
     """`report` takes a line for each. Of many runs, a worker of `n_jobs` fits the sparse ones."""
     runs, library = problem.runs, problem.library
@@ -69,7 +69,7 @@ def candidates(
             found = sparse()
             least = min(map(problem.error, found.values()), default=np.inf)
             found |= _dense(problem, plain, least)
-        # A greedy search misses many like groups, none of which pays its price alone.
+        # A greedy search misses many like groups, none of which overcomes its prior odds alone.
         best = min(found.values(), key=problem.error)
         error = problem.error(best)
         if not problem.is_brief and (groups := leading_groups(best.learner, problem, error)):
@@ -87,7 +87,7 @@ def _rival(plain: Kriging) -> tuple[float, float | None]:
     return mean_square_error(rows, predicted) / spare**2, rows.unknown_noise
 
 
-def _sparse(problem: Problem, rival: float, excess: float | None) -> dict[str, Candidate]:
+def _sparse(problem: LearningProblem, rival: float, excess: float | None) -> dict[str, Candidate]:
     runs = problem.runs
     # Stock kernels estimate what a cluster shares too roughly to judge by.
     is_rough = runs.n_units < len(runs)
@@ -103,23 +103,23 @@ def _sparse(problem: Problem, rival: float, excess: float | None) -> dict[str, C
 
 
 def _sparse_of_groups(
-    problem: Problem, groups: dict[Group, float], rival: float, excess: float | None
+    problem: LearningProblem, groups: dict[Group, float], rival: float, excess: float | None
 ) -> dict[str, Candidate]:
     stock = _no_groups(problem, excess).from_groups(problem.runs, groups, rival)
     fit = stock.with_kernels(problem.runs, rival) or stock
     return {"sparse process of the dense one's groups": _of_fit(problem, fit)}
 
 
-def _no_groups(problem: Problem, excess: float | None) -> SparseFit:
+def _no_groups(problem: LearningProblem, excess: float | None) -> SparseFit:
     start = SparseFit.constant(problem.library, problem.scope, problem.runs)
     return start if excess is None else replace(start, excess=excess)
 
 
-def _of_fit(problem: Problem, fit: SparseFit) -> Candidate:
+def _of_fit(problem: LearningProblem, fit: SparseFit) -> Candidate:
     return problem.validated(fit.process(problem.runs), fit.refit)
 
 
-def _dense(problem: Problem, plain: Kriging, rival: float) -> dict[str, Candidate]:
+def _dense(problem: LearningProblem, plain: Kriging, rival: float) -> dict[str, Candidate]:
     plain = from_short_lengths(plain)
     found, n_axes = dict[str, Candidate](), len(plain.sites.axes)
     if _OUTCLASSED * rival < _rival(plain)[0]:
@@ -129,11 +129,11 @@ def _dense(problem: Problem, plain: Kriging, rival: float) -> dict[str, Candidat
     if n_axes > 1:
         plain = with_direction(plain)
         found["dense process with a direction"] = _at_mode(problem, plain)
-    draws = Draws.of(plain, problem.seed, _BRIEF_EFFORT if problem.is_brief else 1.0)
+    draws = RichDraws.of(plain, problem.seed, _BRIEF_EFFORT if problem.is_brief else 1.0)
     return found | {"rich dense process": problem.validated(draws.process, draws.refit)}
 
 
-def _dense_of_many(problem: Problem, plain: Kriging) -> dict[str, Candidate]:
+def _dense_of_many(problem: LearningProblem, plain: Kriging) -> dict[str, Candidate]:
     plain = from_short_lengths(on_more_sites(plain, problem.runs))
     if _rival(plain)[0] > _NOISY:
         return {"plain dense process": _at_mode(problem, plain)}
@@ -141,6 +141,6 @@ def _dense_of_many(problem: Problem, plain: Kriging) -> dict[str, Candidate]:
     return {"rich dense process": problem.validated(rich.process(problem.runs), rich.refit)}
 
 
-def _at_mode(problem: Problem, pilot: Kriging) -> Candidate:
+def _at_mode(problem: LearningProblem, pilot: Kriging) -> Candidate:
     mode = Mode.of(pilot)
     return problem.validated(mode.process(problem.runs), mode.refit)

@@ -22,7 +22,7 @@ from .cross_validation import Candidate
 from .learned import TOP_ORDER, whole_scope
 from .learner import Learner, Normal, Paths
 from .library import KernelLibrary
-from .problem import Problem
+from .problem import LearningProblem
 from .warps import UNBOUNDED, Warp
 
 #: The variances of a linear discrepancy that are tried, over that of the noise.
@@ -136,7 +136,7 @@ def _interpolated(knots: Array, values: Array, grid: Array) -> Array:
 
 
 def corrected_candidates(
-    study: Study, problem: Problem, baseline: Baseline, report: Callable[[str], None]
+    study: Study, problem: LearningProblem, baseline: Baseline, report: Callable[[str], None]
 ) -> list[Candidate]:
     """Learn the discrepancy as a response of its own, then validate it with each fold's b."""
     runs, values = problem.runs, baseline.values(problem.runs.X)
@@ -150,7 +150,7 @@ def corrected_candidates(
     inputs = replace(study.inputs, members=members, header=Header((None,) * len(members)))
     library = KernelLibrary(replace(study, inputs=inputs, runs=extended))
     scope = whole_scope(len(inputs), TOP_ORDER)
-    inner = Problem(library, extended, scope, scope, UNBOUNDED, problem.seed)
+    inner = LearningProblem(library, extended, scope, scope, UNBOUNDED, problem.seed)
     found = [inner.constant, *candidates(inner, lambda line: report(f"discrepancy, {line}"))]
 
     def corrected(own: Candidate) -> Candidate:

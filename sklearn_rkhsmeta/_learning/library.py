@@ -11,7 +11,7 @@ from .._inputs.study import Study
 from .._typing import Array
 from ..kernels._families import Categorical, Gaussian, Kernel, Matern
 from ..kernels._periodic import Periodic
-from ..kernels._spectrum import EMPTY_SPECTRUM, Moments, Spectrum, kernel_factor
+from ..kernels._spectrum import EMPTY_SPECTRUM, Spectrum, SplineMoments, kernel_factor
 from .priors import LINEAR_LENGTH
 
 #: The cut-offs for a kernel that is fitted, and for one that is only tried or averaged.
@@ -47,7 +47,7 @@ class KernelLibrary:
         self.inputs, self.n_rows = study.inputs, len(study.runs)
         self.laws = [each.model_law for each in study.inputs]
         self._scales: dict[Law, list[Scale]] = {}
-        self._moments: dict[tuple[Law, int], Moments] = {}
+        self._moments: dict[tuple[Law, int], SplineMoments] = {}
         self._spectra: dict[tuple[Law, KernelChoice, float], Spectrum] = {}
 
     @property
@@ -87,11 +87,11 @@ class KernelLibrary:
         warped = [k for k, scale in enumerate(self.scales(a)) if scale.width is not None]
         return warped[0] if is_skewed and warped else 0
 
-    def moments(self, a: int, scale: int) -> Moments:
+    def moments(self, a: int, scale: int) -> SplineMoments:
         law, levels = self.laws[a], self.inputs[a].levels
         if (law, scale) not in self._moments:
             to_unit = self.scales(a)[scale] if levels is None else None
-            self._moments[law, scale] = Moments.of(law, to_unit, len(levels or ()))
+            self._moments[law, scale] = SplineMoments.of(law, to_unit, len(levels or ()))
         return self._moments[law, scale]
 
     def spectrum(self, a: int, choice: KernelChoice, cutoff: float = FINE) -> Spectrum:

@@ -12,7 +12,7 @@ from .sparse.structure import Scope
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class LearningProblem:
     """What every candidate is fitted to. `runs` holds the distinct runs in random order.
 
     The user `allowed` some groups of the whole `scope`. The response keeps within `bounds`. The

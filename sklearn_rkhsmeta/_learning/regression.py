@@ -34,7 +34,7 @@ from .noise import learn_noise
 from .posterior.base import Seen
 from .posterior.regression import CALIBRATIONS, RegressionPosterior
 from .precisions import complete_rows, with_gap_errors, with_tempered_weights
-from .problem import Problem
+from .problem import LearningProblem
 from .projection.points import near_rows
 from .projection.recipe import Projector
 from .stacking import Stack, stacking_weights
@@ -76,18 +76,18 @@ def learn_regression(
     bounds = specification.response_bounds or evident_bounds(runs, study.inputs)
     tempered = with_tempered_weights(library, runs)
     modelled = with_gap_errors(library, tempered)
-    problem = Problem(
+    problem = LearningProblem(
         library, modelled, *scopes, bounds, study.seed, guide is not None and guide.is_brief
     )
     found = [] if guide is None else guide.candidates(problem)
     is_open = guide is None or not found or guide.learns_alone
     if is_open:
         found += candidates(problem, report, specification.n_jobs)
-    stacked, unaided = Stacked.of(problem, found, is_open), None
+    stacked, unaided = ValidatedStack.of(problem, found, is_open), None
     if specification.baseline is not None:
         baseline = Baseline.read(specification.baseline, study.inputs)
         found += corrected_candidates(study, problem, baseline, report)
-        stacked, unaided = Stacked.of(problem, found, is_open), stacked
+        stacked, unaided = ValidatedStack.of(problem, found, is_open), stacked
     posterior, own_error = _posterior(study, problem, stacked, tempered, places)
     if unaided is not None:
         rows = problem.folds[0].rows.by_precision
@@ -122,7 +122,7 @@ def learn_regression(
 
 
 @dataclass(frozen=True, eq=False)
-class Stacked:
+class ValidatedStack:
     """The stacked `model` of some `members`, and what each set of folds `held_out` of it.
 
     Unless it `beats_the_mean`, that mean is the prediction, and the model gives only the doubt.
@@ -134,7 +134,9 @@ class Stacked:
     beats_the_mean: bool
 
     @classmethod
-    def of(cls, problem: Problem, found: Sequence[Candidate], must_beat_mean: bool) -> "Stacked":
+    def of(
+        cls, problem: LearningProblem, found: Sequence[Candidate], must_beat_mean: bool
+    ) -> "ValidatedStack":
         found = found or [problem.constant]
         weights, held_out = stacking_weights(found, problem.folds)
         members, weights = list(compress(found, weights)), weights[weights > 0]
@@ -146,7 +148,7 @@ class Stacked:
         return replace(self.model, learners=tuple(each.refit(runs, 0) for each in self.members))
 
 
-def _beats_the_mean(problem: Problem, held_out: Sequence[Moments]) -> bool:
+def _beats_the_mean(problem: LearningProblem, held_out: Sequence[Moments]) -> bool:
     """An idle input explains χ² rows' worth of the variance, and two fewer of rows held out.
 
     The stack must do better than the best of such inputs does by chance. One extreme run can
@@ -166,7 +168,7 @@ def _beats_the_mean(problem: Problem, held_out: Sequence[Moments]) -> bool:
 
 
 def _posterior(
-    study: Study, problem: Problem, stacked: Stacked, runs: Runs, places: Array
+    study: Study, problem: LearningProblem, stacked: ValidatedStack, runs: Runs, places: Array
 ) -> tuple[RegressionPosterior, float]:
     """Join the stack and the noise model, and scale the error bars to the held-out errors.
 
@@ -240,7 +242,7 @@ class Validator:
     inputs: Inputs
     runs: Runs
     folds: Sequence[Folds]
-    stacked: Stacked
+    stacked: ValidatedStack
     places: Array
 
     def __call__(self, expansion: Expansion) -> Validation:

@@ -43,7 +43,7 @@ class PooledComponents:
 
         def split(X: Array) -> tuple[Array, Array]:
             e = joint.intercepts + (joint.coef @ joint.features.values(X)).T
-            return e, self.shared.means(X, is_hasty=True) - e
+            return e, self.shared.means(X, allows_float32=True) - e
 
         if not numbers:
             return []

@@ -121,7 +121,9 @@ class CurveDraws:
         An error e moves a variance by 2 E (f − E f) e, so it counts most where f is far out. The
         activity makes errors larger just there.
         """
-        predicted = self._mixture.outputs(self._mixture.components(self._fits, X, is_hasty=True))
+        predicted = self._mixture.outputs(
+            self._mixture.components(self._fits, X, allows_float32=True)
+        )
         factors = self._errors.activity.factors(predicted)
         predicted -= predicted.mean(axis=0)
         squares = np.square(predicted, out=predicted)

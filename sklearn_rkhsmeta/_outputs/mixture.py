@@ -85,8 +85,8 @@ class Mixture:
     def outputs(self, values: Array) -> Array:
         return self.mean + values @ self.loadings
 
-    def components(self, fits: Sequence[Fitted], X: Array, is_hasty: bool = False) -> Array:
-        """Return F. If it `is_hasty`, a process may round to single precision."""
+    def components(self, fits: Sequence[Fitted], X: Array, allows_float32: bool = False) -> Array:
+        """Return F. If it `allows_float32`, a process may round to single precision."""
         values, is_plain = np.empty((len(X), len(fits))), np.zeros(len(X), dtype=bool)
         if self.shared is not None and self.pooled:
             first = fits[self.pooled[0]]
@@ -94,10 +94,12 @@ class Mixture:
             if first.scenarios is not None:
                 is_plain[first.scenarios.near(X)[0]] = False
             if is_plain.any():
-                values[is_plain] = self.shared.means(first.inputs.filled(X[is_plain]), is_hasty)
+                values[is_plain] = self.shared.means(
+                    first.inputs.filled(X[is_plain]), allows_float32
+                )
         for k, fit in enumerate(fits):
             rows = ~is_plain if k in self.pooled else np.ones(len(X), dtype=bool)
             if rows.any():
-                expansion = fit.expansion.hasty() if is_hasty else fit.expansion
+                expansion = fit.expansion.in_float32() if allows_float32 else fit.expansion
                 values[rows, k] = expansion.predict(X[rows])[:, 0]
         return values

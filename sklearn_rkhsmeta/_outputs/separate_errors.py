@@ -41,7 +41,7 @@ class SeparateErrors:
     def draws(
         self, mixture: Mixture, fits: Sequence[Fitted], n_draws: int, rng: np.random.Generator
     ) -> MixedDraws:
-        return _SeparateDraws(self, mixture, fits, [FittedDraws(f, n_draws, rng) for f in fits])
+        return _ComponentDraws(self, mixture, fits, [FittedDraws(f, n_draws, rng) for f in fits])
 
     def noise_scores(self, normal: Array, rng: np.random.Generator) -> Array:
         return normal
@@ -62,7 +62,7 @@ class SeparateErrors:
 
 
 @dataclass(frozen=True, eq=False)
-class _SeparateDraws:
+class _ComponentDraws:
     """The fits' own `draws`, taken as independent, mixed, and scaled to each output's variance."""
 
     sizes: SeparateErrors

@@ -224,7 +224,8 @@ def _regression_posterior(noise_shape: NoiseModel | None = None, **fields: Any) 
     return PosteriorOfFormat2(noise_model=noise, calibrations=(calibration,), **fields)
 
 
-def _dense_draws(**fields: Any) -> DenseProcess:
+def _dense_draws(is_hasty: bool = False, **fields: Any) -> DenseProcess:
+    """Up to format 4, `allows_float32` had another name. No stored process sets it."""
     has_jumps = any(isinstance(part, Jump) for part in fields["draws"][0].parts)
     return (ProcessWithJumps if has_jumps else DenseProcess)(**fields)
 
@@ -250,7 +251,7 @@ RETIRED: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("column", "dependence", "marginal", "radial kernel"), SimpleNamespace),
     **dict.fromkeys(("link posterior", "ranges", "regression posterior"), SimpleNamespace),
     "average": _average,
-    "dense draws": _dense_draws,
+    **dict.fromkeys(("dense draws", "dense mixture", "process with jumps"), _dense_draws),
     "dense process": _dense_process,
     "familiar": _familiar,
     "fitted": _fitted_of_any_format,

@@ -18,7 +18,7 @@ _SUBSET_STREAM, _SAMPLE_STREAM = 0, 1
 
 
 @dataclass(frozen=True)
-class Family:
+class LawFamily:
     """Inputs whose quantiles come from one call, with a parameter value for each of them."""
 
     columns: Array
@@ -72,11 +72,11 @@ def _signature(law: Any) -> Hashable | None:
     return law.dist.name, law.dist.a, law.dist.b, len(law.args), tuple(sorted(law.kwds))
 
 
-def read_families(input_distribution: Any, n_features: int) -> list[Family]:
+def read_families(input_distribution: Any, n_features: int) -> list[LawFamily]:
     """Check the laws and group them: a SciPy call costs as much as thousands of quantiles."""
     if not _is_list(input_distribution):
         quantile = read_distribution(input_distribution, "every input").quantile
-        return [Family(np.arange(n_features), quantile, (), {})]
+        return [LawFamily(np.arange(n_features), quantile, (), {})]
 
     laws = list(input_distribution)
     identities = [stock_key(law) or id(law) for law in laws]
@@ -92,11 +92,11 @@ def read_families(input_distribution: Any, n_features: int) -> list[Family]:
         group = [laws[column] for column in columns]
         first, identity = group[0], identities[columns[0]]
         if all(identities[column] == identity for column in columns):
-            families.append(Family(np.array(columns), quantiles[identity], (), {}))
+            families.append(LawFamily(np.array(columns), quantiles[identity], (), {}))
         else:
             args = tuple(np.array([law.args for law in group]).T)
             kwds = {name: np.array([law.kwds[name] for law in group]) for name in first.kwds}
-            families.append(Family(np.array(columns), first.dist.ppf, args, kwds))
+            families.append(LawFamily(np.array(columns), first.dist.ppf, args, kwds))
     return families
 
 
@@ -120,7 +120,7 @@ def draw_subsets(seed: int, n_subsets: int, n_features: int, probability: float)
     return subsets
 
 
-def draw_pairs(seed: int, families: list[Family], start: int, stop: int) -> Array:
+def draw_pairs(seed: int, families: list[LawFamily], start: int, stop: int) -> Array:
     """Return the pairs of independent points (A, B) from `start` to `stop`, shape (m, 2, p)."""
     n_features = sum(family.columns.size for family in families)
     points = _uniform_rows(seed, _SAMPLE_STREAM, 2 * start, 2 * stop, n_features)

@@ -40,7 +40,7 @@ class InputLaw:
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class OutputMoments:
     """The mean and the variance of each output of an expansion, and Var f_v summed over them."""
 
     means: Array
@@ -64,7 +64,7 @@ def read_input_law(setting: Any, inputs: Inputs) -> InputLaw:
     return InputLaw(laws, frozenset(a for a, law in enumerate(laws) if law is not inputs[a].law))
 
 
-def moments_under(expansion: Expansion, law: InputLaw) -> Moments:
+def moments_under(expansion: Expansion, law: InputLaw) -> OutputMoments:
     means, variances = expansion.intercepts.copy(), np.zeros(len(expansion.outputs))
     terms: dict[Group, float] = {}
     for output, function in enumerate(expansion.outputs):
@@ -84,7 +84,7 @@ def moments_under(expansion: Expansion, law: InputLaw) -> Moments:
     elif found := with_remainders(terms, expansion, law.laws, _EFFORT):
         means, terms = means + found[0], found[1].variances
     variances *= sum(terms.values()) / (variances.sum() or 1.0)
-    return Moments(means, variances, terms)
+    return OutputMoments(means, variances, terms)
 
 
 def _read_law(entry: Any, column: Input) -> Law:

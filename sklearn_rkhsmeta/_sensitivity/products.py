@@ -15,7 +15,7 @@ from ..kernels._space import Factor
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class Functions:
     """`size` functions of one input. `values(x)` has shape (len(x), size)."""
 
     size: int
@@ -35,7 +35,7 @@ class Catalogue:
     """The functions of each input, numbered in the order in which their families are met."""
 
     def __init__(self) -> None:
-        self.families: dict[int, list[Family]] = {}
+        self.families: dict[int, list[Functions]] = {}
 
     def size(self, a: int) -> int:
         return sum(family.size for family in self.families.get(a, []))
@@ -58,7 +58,7 @@ class Catalogue:
     def _add(self, a: int, size: int, values: Callable[[Array], Array]) -> int:
         """Return the number of the new family's first function."""
         start = self.size(a)
-        self.families.setdefault(a, []).append(Family(size, values))
+        self.families.setdefault(a, []).append(Functions(size, values))
         return start
 
     def _read_products(self, terms: ProductTerms) -> Iterator[ProductSum]:

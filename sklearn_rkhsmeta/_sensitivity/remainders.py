@@ -170,7 +170,7 @@ def with_remainders(
     variance = sum(terms.values()) + known
     if not expansion.remainders or variance == 0:  # Random effects alone name no input.
         return None
-    own, remainders = expansion.without_remainders(), expansion.hasty().remainders
+    own, remainders = expansion.without_remainders(), expansion.in_float32().remainders
 
     def split(X: Array) -> tuple[Array, Array]:
         e = f = own.predict(X)

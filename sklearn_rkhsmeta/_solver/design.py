@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basis.base import Basis, Rows
+from .._basis.base import Basis, BasisRows
 from .._limits import check_memory
 from .._linalg import pivoted_cholesky
 from .._parallel import threaded_map, threaded_sums
@@ -42,7 +42,7 @@ class Block:
         return self.eigenvalues * (coef @ self.rotation)
 
 
-class Design(ABC):
+class BlockDesign(ABC):
     """The problem Σ_i `weight`_i (`target`_i − f(x_i))². Blocks are built when first needed."""
 
     #: Whether `rows` gives the training rows themselves.
@@ -61,7 +61,7 @@ class Design(ABC):
         """Return the frames, the weighted constant and the weighted target, on common rows."""
 
 
-class DenseDesign(Design):
+class DenseDesign(BlockDesign):
     """Holds each frame on the training rows."""
 
     keeps_rows = True
@@ -105,7 +105,7 @@ class DenseDesign(Design):
                 self._n_floats -= self.blocks.pop(number).rotation.size
 
 
-class CompressedDesign(Design):
+class CompressedDesign(BlockDesign):
     """Holds cross-products, whose Cholesky factor stands in for the rows."""
 
     keeps_rows = False
@@ -119,7 +119,7 @@ class CompressedDesign(Design):
     def correlate(self, numbers: Sequence[int], residual: Array) -> list[Array]:
         new = {number for number in numbers if number not in self.blocks}
 
-        def on_chunk(chunk: Rows) -> list[Array]:
+        def on_chunk(chunk: BasisRows) -> list[Array]:
             """Return each block's Φr, and beside it ΦΦᵀ if the block is new."""
             root, dtype, parts = self._root[chunk.span], self._basis.dtype, []
             weighted: Array = (root * residual[chunk.span]).astype(dtype)
@@ -163,7 +163,7 @@ class CompressedDesign(Design):
             known = np.concatenate([[0, 1], *(self._places[number] for number in old)])
             cross[:n_known, :n_known] = self._cross[np.ix_(known, known)]
 
-        def on_chunk(chunk: Rows) -> list[Array]:
+        def on_chunk(chunk: BasisRows) -> list[Array]:
             root = self._root[chunk.span]
             stack = np.empty((ends[-1], len(root)), self._basis.dtype)
             stack[0], stack[1] = root, root * self._target[chunk.span]
@@ -181,7 +181,7 @@ class CompressedDesign(Design):
             self.blocks[number] = Block.from_cross(cross[np.ix_(places[number], places[number])])
 
 
-def make_design(basis: Basis, weight: Array, target: Array) -> Design:
+def make_design(basis: Basis, weight: Array, target: Array) -> BlockDesign:
     return (CompressedDesign if len(weight) > MANY_ROWS else DenseDesign)(basis, weight, target)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from .._basis.base import Basis
 from .._typing import Array
 from .descent import Descent
-from .design import Design, make_design
+from .design import BlockDesign, make_design
 from .losses import Loss
 from .newton import ridge_fit
 from .subproblem import (
     Iterate,
-    Problem,
+    PenalisedProblem,
     evaluate,
     line_search,
     minimise_on,
@@ -35,7 +35,7 @@ class Spline:
     gap: float
 
 
-class _SquaredNorms(Problem):
+class _SquaredNorms(PenalisedProblem):
     def value(self, iterate: Iterate) -> float:
         penalty = sum(self.hilbert[k] * coef @ coef for k, coef in iterate.coefs.items())
         return float(self.weight @ self.loss.deviance(self.y, iterate.fitted) + penalty)
@@ -93,13 +93,13 @@ class Ridge:
         cross -= np.outer(sums, sums) / max(curvature.sum(), np.finfo(float).tiny)
         return cross, slopes + cross.sum(axis=1)
 
-    def _design(self, at: Iterate) -> Design:
+    def _design(self, at: Iterate) -> BlockDesign:
         if self._loss.quadratic:
             return self._quadratic_design
         return working_design(self._basis, self._loss, self._y, self._weight, at.fitted)
 
     @cached_property
-    def _quadratic_design(self) -> Design:
+    def _quadratic_design(self) -> BlockDesign:
         return make_design(self._basis, self._weight, self._y)
 
 

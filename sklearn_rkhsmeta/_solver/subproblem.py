@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basis.base import Basis, Rows
+from .._basis.base import Basis, BasisRows
 from .._parallel import batches, threaded_map
 from .._typing import Array
 from .descent import Budget, Descent, descend, newton_is_cheap
-from .design import Design, make_design
+from .design import BlockDesign, make_design
 from .losses import Loss
 from .newton import ridge_start
 from .system import Penalties, System
@@ -35,7 +35,7 @@ class Iterate:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PenalisedProblem:
     """Mean deviance + Σ_v `hilbert`_v ‖f_v‖_H + `empirical`_v ‖f_v‖_n, over all candidates."""
 
     basis: Basis
@@ -89,7 +89,7 @@ class Problem:
             max(c / longest, 2 * np.linalg.norm(first - c * second) / self.hilbert[number])
         )
 
-    def penalties(self, design: Design, numbers: Sequence[int]) -> Penalties:
+    def penalties(self, design: BlockDesign, numbers: Sequence[int]) -> Penalties:
         spectra = [design.blocks[number].eigenvalues for number in numbers]
         return Penalties(spectra, self.empirical[list(numbers)], self.hilbert[list(numbers)])
 
@@ -97,7 +97,7 @@ class Problem:
 def evaluate(basis: Basis, coefs: Mapping[int, Array]) -> Array:
     """Return Σ_v f_v on the basis's rows."""
 
-    def on_chunk(chunk: Rows) -> Array:
+    def on_chunk(chunk: BasisRows) -> Array:
         total = np.zeros(chunk.span.stop - chunk.span.start)
         for number, coef in coefs.items():
             total += chunk.evaluate(number, coef)
@@ -106,7 +106,7 @@ def evaluate(basis: Basis, coefs: Mapping[int, Array]) -> Array:
     return np.concatenate(list(threaded_map(on_chunk, basis.chunks())))
 
 
-def working_design(basis: Basis, loss: Loss, y: Array, weight: Array, fitted: Array) -> Design:
+def working_design(basis: Basis, loss: Loss, y: Array, weight: Array, fitted: Array) -> BlockDesign:
     """Return the least-squares problem that matches the loss to second order at `fitted`."""
     curvature = loss.curvature(y, fitted)
     curvature = np.maximum(curvature, 1e-9 * curvature.max())
@@ -114,7 +114,11 @@ def working_design(basis: Basis, loss: Loss, y: Array, weight: Array, fitted: Ar
 
 
 def least_squares(
-    problem: Problem, design: Design, numbers: Sequence[int], start: Iterate, budget: Budget
+    problem: PenalisedProblem,
+    design: BlockDesign,
+    numbers: Sequence[int],
+    start: Iterate,
+    budget: Budget,
 ) -> Iterate:
     """Solve the design's penalised problem. A start with norms but no coefficients is a hint."""
 
@@ -133,7 +137,10 @@ def least_squares(
 
 
 def minimise_on(
-    problem: Problem, design: Design, numbers: Sequence[int], minimise: Callable[[System], Descent]
+    problem: PenalisedProblem,
+    design: BlockDesign,
+    numbers: Sequence[int],
+    minimise: Callable[[System], Descent],
 ) -> Iterate:
     """Pose the design's problem in the blocks' eigenbases, and return the model at its minimum."""
     frames, constant, target = design.rows(numbers)
@@ -163,7 +170,7 @@ def minimise_on(
 
 
 def reweighted_least_squares(
-    problem: Problem, numbers: Sequence[int], start: Iterate, budget: Budget
+    problem: PenalisedProblem, numbers: Sequence[int], start: Iterate, budget: Budget
 ) -> Iterate:
     """Take proximal Newton steps with a line search. The criterion has no empirical norm."""
     basis, loss, y, weight = problem.basis, problem.loss, problem.y, problem.weight
@@ -185,7 +192,7 @@ def reweighted_least_squares(
             return replace(current, dual_norm=dual_norm, n_iter=n_iter)
 
 
-def line_search(problem: Problem, current: Iterate, proposal: Iterate) -> Iterate:
+def line_search(problem: PenalisedProblem, current: Iterate, proposal: Iterate) -> Iterate:
     """Halve the step to `proposal` until it does not raise the criterion beyond its rounding.
 
     The deviance of a near-perfect fit is a small difference of terms of the curvature's size.
@@ -210,7 +217,7 @@ def line_search(problem: Problem, current: Iterate, proposal: Iterate) -> Iterat
     return current
 
 
-def with_best_intercept(problem: Problem, iterate: Iterate) -> Iterate:
+def with_best_intercept(problem: PenalisedProblem, iterate: Iterate) -> Iterate:
     """Make the residuals sum to zero, as the duality gap assumes."""
     loss, y, weight = problem.loss, problem.y, problem.weight
     shift = 0.0

@@ -9,9 +9,9 @@ import numpy as np
 from .._basis.base import Basis
 from .._typing import Array
 from .descent import Budget
-from .design import Design, make_design
+from .design import BlockDesign, make_design
 from .losses import Loss
-from .subproblem import Iterate, Norms, Problem, least_squares, reweighted_least_squares
+from .subproblem import Iterate, Norms, PenalisedProblem, least_squares, reweighted_least_squares
 
 _FIRST_BATCH = 8
 
@@ -66,7 +66,7 @@ class Solver:
         return self._scores(self._null)
 
     @cached_property
-    def _design(self) -> Design:
+    def _design(self) -> BlockDesign:
         return make_design(self.basis, self._weight, self._y)
 
     @property
@@ -83,7 +83,7 @@ class Solver:
     ) -> Solution:
         """Start from a solution of this solver, or from the norms of any similar fit."""
         factor = self._loss.factor
-        problem = Problem(
+        problem = PenalisedProblem(
             self.basis,
             self._loss,
             self._y,
@@ -123,7 +123,7 @@ class Solver:
                 return self._solution(problem, iterate, gap, n_iter, scores)
 
     def _minimise(
-        self, problem: Problem, working: Sequence[int], start: Iterate, budget: Budget
+        self, problem: PenalisedProblem, working: Sequence[int], start: Iterate, budget: Budget
     ) -> Iterate:
         if self._loss.quadratic:
             return least_squares(problem, self._design, working, start, budget)
@@ -134,7 +134,7 @@ class Solver:
 
     def _violators(
         self,
-        problem: Problem,
+        problem: PenalisedProblem,
         iterate: Iterate,
         scores: Array,
         working: Sequence[int],
@@ -166,7 +166,7 @@ class Solver:
         return entering[:wanted], float(bounds.max())
 
     def _tighten(
-        self, bounds: Array, numbers: list[int], problem: Problem, residual: Array
+        self, bounds: Array, numbers: list[int], problem: PenalisedProblem, residual: Array
     ) -> None:
         """Lower these groups' bounds, building a block only if a cheaper test cannot clear it."""
         if self._design.keeps_rows:
@@ -179,7 +179,7 @@ class Solver:
             bounds[numbers] = problem.penalties(self._design, numbers).dual_norms(z)
 
     def _solution(
-        self, problem: Problem, iterate: Iterate, gap: float, n_iter: int, scores: Array
+        self, problem: PenalisedProblem, iterate: Iterate, gap: float, n_iter: int, scores: Array
     ) -> Solution:
         objective = self._loss.factor * problem.value(iterate)
         objective += float(self._weight @ self._loss.saturated(self._y))

@@ -15,8 +15,8 @@ from ._families import NAMED_KERNELS, Categorical, Continued, Custom, Kernel, Po
 from ._periodic import Periodic, on_a_circle
 from ._spectrum import (
     EMPTY_SPECTRUM,
-    Moments,
     Spectrum,
+    SplineMoments,
     centred_variance,
     kernel_factor,
     kernel_size,
@@ -49,8 +49,8 @@ class InputKernel:
         return kernel_size(self.given if isinstance(self.kernel, Continued) else self.kernel)
 
     @cached_property
-    def moments(self) -> Moments:
-        return Moments.of(self.law, self.scale, self.n_levels)
+    def moments(self) -> SplineMoments:
+        return SplineMoments.of(self.law, self.scale, self.n_levels)
 
     def spectrum(self, cutoff: float) -> Spectrum:
         """Return the eigenfunctions whose eigenvalues exceed `cutoff`."""

@@ -59,7 +59,7 @@ EMPTY_SPECTRUM = Spectrum(None, np.empty((0, 0)), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class SplineMoments:
     """The first and second moments, under a law, of the splines or the level indicators."""
 
     scale: Scale | None
@@ -67,7 +67,7 @@ class Moments:
     second: sparse.dia_array
 
     @classmethod
-    def of(cls, law: Law, scale: Scale | None, n_levels: int = 0) -> "Moments":
+    def of(cls, law: Law, scale: Scale | None, n_levels: int = 0) -> "SplineMoments":
         design = _design(scale, n_levels, law.nodes)
         size = design.shape[1]
         # Each node touches the same few consecutive columns, so the second moment is banded.

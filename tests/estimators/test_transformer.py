@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVR
 
 from sklearn_rkhsmeta import ANOVAKernelTransformer
-from sklearn_rkhsmeta.kernels._spectrum import Moments
+from sklearn_rkhsmeta.kernels._spectrum import SplineMoments
 
 TRAIN, NEW = np.split(np.random.default_rng(0).random((36, 4)), [30])
 
@@ -67,8 +67,10 @@ def test_blocks_beyond_memory_are_refused():
 
 @pytest.mark.parametrize("n_levels", [None, 300])
 def test_too_many_features_are_refused_before_the_inputs_are_decomposed(n_levels, monkeypatch):
-    rng, decomposed, centre = np.random.default_rng(0), [], Moments.centre
-    monkeypatch.setattr(Moments, "centre", lambda *args: decomposed.append(1) or centre(*args))
+    rng, decomposed, centre = np.random.default_rng(0), [], SplineMoments.centre
+    monkeypatch.setattr(
+        SplineMoments, "centre", lambda *args: decomposed.append(1) or centre(*args)
+    )
     X = rng.random((50, 500)) if n_levels is None else rng.integers(n_levels, size=(2000, 12))
     listed = None if n_levels is None else list(range(12))
     with pytest.raises(ValueError, match="features, and the limit is 4,194,304"):

@@ -9,8 +9,8 @@ from scipy import stats
 
 from sklearn_rkhsmeta._questions.propagation import estimates
 from sklearn_rkhsmeta._questions.sampling.importance import (
-    Normal,
-    Space,
+    NormalLaw,
+    ScoreSpace,
     law_of_events,
     law_of_tails,
     weighted_quantiles,
@@ -34,7 +34,7 @@ TAILS = {
 def test_a_normal_law_has_its_density_and_its_moments():
     rng = np.random.default_rng(0)
     axes, spreads = np.linalg.qr(rng.normal(size=(4, 2)))[0], np.array([0.3, 2.0])
-    normal, z = Normal(rng.normal(size=4), axes, spreads), rng.normal(size=(5, 4))
+    normal, z = NormalLaw(rng.normal(size=4), axes, spreads), rng.normal(size=(5, 4))
     covariance = np.eye(4) + axes * (spreads**2 - 1) @ axes.T
     expected = stats.multivariate_normal(normal.mean, covariance).logpdf(z)
     assert_allclose(normal.log_ratio(z.T), expected - stats.norm.logpdf(z).sum(axis=1))
@@ -47,7 +47,7 @@ def test_a_normal_law_has_its_density_and_its_moments():
 def test_one_in_a_million_is_found(name, whole):
     (f, limit), rng = TAILS[name], np.random.default_rng(0)
     find = law_of_tails if whole else law_of_events
-    law = find(lambda z: f(z)[:, None] - limit(1e-6), Space(6, 6), 6, rng)
+    law = find(lambda z: f(z)[:, None] - limit(1e-6), ScoreSpace(6, 6), 6, rng)
     z = law.draw(8192, rng)
     assert law.weights(z) @ (f(z) > limit(1e-6)) == pytest.approx(1e-6, rel=0.25)
 

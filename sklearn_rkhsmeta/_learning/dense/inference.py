@@ -61,14 +61,16 @@ def mode(start: Hyperparameters, sites: Sites, n_steps: int = MAX_STEPS) -> Krig
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class ChainStep:
     """A `state` of a chain, and the running mean `squares` of the gradient that scale its moves."""
 
     state: Kriging
     squares: Array
 
 
-def chain(start: Kriging, rng: np.random.Generator, squares: Array | None = None) -> Iterator[Step]:
+def chain(
+    start: Kriging, rng: np.random.Generator, squares: Array | None = None
+) -> Iterator[ChainStep]:
     """Yield steps of underdamped Langevin dynamics, each of which costs one gradient.
 
     Under a normal posterior the mean square of a coordinate's gradient is its precision, so that
@@ -85,7 +87,7 @@ def chain(start: Kriging, rng: np.random.Generator, squares: Array | None = None
         else:
             state, gradient = step
         squares = squares + _MEMORY * (gradient**2 - squares)
-        yield Step(state, squares)
+        yield ChainStep(state, squares)
         scales = _STEP / np.maximum(np.sqrt(squares), _LEAST_SLOPE)
         velocity = kept * velocity + np.sqrt(1 - kept**2) * rng.standard_normal(len(low))
         velocity -= scales * gradient

@@ -10,7 +10,7 @@ from ..._inputs.study import Study
 from ..._typing import Array
 from ..cross_validation import Candidate, Folds
 from ..library import KernelLibrary
-from ..problem import Problem
+from ..problem import LearningProblem
 from ..warps import ResponseWarp
 from .axes import Axis
 from .inference import chain, mode
@@ -33,7 +33,7 @@ _KEPT_STEPS = (60, 160, 30)
 #: A curve often depends on its inputs through a few combinations, such as a rate and a delay.
 _MOST_DIRECTIONS = 3
 
-Draws = tuple[Hyperparameters, ...]
+HyperDraws = tuple[Hyperparameters, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,8 @@ class Pooled:
     """
 
     axes: tuple[Axis, ...]
-    draws: Draws
-    refitted: tuple[Draws, ...]
+    draws: HyperDraws
+    refitted: tuple[HyperDraws, ...]
     folds: Folds
     places: Array
 
@@ -87,15 +87,15 @@ class Pooled:
         return Kriging(self.draws[0], Sites.of(self.axes, study.runs)).row_precision(rows)
 
 
-def _mixtures(plain: Kriging, trained: list[Sites], seed: int) -> list[list[Draws]]:
+def _mixtures(plain: Kriging, trained: list[Sites], seed: int) -> list[list[HyperDraws]]:
     """Return the mode, the draws and both together: each of all the sites, then of each fold's."""
-    modes: list[Draws] = [(plain.hyper,)]
+    modes: list[HyperDraws] = [(plain.hyper,)]
     modes += [(mode(plain.hyper, sites, FOLD_STEPS).hyper,) for sites in trained]
     sampled = _sampled(plain, trained, seed)
     return [modes, sampled, [one + many[:2] for one, many in zip(modes, sampled, strict=True)]]
 
 
-def _sampled(plain: Kriging, trained: list[Sites], seed: int) -> list[Draws]:
+def _sampled(plain: Kriging, trained: list[Sites], seed: int) -> list[HyperDraws]:
     """Return draws of all the parts, and those of a chain that goes on with each fold's sites."""
     best = plain
     for _ in range(min(_MOST_DIRECTIONS, len(plain.sites.axes) - 1)):
@@ -121,7 +121,7 @@ def _error(mixture: list[Kriging]) -> float:
     return float(np.sum(_residuals(mixture) ** 2 @ mixture[0].sites.rows.weight))
 
 
-def _held_out_error(refitted: list[Draws], folds: Folds, sites: Sites) -> float:
+def _held_out_error(refitted: list[HyperDraws], folds: Folds, sites: Sites) -> float:
     """Each row is left out alone, under the hyperparameters that have not seen its fold."""
     error, rows = 0.0, np.arange(len(sites.rows))
     for draws, (_, test) in zip(refitted, folds.splits, strict=True):
@@ -143,7 +143,7 @@ class Guide:
     log_nugget: float = 0.0
     is_brief: bool = False
 
-    def candidates(self, problem: Problem) -> list[Candidate]:
+    def candidates(self, problem: LearningProblem) -> list[Candidate]:
         pooled = self.pooled
         if (pooled.folds.runs.clusters is None) != (problem.runs.clusters is None):
             return []
@@ -153,7 +153,7 @@ class Guide:
 
         return [problem.validated(self._given(pooled.draws, problem.runs, problem), refit)]
 
-    def _given(self, draws: Draws, runs: Runs, problem: Problem) -> DenseProcess:
+    def _given(self, draws: HyperDraws, runs: Runs, problem: LearningProblem) -> DenseProcess:
         warp = ResponseWarp.standardising(problem.runs)
         own = tuple(replace(draw.noisier(self.log_nugget), warp=warp) for draw in draws)
         return DenseProcess(self.pooled.axes, own, (), runs).given(runs)

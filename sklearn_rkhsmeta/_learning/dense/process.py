@@ -30,20 +30,20 @@ class DenseProcess(Learner):
     """Kriging on the `rows`, averaged over `draws` of the hyperparameters.
 
     Each draw has its own latent values of any censored runs, as their `excesses`. A process
-    that `is_hasty` predicts in single precision where that serves.
+    that `allows_float32` predicts in it wherever its rounding is far below its error.
     """
 
     axes: tuple[Axis, ...]
     draws: tuple[Hyperparameters, ...]
     excesses: tuple[Array | float, ...]
     rows: Runs
-    is_hasty: bool = False
+    allows_float32: bool = False
 
     @classmethod
-    def of(cls, states: list[Kriging], is_hasty: bool = False) -> "DenseProcess":
+    def of(cls, states: list[Kriging], allows_float32: bool = False) -> "DenseProcess":
         sites, draws = states[0].sites, tuple(state.hyper for state in states)
         excesses = tuple(state.excess for state in states)
-        process = cls(tuple(sites.axes), draws, excesses, sites.rows, is_hasty)
+        process = cls(tuple(sites.axes), draws, excesses, sites.rows, allows_float32)
         process.__dict__["members"] = states
         return process
 
@@ -54,11 +54,12 @@ class DenseProcess(Learner):
 
     def given(self, runs: Runs) -> "DenseProcess":
         sites = Sites.of(self.axes, runs, EVIDENCE_ROWS)
-        return self.of([settled(Kriging(draw, sites)) for draw in self.draws], self.is_hasty)
+        return self.of([settled(Kriging(draw, sites)) for draw in self.draws], self.allows_float32)
 
     def thinned(self, n_draws: int | None) -> "DenseProcess":
         return self.of(
-            self.members[:: -(-len(self.draws) // (n_draws or len(self.draws)))], is_hasty=True
+            self.members[:: -(-len(self.draws) // (n_draws or len(self.draws)))],
+            allows_float32=True,
         )
 
     @property
@@ -118,6 +119,6 @@ class DenseProcess(Learner):
 
     def _at(self, points: UnitRows, with_variance: bool = False) -> list[Normal]:
         return [
-            each.at(points, with_variance, each.dtype_of_means if self.is_hasty else float)
+            each.at(points, with_variance, each.dtype_of_means if self.allows_float32 else float)
             for each in self.members
         ]

@@ -107,7 +107,7 @@ class RichMode:
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class RichDraws:
     """The `process` with draws of all the parts, and the `squares` that scaled their chain."""
 
     process: DenseProcess
@@ -115,7 +115,7 @@ class Draws:
     seed: int
 
     @classmethod
-    def of(cls, pilot: Kriging, seed: int, effort: float) -> "Draws":
+    def of(cls, pilot: Kriging, seed: int, effort: float) -> "RichDraws":
         sites, n_steps = pilot.sites, int(effort * np.interp(len(pilot.sites), _SITES, _STEPS))
         steps = chain(Kriging(enriched(pilot), sites, pilot.excess), np.random.default_rng(seed))
         places = np.linspace(n_steps // 4, n_steps - 1, round(effort * _N_DRAWS)).round()
@@ -161,7 +161,7 @@ def on_more_sites(plain: Kriging, runs: Runs) -> Kriging:
 
 
 def from_short_lengths(plain: Kriging) -> Kriging:
-    """Start again from lengths near the sites' spacing, and keep that mode if it pays its price.
+    """Start again from lengths near the sites' spacing, and keep that mode if it is far likelier.
 
     From lengths that are too long for a wave, the search takes it for noise and never returns.
     """
@@ -174,7 +174,7 @@ def from_short_lengths(plain: Kriging) -> Kriging:
 
 
 def with_varying_noise(plain: Kriging) -> Kriging | None:
-    """Start again with a noise that depends on the inputs. Return None unless it pays its price.
+    """Start again with a noise that depends on the inputs. Return None unless it is far likelier.
 
     Many outputs show such a noise so clearly that short length scales would otherwise imitate it.
     """

@@ -1,4 +1,4 @@
-"""The parts that pay once they are averaged over, and a ripple, which a search puts in place."""
+"""The parts that help once they are averaged over, and a ripple, which a search puts in place."""
 
 from dataclasses import dataclass
 

@@ -78,9 +78,9 @@ class SharedProcess:
         own = {name: getattr(self, name)[:count] for name in ("columns", "spreads", "log_nuggets")}
         return replace(self, **own)
 
-    def means(self, X: Array, is_hasty: bool = False) -> Array:
-        """Return shape (n_rows, K). If it `is_hasty`, it uses single precision if that serves."""
-        process = self._process.thinned(None) if is_hasty else self._process
+    def means(self, X: Array, allows_float32: bool = False) -> Array:
+        """Return shape (n_rows, K). If it `allows_float32`, it uses that where it is harmless."""
+        process = self._process.thinned(None) if allows_float32 else self._process
         return threaded_rows(lambda rows: process.mean(rows).T, X) * self.spreads
 
     def variances(self, X: Array, clusters: Array | None = None) -> Array:

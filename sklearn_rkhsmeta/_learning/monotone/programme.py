@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._basis.products import ProductFeatures, ProductTerms
 from ..._linalg import Cholesky, evenly_spaced
 from ..._typing import Array
-from .slopes import Slopes
+from .slopes import GridSlopes
 
 #: Each round descends from this many new points an input. When they find nothing, so do this many
 #: more sets of points, and only then is the search over.
@@ -85,12 +85,12 @@ def nearest_monotone(
     return terms, margin
 
 
-def _slopes(features: ProductFeatures, signs: Mapping[int, int]) -> list[Slopes]:
+def _slopes(features: ProductFeatures, signs: Mapping[int, int]) -> list[GridSlopes]:
     held = {a for group in features.groups for a in group}
-    return [Slopes(features, a, sign) for a, sign in signs.items() if a in held]
+    return [GridSlopes(features, a, sign) for a, sign in signs.items() if a in held]
 
 
-def _gentle_features(terms: ProductTerms, slopes: Sequence[Slopes], allowance: float) -> Array:
+def _gentle_features(terms: ProductTerms, slopes: Sequence[GridSlopes], allowance: float) -> Array:
     """Return all the features but the interactions with the least variance for their slope.
 
     The variances of those that are left out add up to no more than the `allowance`.
@@ -122,7 +122,10 @@ def least_distance(normals: Array, floors: Array) -> Array:
 
 
 def _search(
-    coef: Array, slopes: Sequence[Slopes], known: Sequence[Array] | None, rng: np.random.Generator
+    coef: Array,
+    slopes: Sequence[GridSlopes],
+    known: Sequence[Array] | None,
+    rng: np.random.Generator,
 ) -> list[Array]:
     """Return each input's points of negative slope. If a quick search finds none, search more.
 
@@ -137,7 +140,7 @@ def _search(
 
 
 def _falls(
-    slopes: Slopes, known: Array, coef: Array, n_sets: int, rng: np.random.Generator
+    slopes: GridSlopes, known: Array, coef: Array, n_sets: int, rng: np.random.Generator
 ) -> Array:
     """Return points of negative slope: the worst, and others that are spread over the cells."""
     found = []
@@ -153,7 +156,7 @@ def _falls(
     return points[:, np.union1d(spread, np.arange(min(_CUTS // 2, points.shape[1])))]
 
 
-def _cuts(slopes: Slopes, points: Array, n_features: int) -> Array:
+def _cuts(slopes: GridSlopes, points: Array, n_features: int) -> Array:
     cuts = np.zeros((points.shape[1], n_features))
     cuts[:, slopes.held] = slopes.of_features(points).T
     return cuts

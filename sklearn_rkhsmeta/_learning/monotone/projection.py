@@ -22,7 +22,7 @@ from ..._inputs.runs import Runs
 from ..._inputs.scales import Scale
 from ..._solver.losses import Loss
 from ..._typing import Array
-from ...kernels._spectrum import Moments, Spectrum
+from ...kernels._spectrum import Spectrum, SplineMoments
 from ...kernels._splines import SITES, interpolation_matrix
 from ..projection.remainder import ModelRemainder
 from .programme import is_monotone, nearest_monotone
@@ -183,7 +183,7 @@ def _with_free_main_effect(terms: ProductTerms, a: int, law: Law) -> ProductTerm
     scales = [s.scale for b, s in zip(stack.inputs, stack.spectra, strict=True) if b == a]
     assert effect.scale is not None
     effect = _on_scale(effect, covering(effect.scale, [each for each in scales if each]))
-    moments, knots = Moments.of(law, effect.scale), np.linspace(0, 1, _PIECES + 1)
+    moments, knots = SplineMoments.of(law, effect.scale), np.linspace(0, 1, _PIECES + 1)
     splines = BSpline.design_matrix(SITES, np.r_[0, 0, 0, knots, 1, 1, 1], 3).toarray()
     table = np.hstack([interpolation_matrix() @ splines[:, 1:], effect.table])
     table -= moments.mean @ table

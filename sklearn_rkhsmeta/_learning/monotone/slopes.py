@@ -55,7 +55,7 @@ def _slopes(spectra: Sequence[Spectrum]) -> Array:
     return (values.reshape(len(values), -1, 4) @ _BEZIER.T / widths).reshape(len(values), -1)
 
 
-class Slopes:
+class GridSlopes:
     """The slope in input `a`, times its `sign`, of a sum of `features`, on a grid of all inputs.
 
     A point of the grid is a column of integers: one of that input's slopes, and a value of each

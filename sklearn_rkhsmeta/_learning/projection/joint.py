@@ -45,7 +45,7 @@ class JointProjection:
         factors = np.repeat(roots / np.sqrt(_N_SECTIONS), _N_SECTIONS)[:, None]
         sections = shared.sections(through, input_grids(library, library.varying))
         shapes = input_shapes({a: factors * s for a, s in sections.items()}, library, tolerance)
-        targets = (shared.means(points.X, is_hasty=True) / shared.spreads).T
+        targets = (shared.means(points.X, allows_float32=True) / shared.spreads).T
         fit = project(
             shapes,
             points,

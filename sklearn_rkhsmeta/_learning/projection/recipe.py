@@ -14,7 +14,7 @@ from ..._specification import Specification
 from ..._typing import Array, Group
 from ..learner import Learner
 from ..posterior.regression import RegressionPosterior
-from ..problem import Problem
+from ..problem import LearningProblem
 from ..sparse.structure import Scope
 from ..stacking import Stack
 from .greedy import project
@@ -45,7 +45,7 @@ class Projector:
     """
 
     study: Study
-    problem: Problem
+    problem: LearningProblem
     posterior: RegressionPosterior
     own_error: float
     refit: Callable[[Runs], Stack]
@@ -97,7 +97,7 @@ class Projector:
 
 
 def _evaluated(
-    model: Stack, problem: Problem, tolerance: float, is_fine: bool
+    model: Stack, problem: LearningProblem, tolerance: float, is_fine: bool
 ) -> tuple[Points, Stacked, Array]:
     """Return the points, each input's functions, and the stack's mean at the points."""
     rng = np.random.default_rng(problem.seed)
@@ -109,7 +109,7 @@ def _evaluated(
     return points, shapes, threaded_rows(model.thinned(None).mean, points.X)
 
 
-def leading_groups(learner: Learner, problem: Problem, error: float) -> dict[Group, float]:
+def leading_groups(learner: Learner, problem: LearningProblem, error: float) -> dict[Group, float]:
     """Return a dense surrogate's few leading groups, if the others are of the size of its `error`.
 
     That error and the groups' variances are shares of the variance of y. One group alone is left to

@@ -33,7 +33,7 @@ class ModelRemainder:
     def bounds(self) -> tuple[float, float]:
         return self.model.bounds
 
-    def hasty(self) -> "ModelRemainder":
+    def in_float32(self) -> "ModelRemainder":
         return replace(self, model=self.model.thinned(None)) if self.share else self
 
     def values(self, X: Array, f: Array) -> Array:

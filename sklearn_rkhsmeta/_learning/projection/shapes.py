@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from ..._basis.products import Stacked
 from ..._typing import Array
-from ...kernels._spectrum import Moments, Spectrum
+from ...kernels._spectrum import Spectrum, SplineMoments
 from ...kernels._splines import SITES, interpolation_matrix
 from ..library import ROUGH, KernelChoice, KernelLibrary
 
@@ -53,7 +53,7 @@ def _grid(library: KernelLibrary, a: int) -> Array:
     return scale.unwarp(low + (high - low) * SITES)
 
 
-def _orthonormal(spectrum: Spectrum, moments: Moments) -> Spectrum:
+def _orthonormal(spectrum: Spectrum, moments: SplineMoments) -> Spectrum:
     """Scale to unit variance, and take out the rounding that the smallest functions then show."""
     table = spectrum.table / np.sqrt(spectrum.eigenvalues)
     table = table - moments.mean @ table

@@ -48,7 +48,7 @@ class Parameter(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Hyperparameters:
+class SparseParameters:
     """σ² is `noise` and τ² is `clusters`; then the η_v, each input's kernel, and the ρ_a."""
 
     noise: float
@@ -71,7 +71,7 @@ class Hyperparameters:
             case Kind.SHARE:
                 return logit(self.shares[parameter.inputs[0]])
 
-    def moved(self, values: Mapping[Parameter, float]) -> "Hyperparameters":
+    def moved(self, values: Mapping[Parameter, float]) -> "SparseParameters":
         noise, clusters = self.noise, self.clusters
         variances, choices, shares = dict(self.variances), dict(self.choices), dict(self.shares)
         for (kind, inputs), value in values.items():
@@ -86,7 +86,7 @@ class Hyperparameters:
                     choices[inputs[0]] = replace(choices[inputs[0]], length=float(np.exp(value)))
                 case Kind.SHARE:
                     shares[inputs[0]] = float(expit(value))
-        return Hyperparameters(noise, clusters, variances, choices, shares)
+        return SparseParameters(noise, clusters, variances, choices, shares)
 
 
 class Covariance:
@@ -98,7 +98,7 @@ class Covariance:
     def __init__(
         self,
         rows: RowKernels,
-        hyper: Hyperparameters,
+        hyper: SparseParameters,
         shapes: Mapping[int, Array],
         previous: "Covariance | None" = None,
     ) -> None:
@@ -106,7 +106,7 @@ class Covariance:
         interacting = {a for group in hyper.variances if len(group) > 1 for a in group}
         shares = {a: hyper.shares.get(a, 0.5) for a in inputs if a in interacting and a in shapes}
         self.rows, self.shapes = rows, shapes
-        self.hyper: Hyperparameters = replace(
+        self.hyper: SparseParameters = replace(
             hyper, choices={a: hyper.choices[a] for a in inputs}, shares=shares
         )
         self.main: dict[int, Array] = {}
@@ -126,7 +126,7 @@ class Covariance:
                     (1 - shares[a]) * self.main[a], shares[a], shapes[a]
                 )
 
-    def at(self, hyper: Hyperparameters) -> "Covariance":
+    def at(self, hyper: SparseParameters) -> "Covariance":
         return Covariance(self.rows, hyper, self.shapes, self)
 
     @property

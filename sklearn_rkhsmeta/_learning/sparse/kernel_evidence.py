@@ -11,10 +11,10 @@ from ..._typing import Array, Group
 from ...kernels._spectrum import Spectrum
 from ..library import FINE, ROUGH, KernelChoice, KernelLibrary
 from ..priors import KERNEL_PRICE
-from .covariance import Covariance, Hyperparameters, Kind
+from .covariance import Covariance, Kind, SparseParameters
 from .effort import Effort
 from .evidence import Proposal, outer_squares
-from .likelihood import Likelihood
+from .likelihood import GramLikelihood
 from .row_kernels import RowKernels
 from .structure import Structure
 
@@ -38,8 +38,10 @@ class KernelEvidence:
         noise = float(np.clip(start.dispersion, *np.exp(Kind.NOISE.value)))
         clusters = float(np.clip(start.shared * noise, *np.exp(Kind.CLUSTERS.value)))
         choices = {a: _to_refine(choice) for a, choice in start.choices.items()}
-        hyper = Hyperparameters(noise, clusters, start.variances, choices, {})
-        self._state = Likelihood(Covariance(RowKernels(library, runs), hyper, {}), runs.y, effort)
+        hyper = SparseParameters(noise, clusters, start.variances, choices, {})
+        self._state = GramLikelihood(
+            Covariance(RowKernels(library, runs), hyper, {}), runs.y, effort
+        )
         self._shapes: dict[int, Spectrum] = {}
         self._joint_spectra: dict[tuple[int, float], Spectrum] = {}
 
@@ -68,7 +70,7 @@ class KernelEvidence:
         twin, rows = self.copy(), RowKernels(self.library, runs)
         twin.runs, twin.effort = runs, effort
         covariance = Covariance(rows, self._state.hyper, twin._shapes_on_rows())
-        twin._state = Likelihood(covariance, runs.y, effort)
+        twin._state = GramLikelihood(covariance, runs.y, effort)
         return twin
 
     def structure(self, n_rows: float = np.inf) -> Structure:
@@ -127,7 +129,7 @@ class KernelEvidence:
         self.effort.spend(steps=10 * len(shapes))
         self._shapes = {a: shape for a, shape in shapes.items() if shape is not None}
         renewed = Covariance(rows, hyper, self._shapes_on_rows(), state.covariance)
-        self._state, self._joint_spectra = Likelihood(renewed, state.y, self.effort), {}
+        self._state, self._joint_spectra = GramLikelihood(renewed, state.y, self.effort), {}
 
     def reconsider_kernels(self) -> None:
         before = self._state
@@ -169,7 +171,7 @@ class KernelEvidence:
                 if trial.cost < target:
                     self._state, target = trial, trial.cost
 
-    def _without(self, group: Group) -> Likelihood:
+    def _without(self, group: Group) -> GramLikelihood:
         variances = {other: value for other, value in self.variances.items() if other != group}
         return self._state.at(replace(self._state.hyper, variances=variances))
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._linalg import Cholesky
 from ..._typing import Array
 from .. import priors
-from .covariance import Covariance, Hyperparameters, Kind, Parameter
+from .covariance import Covariance, Kind, Parameter, SparseParameters
 from .effort import Effort
 
 #: Changes of the log likelihood below this are not worth a step.
@@ -19,7 +19,7 @@ _LONGEST_STEP, _MOST_OVER_PROMISE = 4.0, 3.0
 _PASSES_A_GRAM = 6
 
 
-class Likelihood:
+class GramLikelihood:
     """`cost` is ½ (yᵀM⁻¹y + log det M) less the log prior, and `residual` is α = M⁻¹y."""
 
     def __init__(self, covariance: Covariance, y: Array, effort: Effort) -> None:
@@ -32,11 +32,11 @@ class Likelihood:
         effort.spend(len(y) ** 3 / 2, passes * covariance.rows.size, 2 + covariance.n_new)
 
     @property
-    def hyper(self) -> Hyperparameters:
+    def hyper(self) -> SparseParameters:
         return self.covariance.hyper
 
-    def at(self, hyper: Hyperparameters) -> "Likelihood":
-        return Likelihood(self.covariance.at(hyper), self.y, self._effort)
+    def at(self, hyper: SparseParameters) -> "GramLikelihood":
+        return GramLikelihood(self.covariance.at(hyper), self.y, self._effort)
 
     @property
     def leave_one_out_error(self) -> float:
@@ -46,7 +46,7 @@ class Likelihood:
 
     def minimised(
         self, free: Sequence[Parameter], n_steps: int, target: float = np.inf
-    ) -> "Likelihood":
+    ) -> "GramLikelihood":
         """Take damped Newton steps. Give up early on a cost too far above `target` to get there."""
         low, high = np.array([parameter.kind.value for parameter in free]).T
         current, damping = self, 0.1

@@ -75,7 +75,7 @@ class Selection:
         return True
 
     def settle(self) -> None:
-        """Fit the model as it stands, and drop what is not worth its price."""
+        """Fit the model as it stands, and drop the groups that do not overcome their prior odds."""
         self._evidence.optimise()
         self._prune()
 

@@ -1,7 +1,7 @@
 """Searches for a sparse model, each from the best of a few starts.
 
 Greedy entry fails when the effects are many and each is small against the rest, and when the rows
-are few: no single group then pays its price, though all of them together would.
+are few: no single group then overcomes its prior odds, though all of them together would.
 """
 
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ SEARCH_ROWS = 8192
 _SECONDS = (0.8, 4.0)
 _MAX_ROUNDS = 8
 #: Other starts are tried if greedy entry leaves this share of the variance, on this many rows.
-#: With more rows than that, even a small effect pays its price.
+#: With more rows than that, even a small effect overcomes its prior odds.
 _STALLED, _STALLING_ROWS = 0.1, 1500
 #: A start takes this share of the variance for noise: its groups are to explain the rest.
 _START_NOISE = 0.01

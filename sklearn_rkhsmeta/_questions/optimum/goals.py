@@ -13,7 +13,7 @@ from ..._inputs.inputs import unit_points
 from ..._parallel import batches
 from ..._typing import Array
 from ..sampling.event import Event
-from ..sampling.importance import Space, law_of_tails, weighted_quantiles
+from ..sampling.importance import ScoreSpace, law_of_tails, weighted_quantiles
 from ..sampling.under_law import UnderLaw
 from .objective import SIGNS, Objective
 
@@ -131,7 +131,7 @@ class Goals:
             return np.hstack([-self.margins(Y)[0, :, :, 0], aimed[:, : None if quantile else 0]])
 
         n_decades = max(int(np.ceil(-np.log10(min(tails)) - 1e-6)), 1)
-        law = law_of_tails(badness, Space(n_uncertain, n_uncertain), n_decades, rng)
+        law = law_of_tails(badness, ScoreSpace(n_uncertain, n_uncertain), n_decades, rng)
         far, n_plain = law.draw(2 * n_rows, rng), n_rows * (quantile is None)
         return Realisations(
             self._values(np.vstack([z[:n_plain], far])),

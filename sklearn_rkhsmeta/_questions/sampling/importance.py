@@ -38,7 +38,7 @@ Scores = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Space:
+class ScoreSpace:
     """Of `n_dimensions`, only the first `n_steered` ever leave the standard normal law."""
 
     n_dimensions: int
@@ -46,7 +46,7 @@ class Space:
 
 
 @dataclass(frozen=True, eq=False)
-class Normal:
+class NormalLaw:
     """A normal law about `mean`, with `spreads` along the columns of `axes`, and 1 across them.
 
     It has this `share` of a mixture.
@@ -58,11 +58,11 @@ class Normal:
     share: float = 1.0
 
     @classmethod
-    def centred(cls, axes: Array, spread: float, share: float) -> "Normal":
+    def centred(cls, axes: Array, spread: float, share: float) -> "NormalLaw":
         return cls(np.zeros(len(axes)), axes, np.full(axes.shape[1], spread), share)
 
     @classmethod
-    def fitted(cls, z: Array, weights: Array) -> "Normal":
+    def fitted(cls, z: Array, weights: Array) -> "NormalLaw":
         """Match the moments. A variance within Marchenko and Pastur's range of chance stays 1."""
         weights = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))])
         weights = weights / weights.sum()
@@ -92,19 +92,19 @@ class Normal:
 class SamplingLaw:
     """A mixture of `normals` in the steered coordinates of a `space`."""
 
-    normals: tuple[Normal, ...]
-    space: Space
+    normals: tuple[NormalLaw, ...]
+    space: ScoreSpace
 
     @classmethod
-    def of(cls, rungs: Sequence[Normal], own_share: float, space: Space) -> "SamplingLaw":
+    def of(cls, rungs: Sequence[NormalLaw], own_share: float, space: ScoreSpace) -> "SamplingLaw":
         """Mix the inputs' own law, the wide ones and the `rungs`."""
         axes, rest = np.eye(space.n_steered), 1 - own_share
         wide = [
-            Normal.centred(axes, _WIDE_SPREAD, len(axes) / 2),
-            *(Normal.centred(axis[:, None], _AXIS_SPREAD, 1.0) for axis in axes),
+            NormalLaw.centred(axes, _WIDE_SPREAD, len(axes) / 2),
+            *(NormalLaw.centred(axis[:, None], _AXIS_SPREAD, 1.0) for axis in axes),
         ]
         normals = [
-            Normal.centred(axes[:, :0], 1.0, own_share),
+            NormalLaw.centred(axes[:, :0], 1.0, own_share),
             *_sharing(wide, rest * _WIDE_SHARE),
             *_sharing(rungs, rest * (1 - _WIDE_SHARE)),
         ]
@@ -136,7 +136,7 @@ class SamplingLaw:
 
 
 def law_of_tails(
-    scores: Scores, space: Space, n_decades: int, rng: np.random.Generator
+    scores: Scores, space: ScoreSpace, n_decades: int, rng: np.random.Generator
 ) -> SamplingLaw:
     """Return a law for the bulk, and for each score's upper tail down to 10^−`n_decades`."""
     lower, last = _ladder(scores, space, n_decades, np.inf, rng)
@@ -144,7 +144,7 @@ def law_of_tails(
 
 
 def law_of_events(
-    scores: Scores, space: Space, n_decades: int, rng: np.random.Generator
+    scores: Scores, space: ScoreSpace, n_decades: int, rng: np.random.Generator
 ) -> SamplingLaw:
     """Return a law for the events that each score is positive, or for the nearest to them."""
     lower, last = _ladder(scores, space, n_decades, 0.0, rng)
@@ -164,18 +164,18 @@ def weighted_quantiles(samples: Array, weights: Array, levels: Array) -> Array:
 
 
 def _ladder(
-    scores: Scores, space: Space, n_decades: int, goal: float, rng: np.random.Generator
-) -> tuple[list[Normal], list[Normal]]:
+    scores: Scores, space: ScoreSpace, n_decades: int, goal: float, rng: np.random.Generator
+) -> tuple[list[NormalLaw], list[NormalLaw]]:
     """Return the lower rungs and the last ones. A ladder ends at the tail that is past `goal`."""
     size = max(_TAIL_POINTS, _POINTS_A_COORDINATE * space.n_steered)
     stages = [(2 * size, SamplingLaw.of([], 1 - _WIDE_SHARE, space))]
     z = stages[0][1].draw(2 * size, rng)
     found, densities = scores(z), len(z) * stages[0][1].ratio(z)
     climbing = [tail for tail, column in enumerate(found.T) if not np.isnan(column).any()]
-    lower: list[Normal] = []
-    last: list[Normal] = []
+    lower: list[NormalLaw] = []
+    last: list[NormalLaw] = []
     for decade in range(1, n_decades + 1):
-        latest: list[Normal] = []
+        latest: list[NormalLaw] = []
         for tail in list(climbing):
             rows = _top(found[:, tail], 1 / densities, 0.1**decade)
             is_past = found[:, tail] > goal
@@ -205,9 +205,9 @@ def _top(scores: Array, weights: Array, probability: float) -> Array:
     return order[: max(np.searchsorted(np.cumsum(weights[order]), probability), _LEAST_POINTS)]
 
 
-def _rung(z: Array, weights: Array) -> list[Normal]:
+def _rung(z: Array, weights: Array) -> list[NormalLaw]:
     """Fit normal laws to a tail. One that is wider than the inputs' law has parts, and is cut."""
-    normal = Normal.fitted(z, weights)
+    normal = NormalLaw.fitted(z, weights)
     if not np.any(normal.spreads > np.sqrt(_OVERLAP)):
         return [normal]
     is_far = (z - normal.mean) @ normal.axes[:, -1] > 0
@@ -221,7 +221,7 @@ def _rung(z: Array, weights: Array) -> list[Normal]:
     return _sharing([*parts[0], *parts[1]], 1.0)
 
 
-def _sharing(normals: Sequence[Normal], share: float) -> list[Normal]:
+def _sharing(normals: Sequence[NormalLaw], share: float) -> list[NormalLaw]:
     """Scale the laws' shares so that they add up to `share`."""
     total = sum(normal.share for normal in normals)
     return [replace(normal, share=share * normal.share / total) for normal in normals]

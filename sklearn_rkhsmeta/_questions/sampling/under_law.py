@@ -12,7 +12,7 @@ from ..._emulator.base import Emulator
 from ..._inputs.inputs import Inputs, unit_points
 from ..._sensitivity.other_law import InputLaw, read_input_law
 from ..._typing import Array
-from .importance import Space
+from .importance import ScoreSpace
 
 #: The tails of at most this many outputs guide the sampling. Those near them share their tails.
 GUIDING_OUTPUTS = 16
@@ -53,10 +53,10 @@ class UnderLaw:
         """The inputs by decreasing total index. Coordinate k of a point is input `order[k]`."""
         return np.argsort(-self.emulator.indices.total.max(axis=0), kind="stable")
 
-    def space(self, noise: bool = False) -> Space:
+    def space(self, noise: bool = False) -> ScoreSpace:
         """Return the space of the points. Any noise is one more coordinate, before the others."""
         n_steered = min(len(self.inputs), np.clip(len(self.emulator.used), *_STEERED_INPUTS).item())
-        return Space(noise + len(self.inputs), noise + n_steered)
+        return ScoreSpace(noise + len(self.inputs), noise + n_steered)
 
     def rows(self, z: Array) -> Array:
         """Turn standard normal points into encoded rows."""

@@ -143,9 +143,11 @@ class Improvement:
         slacks = goals.slacks(goals.margins(Y), realisations.of_tail)
         targets = np.vstack([goals.costs(Y, realisations)[0], slacks[0]])
         targets -= targets.mean(axis=1, keepdims=True)
-        told = np.sum((standardised(Y[0]) @ targets.T) ** 2, axis=(1, 2))
-        told *= ~is_outside(values, modelled_ranges(goals.emulator)[:, goals.uncertain]).any(axis=1)
+        worth = np.sum((standardised(Y[0]) @ targets.T) ** 2, axis=(1, 2))
+        worth *= ~is_outside(values, modelled_ranges(goals.emulator)[:, goals.uncertain]).any(
+            axis=1
+        )
         rows = self._completed(np.tile(design, (len(values), 1)), values)
         ranks = Planner(goals.emulator).ranks(rows, taken, is_bold=True)
-        chances = ((told / (told.max() or 1.0)) ** 4 + 1e-12) * (ranks == ranks.min())
+        chances = ((worth / (worth.max() or 1.0)) ** 4 + 1e-12) * (ranks == ranks.min())
         return rows[self._rng.choice(len(rows), p=chances / chances.sum())]

@@ -27,7 +27,7 @@ _LEAST_ERROR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TermTrial:
     """A `term` at its likeliest `variance`, and its log Bayes factor, the `gain`."""
 
     term: Term
@@ -74,7 +74,7 @@ class SubsetModel:
     def having(self, variances: Mapping[Term, float]) -> "SubsetModel":
         return SubsetModel(self.features, self.runs, self.loss, variances, self.fitted)
 
-    def plus(self, trial: Trial) -> "SubsetModel":
+    def plus(self, trial: TermTrial) -> "SubsetModel":
         return self.having(self.variances | {trial.term: trial.variance})
 
     @property
@@ -82,20 +82,20 @@ class SubsetModel:
         """A feature's product with these is the slope of the log likelihood in its coefficient."""
         return self._residual * np.sqrt(self._noise.precisions)
 
-    def trials(self, terms: Sequence[Term]) -> list[Trial]:
+    def trials(self, terms: Sequence[Term]) -> list[TermTrial]:
         """Try each term. Those with equally many features are tried together."""
         lots: dict[int, dict[Term, Array]] = defaultdict(dict)
         for term in terms:
             values = self.features.of(term)
             lots[len(values)][term] = values
-        found: list[Trial] = []
+        found: list[TermTrial] = []
         for lot in lots.values():
             eigenvalues, coordinates, _ = self._spectra(np.array(list(lot.values())))
             variances, gains = self._gains(eigenvalues, coordinates**2)
-            found += map(Trial, lot, variances.tolist(), gains.tolist())
+            found += map(TermTrial, lot, variances.tolist(), gains.tolist())
         return found
 
-    def robust(self, trial: Trial) -> Trial:
+    def robust(self, trial: TermTrial) -> TermTrial:
         """Lower a gain as far as it rests on rows of large errors, by the sandwich variance.
 
         With u the term's fit and e the leave-one-out errors after it, the noise that the term meets

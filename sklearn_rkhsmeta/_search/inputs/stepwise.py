@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._typing import Group
 from .features import Shape, Term
-from .model import SubsetModel, Trial
+from .model import SubsetModel, TermTrial
 
 #: A step tries this many lines, curves and pairs of each kind, and checks this many of the best.
 _TRIED_LINES, _TRIED_CURVES, _TRIED_PAIRS, _CHECKED = 30, 8, 2, 6
@@ -71,7 +71,7 @@ class Stepwise:
 
     def _best(
         self, model: SubsetModel, least: float, former: Term | None = None
-    ) -> tuple[Trial, float] | None:
+    ) -> tuple[TermTrial, float] | None:
         """Return the most probable new term and its log odds, if those are above `least`."""
         known, features = {a for term in model.variances for a in term.group}, model.features
         terms = features.likely_mains(model.scores, _TRIED_LINES, _TRIED_CURVES)
@@ -83,7 +83,7 @@ class Stepwise:
             [t for t in dict.fromkeys(terms) if t not in model.variances and self._allowed(t.group)]
         )
 
-        def margin(trial: Trial) -> float:
+        def margin(trial: TermTrial) -> float:
             return trial.gain - self._price(trial.term, known, model.variances)
 
         for trial in sorted(trials, key=margin, reverse=True)[:_CHECKED]:
