@@ -68,14 +68,10 @@ def _atoms(study: Study, fits: OutputFits) -> dict[int, Atoms] | None:
         return None
     bounds = fits.mixture.bounds
     found, errors = {}, study.runs.weight @ fits.errors**2
-    for j, (y, error) in enumerate(zip(fits.Y.T, errors, strict=True)):
+    for j, (y, misses, error) in enumerate(zip(fits.Y.T, fits.errors.T, errors, strict=True)):
         runs = replace(study.runs, y=y)
-        if atoms := Atoms.of(
-            runs,
-            bounds if bounds != UNBOUNDED else evident_bounds(runs, study.inputs),
-            error,
-            error,
-        ):
+        own = bounds if bounds != UNBOUNDED else evident_bounds(runs, study.inputs)
+        if atoms := Atoms.of(runs, own, error, error, y - misses):
             found[j] = atoms
     return found
 

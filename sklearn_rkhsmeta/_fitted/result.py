@@ -88,10 +88,10 @@ class Fitted:
         return replace(self, expansion=found.expansion, indices=indices, overlap=found.overlap)
 
     def examined(self, study: Study, validation: Validation | None = None) -> "Fitted":
-        """Find the cautions. Any `validation` is the surrogate's own, with errors for every row."""
+        """Find the cautions and the atoms. Only a stack's `validation` can show faulty rows."""
         response = Response(self.loss, len(self.expansion.outputs))
         case = Case(study, response, self.expansion, self.by_input[1])
-        if validation is not None:
+        if validation is not None and isinstance(self.posterior, RegressionPosterior):
             within, errors = validation.r2_within, study.runs.y - validation.predictions[:, 0]
             scores = None if within is None else (within, validation.r2)
             case = replace(case, held_out=errors, scores=scores, variances=validation.variances)
@@ -109,17 +109,18 @@ class Fitted:
             findings = [c for c in tried if c.kind in _OF_DESIGN] + [
                 c for c in findings if c.kind not in _OF_DESIGN
             ]
-        atoms = self._atoms(study) if self.loss.quadratic else None
+        atoms = self._atoms(study, validation) if self.loss.quadratic else None
         examined = replace(self, findings=tuple(findings), design=design, atoms=atoms)
         return replace(examined, name=study.name, observed_variance=study.runs.spread**2)
 
-    def _atoms(self, study: Study) -> Atoms | None:
+    def _atoms(self, study: Study, validation: Validation | None) -> Atoms | None:
         runs, posterior = study.runs, self.posterior
         if isinstance(posterior, RegressionPosterior):
             return Atoms.of(runs, posterior.bounds, posterior.error, posterior.noise)
         bounds, some = evident_bounds(runs, study.inputs), runs.at_most(_MISFIT_ROWS, seed=0)
         misfit = self.expansion.sample_errors(some.X, some.y, some.weight)[0]
-        return Atoms.of(runs, bounds, misfit, misfit)
+        held_out = None if validation is None else validation.predictions[:, 0]
+        return Atoms.of(runs, bounds, misfit, misfit, held_out)
 
     def with_failures(self, failures: Failures) -> "Fitted":
         caution = failed_caution(failures, self.inputs)

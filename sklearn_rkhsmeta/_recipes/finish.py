@@ -37,8 +37,7 @@ def finished_fit(method: Method, job: Job, sobol_method: str) -> Finished:
         tuned = method.tune(replace(job, study=smoother))
         found.append(_finished(job, tuned, sobol_method, had_spikes=False))
     best = max(found, key=lambda each: each.validation.r2)
-    is_stacked = isinstance(best.tuned.posterior, RegressionPosterior)
-    fitted = best.fitted.examined(job.study, best.validation if is_stacked else None)
+    fitted = best.fitted.examined(job.study, best.validation)
     return replace(best, fitted=replace(fitted, findings=best.tuned.findings + fitted.findings))
 
 

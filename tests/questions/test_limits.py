@@ -57,6 +57,24 @@ def test_an_output_that_rests_on_its_upper_bound():
         assert law.probability(above=2).value == 0
 
 
+@pytest.mark.parametrize(("is_curve", "tolerance"), [(True, 0.03), (False, 0.08)])
+def test_a_model_that_blurs_a_bound_counts_it_rightly_and_says_so(is_curve, tolerance):
+    """Components and named kernels scatter about the bound. a + b > c has the chance 1 − c² / 2."""
+    levels, errors = np.linspace(0.6, 1, 33), []
+
+    def overflow(X):
+        Y = np.maximum(np.subtract.outer(X.sum(axis=1).to_numpy(), levels), 0)
+        return Y if is_curve else Y[:, -1]
+
+    for seed in range(2):
+        model = fitted(UNIT, overflow, 40, seed, kernel="auto" if is_curve else "matern")
+        law = rk.propagate(model, random_state=0)
+        with pytest.warns(rk.SensitivityWarning, match="blurs the kink"):
+            value = law.probability(above=0).value
+        errors.append(np.mean(abs(value - (1 - levels[0 if is_curve else -1 :] ** 2 / 2))))
+    assert np.mean(errors) < tolerance
+
+
 def test_a_strict_limit_leaves_out_the_whole_tie():
     laws = {"a": stats.randint(0, 5), "b": stats.randint(0, 6)}
     law = rk.propagate(fitted(laws, lambda X: 0.5 * X["a"] + X["b"], 22), random_state=0)

@@ -80,6 +80,13 @@ def test_the_best_candidate_keeps_its_label(exact):
     pd.testing.assert_frame_equal(found.inputs, offered.loc[[true]])
 
 
+def test_a_best_candidate_with_a_missing_value_is_cautioned(exact):
+    offered = pd.DataFrame({"a": [0.9, np.nan, 0.0], "b": 0.4, "wind": 0.0})
+    with pytest.warns(rk.SensitivityWarning, match="missing or unknown value of a"):
+        found = find_optimum(exact, Objective({"near": "minimize"}), candidates=offered)
+    assert found.outputs.value[0, 0] == pytest.approx(1 / 12, abs=1e-3)
+
+
 def test_the_nearest_design_comes_back_if_none_is_feasible(exact):
     objective = Objective({"near": "minimize"}, constraints={"load": (2, None), "far": (None, 1)})
     with pytest.warns(rk.SensitivityWarning, match="No design meets load ≥ 2 with"):

@@ -176,8 +176,15 @@ def _cautions(goals: Goals, designs: Array, slacks: Array) -> Iterator[Caution]:
             "any other. Add runs from suggest_runs(model, n_runs, objective=...).",
             "constant",
         )
-    is_beyond = is_outside(designs, known_ranges(emulator)).sum(axis=0)
     matters = emulator.indices.total[goals.needed].max(axis=0) > _NEGLIGIBLE
+    is_missing = goals.under.inputs.unknown(designs).any(axis=0)
+    if gaps := [emulator.inputs.names[a] for a in goals.chosen if is_missing[a] and matters[a]]:
+        yield Caution(
+            f"the best candidate has a missing or unknown value of {listing(gaps)}, so its outputs "
+            "are means over that. Fill it in, or drop the row.",
+            "gaps",
+        )
+    is_beyond = is_outside(designs, known_ranges(emulator)).sum(axis=0)
     if beyond := [emulator.inputs.names[a] for a in goals.chosen if is_beyond[a] and matters[a]]:
         yield Caution(
             f"the best design lies beyond the runs in {listing(beyond)}. The model extrapolates "

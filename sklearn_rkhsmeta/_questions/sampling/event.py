@@ -161,6 +161,18 @@ class Support:
                 "the response that the model extends to them."
             )
             found.append(Caution(text, "failed"))
+        blurred = [
+            self.outputs.titles[j]
+            for j, atoms in self.outputs.atoms.items()
+            if atoms.is_blurred_at(event.above[j]) or atoms.is_blurred_at(event.below[j])
+        ]
+        if blurred:
+            text = (
+                f"the limit is at a bound of {listing(blurred)}, where the model blurs the kink. "
+                "The probability can be off by a few hundredths, and its interval may miss. "
+                "RKHSMetaModelCV(kernel='auto') of one such output alone learns the bound."
+            )
+            found.append(Caution(text, "poor_fit"))
         return tuple(found)
 
     def _unreached(self, event: Event) -> Iterator[str]:
