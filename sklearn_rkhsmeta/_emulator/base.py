@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -130,10 +130,6 @@ class Emulator(ABC):
             return link_formula(self._state)
         except NoFormula as error:
             return str(error)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A result may hold its emulator, but a formula cannot be pickled."""
-        return {name: value for name, value in vars(self).items() if name != "_formula"}
 
     @cached_property
     def rough(self) -> Self:

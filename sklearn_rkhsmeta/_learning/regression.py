@@ -79,15 +79,17 @@ def learn_regression(
     problem = LearningProblem(
         library, modelled, *scopes, bounds, study.seed, guide is not None and guide.is_brief
     )
+    corrected = None
+    if specification.baseline is not None:  # It goes first, so that a bad one is refused quickly.
+        baseline = Baseline.read(specification.baseline, study.inputs)
+        corrected = corrected_candidates(study, problem, baseline, report)
     found = [] if guide is None else guide.candidates(problem)
     is_open = guide is None or not found or guide.learns_alone
     if is_open:
         found += candidates(problem, report, specification.n_jobs)
     stacked, unaided = ValidatedStack.of(problem, found, is_open), None
-    if specification.baseline is not None:
-        baseline = Baseline.read(specification.baseline, study.inputs)
-        found += corrected_candidates(study, problem, baseline, report)
-        stacked, unaided = ValidatedStack.of(problem, found, is_open), stacked
+    if corrected is not None:
+        stacked, unaided = ValidatedStack.of(problem, found + corrected, is_open), stacked
     posterior, own_error = _posterior(study, problem, stacked, tempered, places)
     if unaided is not None:
         rows = problem.folds[0].rows.by_precision

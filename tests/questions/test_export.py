@@ -262,8 +262,7 @@ def test_a_formula_is_never_saved():
     before = pickle.dumps(model)
     model.predict(NEW[:1])
     assert pickle.dumps(model) == before
-    copy = pickle.loads(pickle.dumps(model._emulator))
-    assert_array_equal(copy.quick_link(model._encode(NEW[:1]))[:, 0], model.predict(NEW[:1]))
+    assert_array_equal(pickle.loads(before).predict(NEW[:1]), model.predict(NEW[:1]))
 
 
 def test_a_short_frame_is_read_as_a_long_one():
