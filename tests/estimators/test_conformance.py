@@ -13,16 +13,6 @@ from sklearn.utils.estimator_checks import estimator_checks_generator, parametri
 
 import sklearn_rkhsmeta as rkhs
 
-
-def expected_failures(estimator):
-    if not type(estimator).__name__.endswith("CV"):
-        return {}
-    return {
-        f"check_sample_weight_equivalence_on_{kind}_data": "repeated rows are split differently"
-        for kind in ("dense", "sparse")
-    }
-
-
 LINEAR = {"kernel": "linear", "max_order": 1}
 #: A short search with a named kernel. It reads its input as the default one does.
 QUICK = {**LINEAR, "mu_ratios": [0.1, 0.01], "cv": 2}
@@ -58,7 +48,6 @@ OF_LEARNING = {
         rkhs.SobolSelector(rkhs.RKHSGroupLasso(**LINEAR)),
         rkhs.SobolSelector(rkhs.RKHSGroupLasso(**LINEAR), threshold="auto", max_features=3),
     ],
-    expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
