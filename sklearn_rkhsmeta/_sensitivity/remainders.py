@@ -19,13 +19,14 @@ from .._typing import Array, Group
 from .indices import by_input
 
 #: A remainder's size is measured on this many points. Below this share it moves no index.
-PILOT_POINTS, _NEGLIGIBLE = 256, 5e-4
+PILOT_POINTS, _NEGLIGIBLE = 512, 5e-4
 #: It is sampled at this many points for a share of 1, within these bounds.
-_POINTS_A_SHARE, _POINT_BOUNDS = 50_000, (128, 4096)
+_POINTS_A_SHARE, _POINT_BOUNDS = 100_000, (128, 4096)
 #: A set starts with this share of them. They double until its total index has this standard error.
 _FIRST_SHARE, _TOLERANCE = 1 / 16, 0.005
-#: The normal scores of an input with all the variance are sampled this much more widely.
-_SPREADING = 0.5
+#: The normal scores of an input with all the variance are sampled this much more widely. More
+#: would starve a peak at the centre of the law.
+_SPREADING = 0.3
 #: The shares of the first-order corrections that are tried in turn.
 _GIVING_WAY = (1.0, 0.7, 0.4, 0.0)
 
