@@ -1,7 +1,7 @@
 """How often the default is wrong about itself, on generated studies with known answers.
 
-Usage: python benchmarks/population.py [responses | curves | ablations | step-ablations |
-curve-ablations] [FIRST LAST]
+Usage: python benchmarks/population.py [responses | curves | ablations | curve-ablations | steps]
+[FIRST LAST]
 """
 
 import sys
@@ -102,10 +102,10 @@ def crps(mean, std, observed):
     )
 
 
-def measure(number, families, mechanism=None, checks_consistency=True, has_steps=False):
+def measure(number, families, mechanism=None, checks_consistency=True):
     """A curve is judged on the outputs that have a tenth of the mean variance or more."""
     warnings.simplefilter("ignore")
-    study = Study.numbered(number, families, has_steps)
+    study = Study.numbered(number, families)
     X, y, new, observed = study.rows()
     truth, model = study.mean(new), RKHSMetaModelCV(input_distribution=study.laws, random_state=0)
     model = model if y.ndim == 1 else MultiOutputMetaModel(model)
@@ -174,17 +174,36 @@ def by_family(families, numbers):
     print("\n" + ", ".join(f"{table[name].sum()} {name}" for name in FAULTS))
 
 
-def ablations(families, mechanisms, numbers, has_steps=False):
+def ablations(families, mechanisms, numbers):
     """The error and the CRPS are over those of the whole default."""
-    whole = scored(numbers, families, None, False, has_steps)
+    whole = scored(numbers, families, None, False)
     header("without", "error", "worst", "CRPS", "claimed", "bars", "intervals", "with a fault")
     row("nothing", "1", "1", "1", *figures(whole))
     for mechanism in mechanisms:
-        table = scored(numbers, families, mechanism, False, has_steps)
+        table = scored(numbers, families, mechanism, False)
         ratios, crps = table.ratio / whole.ratio, gmean(table.crps / whole.crps)
         row(
             mechanism, f"{gmean(ratios):.2f}", f"{ratios.max():.1f}", f"{crps:.2f}", *figures(table)
         )
+
+
+def error_with_steps(number, mechanism):
+    warnings.simplefilter("ignore")
+    study = Study.numbered(number, has_steps=True)
+    X, y, new, observed = study.rows()
+    with turned_off(mechanism, RESPONSES), threadpool_limits(1):
+        model = RKHSMetaModelCV(input_distribution=study.laws, random_state=0).fit(X, y)
+    return 1 - model.score(new, observed) + 1e-5
+
+
+def steps(numbers):
+    """What the wiggles are worth on designs that measure slopes."""
+    whole, without = (
+        np.array(Parallel(-1)(delayed(error_with_steps)(k, mechanism) for k in numbers))
+        for mechanism in (None, "the part Wiggles")
+    )
+    header("without", "error", "worst")
+    row("wiggles", f"{gmean(without / whole):.2f}", f"{np.max(without / whole):.1f}")
 
 
 if __name__ == "__main__":
@@ -196,7 +215,7 @@ if __name__ == "__main__":
         by_family(CURVES, range(*ends or [16]))
     if "ablations" in parts:
         ablations(RESPONSES, ABLATIONS, range(*ends or [60]))
-    if "step-ablations" in parts:
-        ablations(RESPONSES, ["the part Wiggles"], range(*ends or [45]), has_steps=True)
     if "curve-ablations" in parts:
         ablations(CURVES, CURVE_ABLATIONS, range(*ends or [24]))
+    if "steps" in parts:
+        steps(range(*ends or [45]))
