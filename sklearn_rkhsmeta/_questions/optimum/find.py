@@ -177,7 +177,7 @@ def _cautions(goals: Goals, designs: Array, slacks: Array) -> Iterator[Caution]:
             "constant",
         )
     matters = emulator.indices.total[goals.needed].max(axis=0) > _NEGLIGIBLE
-    is_missing = goals.under.inputs.unknown(designs).any(axis=0)
+    is_missing = goals.under.inputs.unknown(designs).sum(axis=0)
     if gaps := [emulator.inputs.names[a] for a in goals.chosen if is_missing[a] and matters[a]]:
         yield Caution(
             f"the best candidate has a missing or unknown value of {listing(gaps)}, so its outputs "
