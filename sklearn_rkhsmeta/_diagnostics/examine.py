@@ -1,5 +1,7 @@
 """All the checks that need the training rows."""
 
+from dataclasses import replace
+
 from .association import Scores
 from .case import Case
 from .caution import Caution
@@ -15,9 +17,11 @@ from .tails import tails_caution
 
 def examine(case: Case) -> tuple[list[Caution], Design]:
     """Return the cautions, and what it takes to judge the design under another law."""
-    scores = Scores.of(case.survey, case.study.runs.clusters)
     dummies = dummy_sets(case.survey)
     swept = swept_inputs(case, dummies)
+    sites = case.survey.of_sites(case.study.inputs.members)
+    case = replace(case, study=replace(case.study, survey=sites))
+    scores = Scores.of(sites, case.study.runs.clusters)
     design = Design.of(case, swept)
     cautions = [
         design_caution(design),

@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 from .._typing import Array
 from .input import Input
-from .repeats import with_copies
+from .repeats import with_copies, with_near_copies
 from .runs import Runs, comparable
 
 #: A survey has at most this many entries, within these bounds on its rows. Every pattern that
@@ -17,6 +17,8 @@ _ENTRIES, _ROW_BOUNDS = 400_000, (200, 4000)
 #: Neighbouring stretches of this many values differ in length by 0.75, as a root mean square of
 #: logarithms, if the values are random. A stratified design stays below the second number.
 _STRETCH, _STRATIFIED = 4, 0.4
+#: Near copies of so few sites are a plan of levels, set with some jitter.
+_FEW_SITES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +43,26 @@ class Survey:
 
     @classmethod
     def of(cls, runs: Runs, inputs: Sequence[Input]) -> "Survey":
-        categorical = np.array([each.levels is not None for each in inputs])
         rows, n_rows = np.arange(len(runs)), int(np.clip(_ENTRIES // len(inputs), *_ROW_BOUNDS))
         if len(runs) > n_rows:
             rows = np.sort(np.random.default_rng(0).choice(len(runs), n_rows, replace=False))
         copies = with_copies(runs.take(rows), inputs).copies
         if copies is not None:
             rows = rows[np.sort(np.unique(copies, return_index=True)[1])]
-        X = np.asfortranarray(runs.X[rows])
+        return cls._of_rows(rows, runs.X[rows], inputs)
+
+    def of_sites(self, inputs: Sequence[Input]) -> "Survey":
+        """Leave out near copies, such as the steps of a finite difference, which are no draws."""
+        ones = np.ones(len(self))
+        sites = with_near_copies(Runs(self.X, ones, ones / len(self)), inputs).copies
+        if sites is None or sites.max() < _FEW_SITES:
+            return self
+        first = np.sort(np.unique(sites, return_index=True)[1])
+        return self._of_rows(self.rows[first], self.X[first], inputs)
+
+    @classmethod
+    def _of_rows(cls, rows: Array, X: Array, inputs: Sequence[Input]) -> "Survey":
+        X, categorical = np.asfortranarray(X), np.array([e.levels is not None for e in inputs])
         codes = rankdata(comparable(X), "dense", axis=0).astype(np.intp) - 1
         numbered = codes + len(X) * np.arange(X.shape[1])
         counts, ranks = np.bincount(numbered.ravel())[numbered], mid_ranks(X)

@@ -23,6 +23,11 @@ def pick_freeze(n, d):
     return np.vstack([A, B, *mixed])
 
 
+def with_steps(sites, step=1e-6):
+    d = sites.shape[1]
+    return ((1 - step) * sites[:, None] + step * np.eye(d + 1, d, -1)).reshape(-1, d)
+
+
 FLAWED = {
     "sweeps": (sweeps([[0.3] * 4], STEPS), OBSERVED, "x0, x1, x2 and x3 move one at a time"),
     "up and down": (sweeps([[0.5] * 3], [0.4, 0.6]), OBSERVED, "one at a time"),
@@ -48,6 +53,12 @@ FLAWED = {
     "centre points": (np.r_[HALF, np.zeros((3, 4))], OBSERVED, "cannot be told"),
     "a run lost": (hadamard(16)[1:, 1:8] > 0, OBSERVED, "cannot be told"),
     "Latin square": (np.c_[SQUARE, SQUARE.sum(1) % 3], OBSERVED, "x2 cannot be told from x0 × x1"),
+    "steps in half a range": (with_steps(rng.random((30, 3)) * [1, 0.5, 1]), UNIT, "x1 is run"),
+    "jittered levels": (
+        0.1 + 0.8 * (TESSERACT[:, :2] > 0) + 1e-3 * rng.random((16, 2)),
+        UNIT,
+        "x0",
+    ),
 }
 SOUND = {
     "full factorial": (TESSERACT, OBSERVED),
@@ -82,6 +93,12 @@ def test_a_sound_plan_gets_no_caution(name):
 @pytest.mark.parametrize("law", [UNIT, lognorm(3)], ids=["uniform", "lognormal"])
 def test_draws_from_the_law_get_no_caution(law, seed, n, d):
     assert cautions_on(law.rvs((n, d), random_state=seed), law) == {}
+
+
+@given(st.integers(0, 10**6), st.integers(15, 60), st.integers(2, 8), st.floats(1e-8, 1e-4))
+def test_the_steps_that_measure_slopes_add_no_caution_to_those_of_their_sites(seed, n, d, step):
+    X = with_steps(np.random.default_rng(seed).random((n, d)), step)
+    assert cautions_on(X, UNIT).keys() == cautions_on(X[:: d + 1], UNIT).keys()
 
 
 def test_a_flawed_design_warns_and_has_no_intervals_even_once_saved():
