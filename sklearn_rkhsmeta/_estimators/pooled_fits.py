@@ -41,14 +41,14 @@ def fit_pooled(given: ComponentTask, n_components: int | None, most: float) -> O
     )
     if count > most:
         return pooled
-    further = held.noise_shares[count:][:_FURTHER] * held.claimed[count:][:_FURTHER]
+    further = (held.noise_shares * errors)[count:][:_FURTHER]
     shared, held = shared.leading(count), held.leading(count)
     weights = weights[:count]
     weights = weights / weights.sum()
     error = weights @ (errors[:count] * (1 - held.noise_shares))
     joint = JointProjection.of(shared, study, weights, max(float(error), 1e-8))
     first = np.unique(pooled.places, return_index=True)[1][held.rows]
-    found = _Components(given, pooled, shared, held, joint, first, np.minimum(further, 1.0))
+    found = _Components(given, pooled, shared, held, joint, first, further)
     return found.outputs(*found.estimators())
 
 

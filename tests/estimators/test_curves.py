@@ -92,8 +92,10 @@ def test_limits_on_the_terms_hold_for_every_component():
 def test_the_noise_of_a_curve_follows_an_input():
     rows = qmc.LatinHypercube(3, seed=2).random(60)
     Y = ramps(rows) + 0.02 * 10 ** rows[:, [2]] * np.random.default_rng(0).normal(size=(60, 36))
-    noise = many().fit(rows, Y).predict_noise([[0.5, 0.5, 0.1], [0.5, 0.5, 0.9]])
+    model, ends = many().fit(rows, Y), [[0.5, 0.5, 0.1], [0.5, 0.5, 0.9]]
+    noise, whole = model.predict_noise(ends), model.predict(ends, return_std=True)[1]
     assert_allclose(np.median(noise, axis=1), 0.02 * 10 ** np.array([0.1, 0.9]), rtol=0.3)
+    assert np.median(noise[0] / whole[0]) > 0.9  # So many runs leave little doubt of a plane.
 
 
 def test_scenarios_and_categories_reach_every_component():
