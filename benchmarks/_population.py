@@ -182,11 +182,7 @@ NOISES = ["none", "none", "none", "normal", "normal", "growing", "heavy-tailed"]
 
 @dataclass(frozen=True)
 class Study:
-    """`level` is the standard deviation of the noise, over that of the response.
-
-    A design that `has_steps` follows each of its sites with a tiny step along every input, as one
-    that measures slopes does.
-    """
+    """`level` is the standard deviation of the noise, over that of the response."""
 
     number: int
     family: str
@@ -196,20 +192,17 @@ class Study:
     n_runs: int
     noise: str
     level: float
-    has_steps: bool = False
 
     @classmethod
-    def numbered(cls, number, families=RESPONSES, has_steps=False):
+    def numbered(cls, number, families=RESPONSES):
         rng, family = np.random.default_rng([7, number]), families[number % len(families)]
         n_inputs = rng.choice([3, 5, 7, 10, 15] if families == RESPONSES else [3, 5, 7])
-        n_inputs = 3 if has_steps else n_inputs
         active = rng.permutation(n_inputs)[: rng.integers(2 + n_inputs // 5, min(n_inputs, 9) + 1)]
         laws = [LAWS[k] for k in rng.integers(len(LAWS), size=n_inputs) * rng.integers(2)]
         n_runs = int(np.clip(n_inputs * rng.choice([7, 12, 20]), 30, 200))
         noise, level = str(rng.choice(NOISES)), rng.choice([0.02, 0.08, 0.25, 0.6])
         function = family(rng, len(active))
-        noise = "none" if has_steps else noise
-        return cls(number, family.__name__, function, active, laws, n_runs, noise, level, has_steps)
+        return cls(number, family.__name__, function, active, laws, n_runs, noise, level)
 
     def inputs(self, unit):
         return np.transpose([law.ppf(u) for law, u in zip(self.laws, unit.T, strict=True)])
@@ -221,10 +214,6 @@ class Study:
         """Return the runs and their responses, then 2,000 new rows and theirs."""
         rng, n_inputs = np.random.default_rng([8, self.number]), len(self.laws)
         X = self.inputs(stats.qmc.LatinHypercube(n_inputs, seed=rng).random(self.n_runs))
-        if self.has_steps:
-            sites = 0.01 + 0.98 * stats.qmc.LatinHypercube(n_inputs, seed=rng).random(10 * n_inputs)
-            steps = 1e-6 * np.eye(n_inputs + 1, n_inputs, -1)
-            X = self.inputs((sites[:, None] + steps).reshape(-1, n_inputs))
         new = self.inputs(rng.random((2000, n_inputs)))
         return X, self._observed(X, rng), new, self._observed(new, rng)
 

@@ -1,6 +1,6 @@
 """How often the default is wrong about itself, on generated studies with known answers.
 
-Usage: python benchmarks/population.py [responses | curves | ablations | curve-ablations | steps]
+Usage: python benchmarks/population.py [responses | curves | ablations | curve-ablations]
 [FIRST LAST]
 """
 
@@ -22,13 +22,7 @@ from threadpoolctl import threadpool_limits
 from sklearn_rkhsmeta import MultiOutputMetaModel, RKHSMetaModelCV, sobol_intervals
 from sklearn_rkhsmeta._learning.cross_validation import Candidate
 from sklearn_rkhsmeta._learning.dense.recipe import enriched
-from sklearn_rkhsmeta._learning.dense.rich_parts import (
-    Additive,
-    Amplitude,
-    Roughness,
-    Step,
-    Wiggles,
-)
+from sklearn_rkhsmeta._learning.dense.rich_parts import Additive, Amplitude, Roughness, Step
 from sklearn_rkhsmeta._outputs.activity import Activity
 
 FAULTS = ["optimistic", "narrow bars", "missed index", "behind", "inconsistent"]
@@ -65,7 +59,7 @@ ABLATIONS = {
     "the rich parts": ("dense.recipe.enriched", lambda plain, start=None: start or plain.hyper),
     **{
         f"the part {kind.__name__}": ("dense.recipe.enriched", without_part(kind))
-        for kind in (Amplitude, Wiggles, Additive, Roughness, Step)
+        for kind in (Amplitude, Additive, Roughness, Step)
     },
     "ripples": ("dense.recipe._MOST_RIPPLES", 0),
     "the start from short lengths": ("candidates.from_short_lengths", lambda plain: plain),
@@ -187,25 +181,6 @@ def ablations(families, mechanisms, numbers):
         )
 
 
-def error_with_steps(number, mechanism):
-    warnings.simplefilter("ignore")
-    study = Study.numbered(number, has_steps=True)
-    X, y, new, observed = study.rows()
-    with turned_off(mechanism, RESPONSES), threadpool_limits(1):
-        model = RKHSMetaModelCV(input_distribution=study.laws, random_state=0).fit(X, y)
-    return 1 - model.score(new, observed) + 1e-5
-
-
-def steps(numbers):
-    """What the wiggles are worth on designs that measure slopes."""
-    whole, without = (
-        np.array(Parallel(-1)(delayed(error_with_steps)(k, mechanism) for k in numbers))
-        for mechanism in (None, "the part Wiggles")
-    )
-    header("without", "error", "worst")
-    row("wiggles", f"{gmean(without / whole):.2f}", f"{np.max(without / whole):.1f}")
-
-
 if __name__ == "__main__":
     ends = [int(word) for word in sys.argv[1:] if word.isdigit()]
     parts = [word for word in sys.argv[1:] if not word.isdigit()] or ["responses", "curves"]
@@ -217,5 +192,3 @@ if __name__ == "__main__":
         ablations(RESPONSES, ABLATIONS, range(*ends or [60]))
     if "curve-ablations" in parts:
         ablations(CURVES, CURVE_ABLATIONS, range(*ends or [24]))
-    if "steps" in parts:
-        steps(range(*ends or [45]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._inputs.scales import Scale
 from .._learning.dense import parts, rich_parts
-from .._learning.dense.axes import N_COSINES, SINE_ORDERS, Axis, UnitRows
+from .._learning.dense.axes import N_COSINES, Axis, UnitRows
 from .._learning.dense.covariance import _FAR
 from .._learning.dense.kriging import Kriging
 from .._learning.dense.process import DenseProcess
@@ -149,17 +149,10 @@ def _main_effects(members: Sequence[Kriging]) -> Map | None:
 
 
 def _bends(values: Array, own: Sequence[Any], points: UnitRows) -> Move:
-    bends = _by_column(values, points)
+    bends = by_column(values, points)
     bends = np.where(abs(bends) < 1e-100, 1e-100, bends)  # At zero it is the limit, u − ½.
     lengths = 2 * np.sinh(bends / 2)
     return lambda z, centred: np.expm1(bends * centred) / lengths
-
-
-def _wiggles(values: Array, own: Sequence[Any], points: UnitRows) -> Move:
-    rates = np.pi * SINE_ORDERS.reshape(-1, 1, 1, 1)
-    by_order = np.split(rich_parts._WIGGLE * np.tanh(values), len(SINE_ORDERS), axis=1)
-    sizes = np.array([_by_column(each, points) for each in by_order]) / rates
-    return lambda z, centred: z + (sizes * np.sin(rates * (centred + 0.5))).sum(0)
 
 
 def _lengths(values: Array, own: Sequence[Any], points: UnitRows) -> Move:
@@ -194,7 +187,7 @@ def _ripple(values: Array, own: Sequence[Any], points: UnitRows) -> Move:
     return move
 
 
-def _by_column(values: Array, points: UnitRows) -> Array:
+def by_column(values: Array, points: UnitRows) -> Array:
     """Spread one value a numeric input over all the columns, with 0 for those of levels."""
     spread = np.zeros((len(values), len(points.owners), 1))
     spread[:, points.numeric, 0] = values
@@ -204,7 +197,7 @@ def _by_column(values: Array, points: UnitRows) -> Array:
 #: How each part moves the coordinates. Those that set only other quantities have None.
 MOVES: dict[type, Callable[[Array, Sequence[Any], UnitRows], Move] | None] = {
     **{parts.Bends: _bends, parts.Lengths: _lengths, parts.Direction: _direction},
-    **{rich_parts.Wiggles: _wiggles, rich_parts.Step: _step, rich_parts.Ripple: _ripple},
+    **{rich_parts.Step: _step, rich_parts.Ripple: _ripple},
     **dict.fromkeys([parts.Warping, parts.Smoothness, parts.Variance]),
     **dict.fromkeys([parts.ClusterDistance, parts.ClusterVariance, rich_parts.Roughness]),
     **dict.fromkeys([rich_parts.Amplitude, rich_parts.VaryingNoise, rich_parts.Additive]),

@@ -66,8 +66,6 @@ SMOOTHNESS = Prior(0.0, 2.0)
 AMPLITUDE_SLOPE = Prior(0.0, 0.3, degrees=3)
 #: A step's log height, log sharpness and place: low and gentle, anywhere among the runs.
 STEP = Prior(np.array([-2.0, 0.7, 0.0]), np.array([1.5, 0.8, 1.0]))
-#: Each wiggle, which then changes its input's slope by about 7%.
-WIGGLE = Prior(0.0, 0.12, degrees=3)
 #: The log size of the additive part, and the log of the decay of its cosines.
 ADDITIVE = Prior(np.array([-3.0, 0.3]), np.array([3.0, 0.5]))
 #: The log size of the rough part: small, unless the runs ask for it.

@@ -128,12 +128,12 @@ _STORED: dict[str, type] = {
     "step": rich_parts.Step,
     # What only older files hold, which may be saved again
     "jump": retired.Jump,
+    "wiggles": retired.Wiggles,
     "process with jumps": retired.ProcessWithJumps,
     "posterior of format 2": retired.PosteriorOfFormat2,
     "posterior of format 3": retired.PosteriorOfFormat3,
     "second fit": retired.SecondFit,
     "varying noise": rich_parts.VaryingNoise,
-    "wiggles": rich_parts.Wiggles,
 }
 _LOSSES: dict[str, Loss] = {"squares": SquaredLoss(), "bernoulli": BernoulliLoss(), **FAMILIES}
 _TAGS = {kind: tag for tag, kind in _STORED.items()}

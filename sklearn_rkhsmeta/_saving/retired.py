@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._expansion import Expansion
-from .._formulas.dense import MOVES, Move
+from .._formulas.dense import MOVES, Move, by_column
 from .._formulas.models import Effect, effect_formula, expansion_formula
 from .._formulas.warps import each_draw
 from .._learning.dense.axes import UnitRows
@@ -21,6 +21,8 @@ from .._typing import Array
 
 #: A step this sharp is a true jump.
 _ABRUPT = 45.0
+#: The frequencies of an input's wiggles, and the most that one adds to its slope.
+_RATES, _WIGGLE = np.pi * np.arange(2, 5), 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,26 @@ def _jump_formula(values: Array, own: Sequence[Jump], points: UnitRows) -> Move:
     return move
 
 
-MOVES[Jump] = _jump_formula
+@dataclass(frozen=True, eq=False)
+class Wiggles(Part):
+    """Formats 3 to 5: a numeric input's coordinate gains Σ_k 0.6 tanh(a_k) sin(kπu) / kπ."""
+
+    def apply(self, e: Embedding) -> Pullback:
+        columns, rates, e.z = e.points.numeric, _RATES[:, None, None], e.z.copy()
+        sines = np.sin(rates * e.points.unit[:, columns]) / rates
+        sizes = _WIGGLE * np.tanh(self.values).reshape(len(rates), -1)
+        e.z[:, columns] += np.einsum("kic,kc->ic", sines, sizes)
+        return _no_gradient
+
+
+def _wiggles_formula(values: Array, own: Sequence[Wiggles], points: UnitRows) -> Move:
+    rates = _RATES.reshape(-1, 1, 1, 1)
+    by_order = np.split(_WIGGLE * np.tanh(values), len(rates), axis=1)
+    sizes = np.array([by_column(each, points) for each in by_order]) / rates
+    return lambda z, centred: z + (sizes * np.sin(rates * (centred + 0.5))).sum(0)
+
+
+MOVES.update({Jump: _jump_formula, Wiggles: _wiggles_formula})
 
 
 def _no_gradient(_: object) -> Array:

@@ -11,8 +11,8 @@ from ..._inputs.scales import Scale
 from ..._typing import Array
 from ..library import KernelLibrary
 
-#: The number of cosines of each input, and the orders of its sines.
-N_COSINES, SINE_ORDERS = 10, np.arange(2, 5)
+#: The number of cosines of each input.
+N_COSINES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,12 +121,6 @@ class UnitRows:
     @cached_property
     def centred(self) -> Array:
         return self.unit - 0.5
-
-    @cached_property
-    def sines(self) -> Array:
-        """sin(kπu) / kπ, shape (n_orders, n_rows, n_numeric)."""
-        rates = np.pi * SINE_ORDERS[:, None, None]
-        return np.sin(rates * self.unit[:, self.numeric]) / rates
 
     @cached_property
     def cosines(self) -> Array:

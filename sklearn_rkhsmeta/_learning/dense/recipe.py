@@ -11,7 +11,7 @@ from ..cross_validation import mean_square_error
 from ..library import KernelLibrary
 from ..priors import STEP
 from ..warps import STRONG_WARP, UNBOUNDED, LogWarp, ResponseWarp, Warp
-from .axes import SINE_ORDERS, Axis
+from .axes import Axis
 from .censoring import settled
 from .inference import MAX_STEPS, chain, mode
 from .kriging import Kriging
@@ -28,7 +28,7 @@ from .parts import (
 )
 from .periodogram import ripple
 from .process import DenseProcess
-from .rich_parts import Additive, Amplitude, Roughness, Step, VaryingNoise, Wiggles
+from .rich_parts import Additive, Amplitude, Roughness, Step, VaryingNoise
 from .sites import Sites
 
 #: The hyperparameters are fitted to this many leading sites: a step costs their cube.
@@ -298,13 +298,10 @@ def _with_ripples(best: Kriging) -> Kriging:
 def enriched(plain: Kriging, start: Hyperparameters | None = None) -> Hyperparameters:
     """The new parts start near doing nothing."""
     points, parts = plain.sites.points, list((start or plain.hyper).parts)
-    n_columns, n_numeric = len(points.owners), len(points.numeric)
     small = min(float(plain.embedding.log_noise[0]) + 4, -4.0)
-    if n_numeric:
-        stretch = next(k for k, part in enumerate(parts) if isinstance(part, Lengths))
-        parts.insert(stretch, Wiggles(np.zeros(len(SINE_ORDERS) * n_numeric)))
+    if len(points.numeric):
         parts.append(Additive(np.array([small, 0.3])))
-    parts += [_step(plain, start or plain.hyper), Amplitude(np.zeros(n_columns))]
+    parts += [_step(plain, start or plain.hyper), Amplitude(np.zeros(len(points.owners)))]
     return Hyperparameters((*parts, Roughness(np.array([small - 3]))), plain.hyper.warp)
 
 

@@ -6,12 +6,9 @@ import numpy as np
 
 from ..._typing import Array
 from .. import priors
-from .axes import N_COSINES, SINE_ORDERS
+from .axes import N_COSINES
 from .covariance import Embedding
 from .parts import Part, Pullback, Slopes
-
-#: The most that one wiggle adds to an input's slope.
-_WIGGLE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,25 +77,6 @@ class Step(Part):
 
     def bounds(self) -> Array:
         return np.array([(-8.0, 0.7), (-3.0, 1.5), (-4.0, 4.0)])
-
-
-@dataclass(frozen=True, eq=False)
-class Wiggles(Part):
-    """A numeric input's coordinate gains Σ_k 0.6 tanh(a_k) sin(kπu) / kπ, before its stretch."""
-
-    strides = (0.17,)
-
-    def apply(self, e: Embedding) -> Pullback:
-        columns, sines = e.points.numeric, e.points.sines
-        sizes, e.z = np.tanh(self.values).reshape(len(SINE_ORDERS), -1), e.z.copy()
-        e.z[:, columns] += np.einsum("kic,kc->ic", sines, _WIGGLE * sizes)
-        return lambda by: np.ravel(
-            _WIGGLE * (1 - sizes**2) * np.einsum("kic,ic->kc", sines, by.z[:, columns])
-        )
-
-    @property
-    def law(self) -> priors.Prior:
-        return priors.WIGGLE
 
 
 @dataclass(frozen=True, eq=False)
