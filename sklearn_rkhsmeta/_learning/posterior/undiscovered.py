@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._basis.products import ProductFeatures
 from ..._inputs.inputs import Inputs
-from ..._parallel import batches
 from ..._typing import Array
 from ..learner import Paths
 from ..sparse.coefficients import with_constant
@@ -19,8 +18,7 @@ _HIDDEN_SHARE = (0.7, 1.05)
 _RUNS_AN_INPUT = 30
 #: The term holds about this many inputs. An idle one has this weight, beside √total for the others.
 _HIDDEN_ORDER, _IDLE_WEIGHT = 4.5, 0.2
-#: It has this many waves, which are evaluated in blocks that fit the processor's cache.
-_N_WAVES, _BLOCK_FLOATS = 4, 2**17
+_N_WAVES = 4
 
 
 def biased(
@@ -67,9 +65,7 @@ class HiddenTerm:
     def __call__(self, X: Array) -> Array:
         """Return shape (n_draws, n_rows). The variance of each draw is its share."""
         ranks = np.nan_to_num([law.position(x) for law, x in zip(self._laws, X.T, strict=True)])
-        waves = np.empty((len(self.shares), len(X)), np.float32)
-        for rows in batches(len(X), _BLOCK_FLOATS // self._phases.size):
-            turns = self._periods @ ranks[:, rows] + self._phases
-            turns -= np.floor(turns)  # Single precision holds only a small angle well.
-            waves[:, rows] = np.cos(np.multiply(turns, 2 * np.pi, dtype=np.float32)).sum(axis=0)
-        return np.sqrt(2 * self.shares / _N_WAVES)[:, None] * waves
+        turns = self._periods @ ranks + self._phases
+        turns -= np.floor(turns)  # Single precision is quick, and holds only a small angle well.
+        angles = np.multiply(turns, 2 * np.pi, dtype=np.float32)
+        return np.sqrt(2 * self.shares / _N_WAVES)[:, None] * np.cos(angles).sum(axis=0)
