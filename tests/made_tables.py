@@ -20,6 +20,12 @@ def crossed(first, second):
     return np.c_[np.repeat(first, len(second), axis=0), np.tile(second, (len(first), 1))]
 
 
+def with_steps(sites, step=1e-6):
+    """Follow each site with a step along every input, as a finite difference does."""
+    d = sites.shape[1]
+    return (sites[:, None] + step * np.eye(d + 1, d, -1)).reshape(-1, d)
+
+
 def sweeps(centres, levels):
     """Move each input in turn through the levels, from each centre."""
     d = np.shape(centres)[1]

@@ -6,14 +6,13 @@ import numpy as np
 from scipy.special import bdtr, chdtrc
 
 from .._inputs.laws import Law
+from .._inputs.survey import FEW_LEVELS
 from .._typing import Array, Group
 from .case import FALSE_ALARM, Case
 
 #: A model interpolates across less than the first share of a law, which eight even levels leave.
 #: It only guesses beyond its runs, so less may lie there.
 _WIDEST_HOLE, _MOST_OUTSIDE = 0.15, 0.08
-#: Repeated values are levels that someone chose if they are this few, or evenly spaced.
-_FEW_LEVELS = 12
 #: Many scattered runs speak for values up to this many mean spacings away.
 _REACH = 2
 #: Two inputs' laws are each cut in this many parts, and this many of the cells may be empty.
@@ -75,7 +74,7 @@ def unexplored_ranges(case: Case) -> dict[int, str]:
                 f"{name} is run from {values[0]:.4g} to {values[-1]:.4g} only, which leaves out "
                 f"{spread.outside:.0%} of its law"
             )
-        elif has_hole and len(values) <= _FEW_LEVELS:
+        elif has_hole and len(values) <= FEW_LEVELS:
             found[a] = f"{name} takes only {len(values)} values"
         elif has_hole:
             found[a] = f"{spread.hole:.0%} of the law of {name} lies between two neighbouring runs"
@@ -139,7 +138,7 @@ def blind_spots(case: Case) -> list[Array]:
         else:
             values = case.survey.values(a)
             span = np.ptp(values) if len(values) else 0.0
-            margin = _REACH * span / len(values) if len(values) > _FEW_LEVELS else 0.0
+            margin = _REACH * span / len(values) if len(values) > FEW_LEVELS else 0.0
             widest, margin = _WIDEST_HOLE * span, margin + 1e-9 * span
         edges = np.r_[-np.inf, values, np.inf]
         intervals = np.column_stack([edges[:-1] + margin, edges[1:] - margin])
@@ -162,7 +161,8 @@ def _spread(law: Law, values: Array, n_rows: int) -> _Spread:
         hole = np.max(below[1:] - up_to[:-1], initial=0.0)
         return _Spread(hole, max(below[0] + 1 - up_to[-1], 0.0), n_rows, planned=False)
     ranks, steps = law.rank(values), np.diff(values)
-    is_chosen = len(values) <= _FEW_LEVELS or np.ptp(steps) < 0.01 * steps.mean()
+    # Repeated values are also levels that someone chose if they are evenly spaced.
+    is_chosen = len(values) <= FEW_LEVELS or np.ptp(steps) < 0.01 * steps.mean()
     planned = bool(is_chosen and 2 * len(values) <= n_rows)
     hole = np.max(np.diff(ranks), initial=0.0)
     return _Spread(hole, ranks[0] + 1 - ranks[-1], len(values), planned)

@@ -19,6 +19,7 @@ def examine(case: Case) -> tuple[list[Caution], Design]:
     """Return the cautions, and what it takes to judge the design under another law."""
     dummies = dummy_sets(case.survey)
     swept = swept_inputs(case, dummies)
+    # Sweeps may be small steps, so only the other checks leave out near copies.
     sites = case.survey.of_sites(case.study.inputs.members)
     case = replace(case, study=replace(case.study, survey=sites))
     scores = Scores.of(sites, case.study.runs.clusters)

@@ -50,22 +50,28 @@ def with_copies(runs: Runs, inputs: Sequence[Input]) -> Runs:
 
 
 def with_near_copies(runs: Runs, inputs: Sequence[Input]) -> Runs:
-    """Label as one draw, and as copies, the sites that are far closer than sites usually are."""
+    """Label near copies as one draw, and as copies."""
+    labels = near_copies(runs.X, inputs)
+    return runs if labels is None else replace(runs, draws=labels, copies=labels)
+
+
+def near_copies(X: Array, inputs: Sequence[Input]) -> Array | None:
+    """Give one number to the rows of sites that are far closer than sites usually are, if any."""
     unit = [
         robust_scale(each.law)(x) if each.levels is None and each.varies else x
-        for each, x in zip(inputs, runs.X.T, strict=True)
+        for each, x in zip(inputs, X.T, strict=True)
     ]
-    sites = cells(runs.X)
+    sites = cells(X)
     points = np.nan_to_num(np.array(unit).T[np.unique(sites, return_index=True)[1]], nan=-1.0)
     tree, n_near = KDTree(points), 2 * len(inputs) + 2  # Central differences take 2 d steps.
     if _near_pairs(tree, points[:: 1 + len(points) // _PROBES], n_near)[0].mean() < _LEAST_SHARE:
-        return runs
+        return None
     _, first, second = _near_pairs(tree, points, n_near)
     graph = sparse.coo_matrix((np.ones(len(first)), (first, second)), shape=(len(points),) * 2)
     n_sets, labels = connected_components(graph, directed=False)
     if n_sets < _LEAST_SITES // 2:  # Nothing would be left to validate with.
-        return runs
-    return replace(runs, draws=labels[sites], copies=labels[sites])
+        return None
+    return labels[sites]
 
 
 def _near_pairs(tree: KDTree, points: Array, n_near: int) -> tuple[Array, Array, Array]:

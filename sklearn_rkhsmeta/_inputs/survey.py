@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 from .._typing import Array
 from .input import Input
-from .repeats import with_copies, with_near_copies
+from .repeats import near_copies, with_copies
 from .runs import Runs, comparable
 
 #: A survey has at most this many entries, within these bounds on its rows. Every pattern that
@@ -17,8 +17,8 @@ _ENTRIES, _ROW_BOUNDS = 400_000, (200, 4000)
 #: Neighbouring stretches of this many values differ in length by 0.75, as a root mean square of
 #: logarithms, if the values are random. A stratified design stays below the second number.
 _STRETCH, _STRATIFIED = 4, 0.4
-#: Near copies of so few sites are a plan of levels, set with some jitter.
-_FEW_SITES = 12
+#: Values that are repeated, even with some jitter, are levels that someone chose if this few.
+FEW_LEVELS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +53,8 @@ class Survey:
 
     def of_sites(self, inputs: Sequence[Input]) -> "Survey":
         """Leave out near copies, such as the steps of a finite difference, which are no draws."""
-        ones = np.ones(len(self))
-        sites = with_near_copies(Runs(self.X, ones, ones / len(self)), inputs).copies
-        if sites is None or sites.max() < _FEW_SITES:
+        sites = near_copies(self.X, inputs)
+        if sites is None or sites.max() < FEW_LEVELS:
             return self
         first = np.sort(np.unique(sites, return_index=True)[1])
         return self._of_rows(self.rows[first], self.X[first], inputs)

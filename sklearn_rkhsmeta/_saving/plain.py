@@ -126,6 +126,7 @@ _STORED: dict[str, type] = {
     "ripple": rich_parts.Ripple,
     "roughness": rich_parts.Roughness,
     "step": rich_parts.Step,
+    "varying noise": rich_parts.VaryingNoise,
     # What only older files hold, which may be saved again
     "jump": retired.Jump,
     "wiggles": retired.Wiggles,
@@ -133,7 +134,6 @@ _STORED: dict[str, type] = {
     "posterior of format 2": retired.PosteriorOfFormat2,
     "posterior of format 3": retired.PosteriorOfFormat3,
     "second fit": retired.SecondFit,
-    "varying noise": rich_parts.VaryingNoise,
 }
 _LOSSES: dict[str, Loss] = {"squares": SquaredLoss(), "bernoulli": BernoulliLoss(), **FAMILIES}
 _TAGS = {kind: tag for tag, kind in _STORED.items()}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_tables import by_kind, cautions_on, crossed, grid, kept, sweeps
+from made_tables import by_kind, cautions_on, crossed, grid, kept, sweeps, with_steps
 from scipy.linalg import hadamard
 from scipy.stats import lognorm, norm, qmc, randint, uniform
 
@@ -21,11 +21,6 @@ def pick_freeze(n, d):
     A, B = np.hsplit(qmc.Sobol(2 * d, seed=0).random(n), 2)
     mixed = [np.where(np.arange(d) == a, P, Q) for P, Q in [(A, B), (B, A)] for a in range(d)]
     return np.vstack([A, B, *mixed])
-
-
-def with_steps(sites, step=1e-6):
-    d = sites.shape[1]
-    return ((1 - step) * sites[:, None] + step * np.eye(d + 1, d, -1)).reshape(-1, d)
 
 
 FLAWED = {
@@ -97,7 +92,7 @@ def test_draws_from_the_law_get_no_caution(law, seed, n, d):
 
 @given(st.integers(0, 10**6), st.integers(15, 60), st.integers(2, 8), st.floats(1e-8, 1e-4))
 def test_the_steps_that_measure_slopes_add_no_caution_to_those_of_their_sites(seed, n, d, step):
-    X = with_steps(np.random.default_rng(seed).random((n, d)), step)
+    X = with_steps((1 - step) * np.random.default_rng(seed).random((n, d)), step)
     assert cautions_on(X, UNIT).keys() == cautions_on(X[:: d + 1], UNIT).keys()
 
 
